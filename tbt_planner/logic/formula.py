@@ -1,0 +1,277 @@
+"""Formulas of Temporal Behavior Trees over K3.
+
+A formula has a value φ(t1, t2): it starts at step t1 and sees the samples up to the partial horizon t2.
+It is Unknown when t1 > t2. Each class states its value, and ``evaluate.py`` computes it.
+
+A window's ``end`` of None stands for the problem's number of steps.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from tbt_planner.errors import InputError
+from tbt_planner.logic.k3 import Trit
+
+EPSILON = 1e-6
+"""The paper's ε: how far a solver stays from the boundary of a strict inequality."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The base of all formulas. They compose with ``&``, ``|`` and ``~``."""
+
+    def __and__(self, other: Formula) -> Formula:
+        return And((self, other))
+
+    def __or__(self, other: Formula) -> Formula:
+        return Or((self, other))
+
+    def __invert__(self) -> Formula:
+        return Not(self)
+
+    @property
+    def operands(self) -> tuple[Formula, ...]:
+        """The direct subformulas."""
+        return ()
+
+    def map(self, change: Callable[[Formula], Formula]) -> Formula:
+        """Return this formula with each operand passed through ``change``."""
+        del change
+        return self
+
+    def walk(self) -> Iterator[Formula]:
+        """Yield this formula and those below it, depth first. A shared object comes once."""
+        seen: set[int] = set()
+        stack = [self]
+        while stack:
+            formula = stack.pop()
+            if id(formula) not in seen:
+                seen.add(id(formula))
+                yield formula
+                stack.extend(reversed(formula.operands))
+
+
+@dataclass(frozen=True)
+class Constant(Formula):
+    """The same value at every step."""
+
+    value: Trit
+
+
+TRUE = Constant(Trit.TRUE)
+UNKNOWN = Constant(Trit.UNKNOWN)
+FALSE = Constant(Trit.FALSE)
+
+
+@dataclass(frozen=True)
+class Predicate(Formula):
+    """The paper's ternary predicate on f = Σ coefficient · signal - bound, with δ = ``margin``.
+
+    It is True when f ≥ δ, False when f ≤ -δ, and Unknown between or when a signal has no value. With
+    δ = 0 it is False when f < 0. ``terms`` pairs each signal's name with its coefficient.
+    """
+
+    terms: tuple[tuple[str, float], ...]
+    bound: float
+    margin: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.bound + self.margin + sum(weight for _, weight in self.terms)):
+            raise InputError("a predicate's coefficients, bound and margin must be finite numbers")
+        if self.margin < 0:
+            raise InputError(f"a margin cannot be negative, found {self.margin:g}")
+
+
+def at_least(terms: str | Mapping[str, float], bound: float, *, margin: float = 0.0) -> Predicate:
+    """Return ``signal ≥ bound``, for one signal's name or a mapping of names to coefficients."""
+    weights = {terms: 1.0} if isinstance(terms, str) else terms
+    kept = tuple((name, float(weight)) for name, weight in weights.items() if weight != 0)
+    return Predicate(kept, float(bound), float(margin))
+
+
+def at_most(terms: str | Mapping[str, float], bound: float, *, margin: float = 0.0) -> Predicate:
+    """Return ``signal ≤ bound``, for one signal's name or a mapping of names to coefficients."""
+    weights = {terms: 1.0} if isinstance(terms, str) else terms
+    return at_least({name: -weight for name, weight in weights.items()}, -bound, margin=margin)
+
+
+@dataclass(frozen=True)
+class Unary(Formula):
+    """An operator with one operand."""
+
+    child: Formula
+
+    @property
+    def operands(self) -> tuple[Formula, ...]:
+        """The one operand."""
+        return (self.child,)
+
+    def map(self, change: Callable[[Formula], Formula]) -> Formula:
+        """Return this formula with its operand passed through ``change``."""
+        return replace(self, child=change(self.child))
+
+
+@dataclass(frozen=True)
+class Variadic(Formula):
+    """An operator with one or more operands."""
+
+    children: tuple[Formula, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "children", tuple(self.children))
+        if not self.children:
+            raise InputError(f"{type(self).__name__} needs at least one operand")
+
+    @property
+    def operands(self) -> tuple[Formula, ...]:
+        """The children, in order."""
+        return self.children
+
+    def map(self, change: Callable[[Formula], Formula]) -> Formula:
+        """Return this formula with each child passed through ``change``."""
+        return replace(self, children=tuple(change(child) for child in self.children))
+
+
+@dataclass(frozen=True)
+class Not(Unary):
+    """-child(t1, t2)."""
+
+
+@dataclass(frozen=True)
+class And(Variadic):
+    """The least child(t1, t2)."""
+
+
+@dataclass(frozen=True)
+class Or(Variadic):
+    """The greatest child(t1, t2)."""
+
+
+@dataclass(frozen=True)
+class AtLeast(Variadic):
+    """The ``count``-th greatest child(t1, t2): Or for a count of 1, And for all."""
+
+    count: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1 <= self.count <= len(self.children):
+            raise InputError(f"the count must be from 1 to {len(self.children)}, found {self.count}")
+
+
+def _check_window(begin: int, end: int | None) -> None:
+    if begin < 0:
+        raise InputError(f"an interval cannot begin before 0, found {begin}")
+    if end is not None and end < begin:
+        raise InputError(f"the interval [{begin},{end}] is reversed; write [{end},{begin}]")
+
+
+@dataclass(frozen=True)
+class Windowed(Unary):
+    """An operator over the search window τ ∈ [t1 + begin, t1 + end]."""
+
+    begin: int = 0
+    end: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_window(self.begin, self.end)
+
+
+@dataclass(frozen=True)
+class Always(Windowed):
+    """The least child(τ, t2) over the window: at most Unknown while the window passes t2."""
+
+
+@dataclass(frozen=True)
+class Eventually(Windowed):
+    """The greatest child(τ, t2) over the window: at least Unknown while the window passes t2."""
+
+
+@dataclass(frozen=True)
+class Until(Formula):
+    """OR over τ ∈ [t1 + begin, t1 + end] of goal(τ, t2) AND hold(s, t2) for all s ∈ [t1, τ - 1]."""
+
+    hold: Formula
+    goal: Formula
+    begin: int = 0
+    end: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_window(self.begin, self.end)
+
+    @property
+    def operands(self) -> tuple[Formula, ...]:
+        """What must hold, then the goal."""
+        return (self.hold, self.goal)
+
+    def map(self, change: Callable[[Formula], Formula]) -> Formula:
+        """Return this formula with both operands passed through ``change``."""
+        return replace(self, hold=change(self.hold), goal=change(self.goal))
+
+
+@dataclass(frozen=True)
+class Seq(Variadic):
+    """The paper's Sequence: OR over τ ∈ [t1, t2 - 1] of first(t1, τ) AND Seq(rest)(τ + 1, t2)."""
+
+
+@dataclass(frozen=True)
+class Sel(Variadic):
+    """The paper's Selector: OR over τ ∈ [t1, t2 - 1] of first(t1, τ) OR Sel(rest)(τ + 1, t2).
+
+    ``ordered`` does not change the value. It tells ``solve`` to take the leftmost child that leaves the
+    problem feasible, where the paper takes the cheapest.
+    """
+
+    ordered: bool = False
+
+
+@dataclass(frozen=True)
+class Deadline(Unary):
+    """child(t1, t2) before step t1 + ``steps``. From then on, whether child(t1, t1 + steps) is True."""
+
+    steps: int
+
+    def __post_init__(self) -> None:
+        _check_window(self.steps, None)
+
+
+@dataclass(frozen=True)
+class Throughout(Unary):
+    """The least child(τ, t2) over τ ∈ [t1, t2]: the child holds for as long as this formula runs."""
+
+
+@dataclass(frozen=True)
+class AnyHorizon(Unary):
+    """OR over τ ∈ [t1 + ``least``, t2] of child(t1, τ): the child is True at some partial horizon."""
+
+    least: int = 0
+
+
+@dataclass(frozen=True)
+class Unproved(Unary):
+    """False when child(t1, t2 - ``lag``) is True, and True otherwise. It is never Unknown once begun.
+
+    ``child & Unproved(child, 1)`` is True at exactly the horizon where the child becomes True.
+    """
+
+    lag: int = 0
+
+
+def rewrite(formula: Formula, change: Callable[[Formula], Formula]) -> Formula:
+    """Pass every subformula through ``change``, from the leaves up. Shared objects stay shared."""
+    done: dict[int, Formula] = {}
+
+    def visit(part: Formula) -> Formula:
+        if id(part) not in done:
+            done[id(part)] = change(part.map(visit))
+        return done[id(part)]
+
+    return visit(formula)
+
+
+def signals_of(formula: Formula) -> set[str]:
+    """Return the names of the signals that the formula reads."""
+    return {name for part in formula.walk() if isinstance(part, Predicate) for name, _ in part.terms}

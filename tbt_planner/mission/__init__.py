@@ -1,0 +1,1 @@
+"""The mission file, and the problem that it states."""

@@ -1,0 +1,1 @@
+"""Linear systems, the robots' world, the problem to solve and its plan."""

@@ -1,0 +1,218 @@
+"""A fleet of planar double integrators among regions, and the rules that it keeps."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from tbt_planner.errors import InputError
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.tree import Node, Op
+from tbt_planner.model.problem import Problem
+from tbt_planner.model.region import Point, Region
+from tbt_planner.model.system import Array, LinearSystem, Polytope
+
+STATE = ("x", "vx", "y", "vy")
+"""Each robot's states, in the paper's order. The signal's name is ``robot.x`` and so on."""
+
+
+@dataclass(frozen=True)
+class Robot:
+    """One double integrator. The limits hold on each axis. ``battery`` is a fraction, or None for no reading."""
+
+    name: str
+    position: Point = (0.0, 0.0)
+    velocity: Point = (0.0, 0.0)
+    battery: float | None = None
+    accel: float = 1.0
+    speed: float | None = None
+
+
+@dataclass(frozen=True)
+class Separation:
+    """The least distance between every two robots, in metres."""
+
+    distance: float
+    norm: Literal["l1", "linf"] = "l1"
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """One thing to keep clear of: one robot from one convex obstacle, or two robots from each other.
+
+    It holds at a sample when one of ``sides`` is True there.
+    """
+
+    guard: Literal["avoid", "separation"]
+    robots: tuple[str, ...]
+    region: str | None
+    sides: tuple[f.Formula, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class World:
+    """All of a mission but its tree and its number of steps. Units are metres and seconds."""
+
+    time_step: float
+    robots: tuple[Robot, ...]
+    regions: Mapping[str, Region] = field(default_factory=dict)
+    avoid: tuple[str, ...] = ()
+    separation: Separation | None = None
+    workspace: Region | None = None
+    safety: Literal["continuous", "sampled"] = "continuous"
+    end_at_rest: bool = True
+    signals: Mapping[str, float] = field(default_factory=dict)
+    """Outside signals besides the batteries, such as blackboard variables. NaN means no reading."""
+
+    def robot(self, name: str | None) -> Robot:
+        """Return the robot of that name, or the only robot for None."""
+        if name is None and len(self.robots) == 1:
+            return self.robots[0]
+        for robot in self.robots:
+            if robot.name == name:
+                return robot
+        names = ", ".join(robot.name for robot in self.robots)
+        if name is None:
+            raise InputError(f"the mission has several robots, so say which one: {names}")
+        raise InputError(f"there is no robot '{name}'; the robots are {names}")
+
+    def region(self, name: str) -> Region:
+        """Return the region of that name."""
+        if name not in self.regions:
+            raise InputError(
+                f"there is no region '{name}'; the regions are {', '.join(self.regions) or 'none'}"
+            )
+        return self.regions[name]
+
+    def inside(self, region: str, robot: str | None = None) -> f.Formula:
+        """Return the formula that the robot is in the region."""
+        area, name = self.region(region), self.robot(robot).name
+        parts = [f.And(facets) for facets in _facets(area, name)]
+        return parts[0] if len(parts) == 1 else f.Or(tuple(parts))
+
+    def clearances(self) -> list[Clearance]:
+        """Return all that ``avoid`` and ``separation`` ask for."""
+        found = [
+            Clearance("avoid", (robot.name,), name, tuple(f.Not(facet) for facet in facets))
+            for name in self.avoid
+            for robot in self.robots
+            for facets in _facets(self.region(name), robot.name)
+        ]
+        if self.separation is not None:
+            signs = ((1, 1), (-1, 1), (-1, -1), (1, -1)) if self.separation.norm == "l1" else _AXES
+            for a, b in itertools.combinations([robot.name for robot in self.robots], 2):
+                sides = tuple(
+                    f.at_least(
+                        {f"{a}.x": x, f"{b}.x": -x, f"{a}.y": y, f"{b}.y": -y}, self.separation.distance
+                    )
+                    for x, y in signs
+                )
+                found.append(Clearance("separation", (a, b), None, sides))
+        return found
+
+    def over_step(self, side: f.Formula) -> f.Formula:
+        """Return the formula that a half-plane holds all along the step that starts here.
+
+        The step's parabola lies in the hull of its Bézier control points p[t], p[t] + v[t]·dt/2 and p[t+1].
+        """
+
+        def at_middle(part: f.Formula) -> f.Formula:
+            if not isinstance(part, f.Predicate):
+                return part.map(at_middle)
+            speeds = tuple(
+                (f"{name[:-1]}v{name[-1]}", weight * self.time_step / 2) for name, weight in part.terms
+            )
+            return f.Predicate(part.terms + speeds, part.bound, part.margin)
+
+        return f.And((f.Always(side, 0, 1), at_middle(side)))
+
+    def keep(self, alternatives: Sequence[Sequence[f.Formula]], steps: int, begin: int = 0) -> f.Formula:
+        """Return the formula that one half-plane of each group holds from step ``begin`` to ``steps``."""
+        if self.safety == "sampled" or begin == steps:
+            return f.Always(f.And(tuple(f.Or(tuple(sides)) for sides in alternatives)), begin, steps)
+        arcs = tuple(f.Or(tuple(self.over_step(side) for side in sides)) for sides in alternatives)
+        return f.Always(f.And(arcs), begin, steps - 1)
+
+    def root(self, tree: Node, steps: int) -> Node:
+        """Return the user's tree in parallel with the guards, or the tree alone if there is no guard."""
+        groups: dict[str, list[tuple[f.Formula, ...]]] = {}
+        for clearance in self.clearances():
+            groups.setdefault(clearance.guard, []).append(clearance.sides)
+        guards = [
+            Node(kind.capitalize(), kind, leaf=self.keep(sides, steps)) for kind, sides in groups.items()
+        ]
+        return (
+            Node("Mission", "parallel", Op.PARALLEL, (tree, *guards), count=1 + len(guards))
+            if guards
+            else tree
+        )
+
+    def limits(self, steps: int, begin: int = 0) -> list[f.Formula]:
+        """Return the formulas for the workspace and the speed limits from step ``begin``, and for ending at rest."""
+        rules: list[f.Formula] = []
+        for robot in self.robots:
+            if self.workspace is not None:
+                rules.append(
+                    self.keep([[side] for side in _facets(self.workspace, robot.name)[0]], steps, begin)
+                )
+            if robot.speed is not None:
+                rules.append(f.Always(_no_faster(robot.name, robot.speed), begin, steps))
+            if self.end_at_rest:
+                rules.append(f.Always(_no_faster(robot.name, 0.0), steps, steps))
+        return rules
+
+    def problem(self, tree: Node, steps: int) -> Problem:
+        """Return the problem of doing ``tree`` in ``steps`` steps, with every guard and limit."""
+        root = self.root(tree, steps)
+        return self.problem_of(f.And((root.formula, *self.limits(steps))), steps, root)
+
+    def problem_of(self, formula: f.Formula, steps: int, tree: Node | None = None) -> Problem:
+        """Return the problem of making this fleet satisfy exactly ``formula``, within its accelerations."""
+        accel = np.array([robot.accel for robot in self.robots for _ in "xy"])
+        batteries = {f"{r.name}.battery": math.nan if r.battery is None else r.battery for r in self.robots}
+        state = [(r.position[0], r.velocity[0], r.position[1], r.velocity[1]) for r in self.robots]
+        return Problem(
+            system=self.system(),
+            initial_state=np.ravel(state),
+            steps=steps,
+            formula=formula,
+            controls=Polytope.box(-accel, accel),
+            signals={**batteries, **self.signals},
+            tree=tree,
+        )
+
+    def system(self) -> LinearSystem:
+        """Return the paper's double integrator for each robot. The controls are each robot's ax and ay."""
+        dt, axes = self.time_step, np.arange(2 * len(self.robots))
+        A, B = np.eye(2 * len(axes)), np.zeros((2 * len(axes), len(axes)))
+        A[2 * axes, 2 * axes + 1] = dt
+        B[2 * axes, axes], B[2 * axes + 1, axes] = dt * dt / 2, dt
+        return LinearSystem(
+            A, B, outputs=[f"{robot.name}.{state}" for robot in self.robots for state in STATE]
+        )
+
+    def motion(self, robot: str, states: Array, controls: Array) -> tuple[Array, Array, Array]:
+        """Return one robot's positions (T + 1, 2), velocities (T + 1, 2) and accelerations (T, 2) in a plan."""
+        index = self.robots.index(self.robot(robot))
+        own = states[:, 4 * index : 4 * index + 4]
+        return own[:, 0::2], own[:, 1::2], controls[:, 2 * index : 2 * index + 2]
+
+
+_AXES = ((1, 0), (0, 1), (-1, 0), (0, -1))
+
+
+def _facets(region: Region, robot: str) -> list[tuple[f.Formula, ...]]:
+    x, y = f"{robot}.x", f"{robot}.y"
+    return [
+        tuple(f.at_least({x: nx, y: ny}, offset, margin=region.margin) for nx, ny, offset in part)
+        for part in region.parts
+    ]
+
+
+def _no_faster(robot: str, speed: float) -> f.Formula:
+    return f.And(tuple(f.at_most({f"{robot}.vx": x, f"{robot}.vy": y}, speed) for x, y in _AXES))
