@@ -1,0 +1,5 @@
+"""The ``tbt-planner`` command."""
+
+from tbt_planner.cli.frame import main
+
+__all__ = ["main"]
