@@ -14,6 +14,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from configparser import ConfigParser
 from importlib import metadata
 from pathlib import Path
 
@@ -142,7 +143,7 @@ class InstallRosFiles(Command):
 
 
 class RosDistribution(Distribution):
-    """The distribution with compiled messages, and with the ROS wheels if it is built for them."""
+    """With ROS the wheel holds compiled messages, so it is for one Python and one platform."""
 
     def has_ext_modules(self) -> bool:
         return ROS != "none"
@@ -151,10 +152,12 @@ class RosDistribution(Distribution):
         """An editable install runs install_data only if this says so."""
         return ROS != "none"
 
-    def parse_config_files(self, *args, **kwargs) -> None:
-        super().parse_config_files(*args, **kwargs)
-        if ROS == "wheels":
-            self.install_requires = [*self.install_requires, *RUN_WHEELS]
+
+def requirements() -> list[str]:
+    """The libraries that setup.cfg lists, and the ROS wheels if the build is for them."""
+    config = ConfigParser()
+    config.read(SOURCE / "setup.cfg")
+    return config["options"]["install_requires"].split() + (RUN_WHEELS if ROS == "wheels" else [])
 
 
 def files_in(folder: str) -> list[str]:
@@ -164,6 +167,7 @@ def files_in(folder: str) -> list[str]:
 
 setup(
     distclass=RosDistribution,
+    install_requires=requirements(),
     setup_requires=BUILD_REQUIRES[ROS],
     cmdclass={} if ROS == "none" else {"install_data": InstallRosFiles},
     data_files=[("share/tbt_planner", ["package.xml"]), ("share/tbt_planner/config", files_in("config"))],
