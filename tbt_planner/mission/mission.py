@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from tbt_planner.logic.tree import Node
 from tbt_planner.model.problem import Problem
@@ -11,12 +14,27 @@ from tbt_planner.model.world import World
 
 @dataclass(frozen=True, kw_only=True)
 class Mission:
-    """A loaded mission. ``tree`` is the user's tree, without the guards."""
+    """A loaded mission.
+
+    Attributes:
+        world: the robots, the regions and the rules.
+        tree: the user's tree, without the guards.
+        steps: the number of controls.
+        name: what to call the mission in a status: its file's name without the suffix.
+        signal_topics: the topic that feeds an outside signal, where the mission names one.
+    """
 
     world: World
     tree: Node
     steps: int
+    name: str = "mission"
+    signal_topics: Mapping[str, str] = field(default_factory=dict)
 
     def problem(self) -> Problem:
         """Return the paper's Problem 1 for this mission."""
         return self.world.problem(self.tree, self.steps)
+
+    @cached_property
+    def identity(self) -> str:
+        """A digest of the world, the tree and the steps. It is the same in every process."""
+        return hashlib.sha256(ascii((self.world, self.tree, self.steps)).encode()).hexdigest()

@@ -3,20 +3,50 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
 
-Point = tuple[float, float]
-Facet = tuple[float, float, float]
-"""(nx, ny, offset) with a normal of length 1 that points inwards: inside means nx·x + ny·y ≥ offset."""
+from tbt_planner.errors import InputError
+from tbt_planner.logic import formula as f
+from tbt_planner.model import polygon
+from tbt_planner.model.polygon import Facet, Point, Polygon
+
+__all__ = ["MAX_CORNERS", "Facet", "Point", "Region"]
+
+MAX_CORNERS = 500
 
 
 @dataclass(frozen=True)
 class Region:
-    """A polygon, with its corners anticlockwise. ``margin`` is the paper's δ on each facet, in metres."""
+    """A polygon with a margin, which is the paper's δ on each facet, in metres.
+
+    A point is inside (True) at least ``margin`` within every facet, outside (False) at least ``margin``
+    beyond one facet, and Unknown between. A concave polygon is outside where each of its convex parts is,
+    and inside where it is inside its convex hull and outside the pockets of that hull. So the cuts that
+    split it change no value.
+
+    ``vertices`` may run in either direction, closed or not, with repeated or collinear points.
+    """
 
     name: str
-    vertices: tuple[Point, ...]
+    vertices: Polygon
     margin: float = 0.0
+    parts: tuple[tuple[Facet, ...], ...] = field(init=False, repr=False, compare=False)
+    """The facets of each convex part."""
+
+    def __post_init__(self) -> None:
+        points = [(float(x), float(y)) for x, y in self.vertices]
+        if len(points) > MAX_CORNERS:
+            raise InputError(f"the polygon has {len(points)} corners, and the limit is {MAX_CORNERS}")
+        if not math.isfinite(sum(x * x + y * y for x, y in points)):
+            raise InputError("a polygon's corners must be finite numbers")
+        if not 0 <= self.margin < math.inf:
+            raise InputError(f"a margin must be 0 or more, found {self.margin:g}")
+        object.__setattr__(self, "vertices", polygon.tidy(points))
+        parts = polygon.convex_parts(self.vertices)
+        sides = (polygon.facets(parts[0]),) if len(parts) == 1 else _bevelled(parts, self.margin)
+        object.__setattr__(self, "parts", sides)
 
     @classmethod
     def box(cls, name: str, x: tuple[float, float], y: tuple[float, float], margin: float = 0.0) -> Region:
@@ -24,11 +54,55 @@ class Region:
         return cls(name, ((x[0], y[0]), (x[1], y[0]), (x[1], y[1]), (x[0], y[1])), margin)
 
     @property
-    def parts(self) -> tuple[tuple[Facet, ...], ...]:
-        """The facets of each convex part."""
-        facets = []
-        for (x0, y0), (x1, y1) in zip(self.vertices, self.vertices[1:] + self.vertices[:1], strict=True):
-            length = math.hypot(x1 - x0, y1 - y0)
-            nx, ny = (y0 - y1) / length, (x1 - x0) / length
-            facets.append((nx, ny, nx * x0 + ny * y0))
-        return (tuple(facets),)
+    def is_convex(self) -> bool:
+        """Whether the region is one convex part."""
+        return len(self.parts) == 1
+
+    def half_planes(self, x: str, y: str) -> list[tuple[f.Formula, ...]]:
+        """Return each convex part's facets as predicates on the signals ``x`` and ``y``."""
+        return [_predicates(part, x, y, self.margin) for part in self.parts]
+
+    def contains(self, x: str, y: str) -> f.Formula:
+        """Return the formula that the point with the signals ``x`` and ``y`` is in this region."""
+        if self.is_convex:
+            return f.And(self.half_planes(x, y)[0])
+        if self.margin == 0:
+            return f.Or(tuple(f.And(part) for part in self.half_planes(x, y)))
+
+        # With δ on each facet, a strip along every cut would be Unknown. So the True and the False set are
+        # stated apart, each with δ in its offsets.
+        def within(sides: Iterable[Facet], depth: float) -> f.Formula:
+            return f.And(_predicates(polygon.moved(sides, depth), x, y, 0.0))
+
+        hull, pockets = self._hull_and_pockets
+        deep = (within(polygon.facets(hull), self.margin), *(~within(p, -self.margin) for p in pockets))
+        near = tuple(within(part, -self.margin) for part in self.parts)
+        return f.And(deep) | (f.Or(near) & f.UNKNOWN)
+
+    def grown(self) -> list[Polygon]:
+        """Return convex polygons that make up the region and its margin: all that is not outside."""
+        return [polygon.vertices(polygon.moved(part, -self.margin)) for part in self.parts]
+
+    def core(self) -> list[Polygon]:
+        """Return convex polygons that make up the inside. There are none if the margin leaves no inside."""
+        hull, pockets = self._hull_and_pockets
+        depth = self.margin - polygon.resolution(hull)
+        parts = [polygon.clip(hull, polygon.moved(polygon.facets(hull), depth))]
+        for pocket in pockets:
+            sides = polygon.moved(pocket, -self.margin)
+            parts = [rest for part in parts for rest in polygon.subtract(part, sides)]
+        return [part for part in parts if part]
+
+    @cached_property
+    def _hull_and_pockets(self) -> tuple[Polygon, tuple[tuple[Facet, ...], ...]]:
+        hull, pockets = polygon.hull_and_pockets(self.vertices)
+        return hull, _bevelled(pockets, self.margin)
+
+
+def _bevelled(parts: Iterable[Polygon], margin: float) -> tuple[tuple[Facet, ...], ...]:
+    """The facets of parts that were cut apart, whose sharp corners must not grow far past the margin."""
+    return tuple(polygon.facets(part) + (polygon.bevels(part) if margin else ()) for part in parts)
+
+
+def _predicates(sides: Iterable[Facet], x: str, y: str, margin: float) -> tuple[f.Formula, ...]:
+    return tuple(f.at_least({x: nx, y: ny}, offset, margin=margin) for nx, ny, offset in sides)

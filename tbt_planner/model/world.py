@@ -23,7 +23,7 @@ STATE = ("x", "vx", "y", "vy")
 
 @dataclass(frozen=True)
 class Robot:
-    """One double integrator. The limits hold on each axis. ``battery`` is a fraction, or None for no reading."""
+    """One double integrator, with limits on each axis. ``battery`` is a fraction, or None for no reading."""
 
     name: str
     position: Point = (0.0, 0.0)
@@ -92,8 +92,7 @@ class World:
     def inside(self, region: str, robot: str | None = None) -> f.Formula:
         """Return the formula that the robot is in the region."""
         area, name = self.region(region), self.robot(robot).name
-        parts = [f.And(facets) for facets in _facets(area, name)]
-        return parts[0] if len(parts) == 1 else f.Or(tuple(parts))
+        return area.contains(f"{name}.x", f"{name}.y")
 
     def clearances(self) -> list[Clearance]:
         """Return all that ``avoid`` and ``separation`` ask for."""
@@ -153,7 +152,7 @@ class World:
         )
 
     def limits(self, steps: int, begin: int = 0) -> list[f.Formula]:
-        """Return the formulas for the workspace and the speed limits from step ``begin``, and for ending at rest."""
+        """Return the rules of the workspace and the speed limits from step ``begin``, and of the end."""
         rules: list[f.Formula] = []
         for robot in self.robots:
             if self.workspace is not None:
@@ -197,7 +196,7 @@ class World:
         )
 
     def motion(self, robot: str, states: Array, controls: Array) -> tuple[Array, Array, Array]:
-        """Return one robot's positions (T + 1, 2), velocities (T + 1, 2) and accelerations (T, 2) in a plan."""
+        """Return one robot's positions (T + 1, 2), velocities (T + 1, 2) and accelerations (T, 2)."""
         index = self.robots.index(self.robot(robot))
         own = states[:, 4 * index : 4 * index + 4]
         return own[:, 0::2], own[:, 1::2], controls[:, 2 * index : 2 * index + 2]
@@ -207,11 +206,7 @@ _AXES = ((1, 0), (0, 1), (-1, 0), (0, -1))
 
 
 def _facets(region: Region, robot: str) -> list[tuple[f.Formula, ...]]:
-    x, y = f"{robot}.x", f"{robot}.y"
-    return [
-        tuple(f.at_least({x: nx, y: ny}, offset, margin=region.margin) for nx, ny, offset in part)
-        for part in region.parts
-    ]
+    return region.half_planes(f"{robot}.x", f"{robot}.y")
 
 
 def _no_faster(robot: str, speed: float) -> f.Formula:
