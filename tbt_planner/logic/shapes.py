@@ -1,0 +1,63 @@
+"""What a formula's shape says about how it runs as a leaf of a tree."""
+
+from __future__ import annotations
+
+from tbt_planner.logic import formula as f
+
+_CONNECTIVES = (f.Predicate, f.Constant, f.Not, f.And, f.Or, f.AtLeast)
+
+
+def is_instant(formula: f.Formula) -> bool:
+    """Whether the formula is a condition: it reads the sample at its start, and no other."""
+    return all(
+        isinstance(part, _CONNECTIVES) or (isinstance(part, f.Deadline) and part.steps == 0)
+        for part in formula.walk()
+    )
+
+
+def is_final(formula: f.Formula) -> bool:
+    """Whether no later sample can change a True or a False. That holds for STL, and not for Seq or Sel."""
+    return all(isinstance(part, (*_CONNECTIVES, f.Windowed, f.Until, f.Deadline)) for part in formula.walk())
+
+
+def can_fail(formula: f.Formula) -> bool:
+    """Whether the formula can be False for good, other than by a window with no end running out."""
+    return is_final(formula) and _can_be(formula, true=False)
+
+
+def has_endless_always(formula: f.Formula, *, negated: bool = False) -> bool:
+    """Whether the formula asks that something holds over a window with no end."""
+    if isinstance(formula, f.Eventually if negated else f.Always) and formula.end is None:
+        return True
+    negated ^= isinstance(formula, f.Not)
+    return any(has_endless_always(part, negated=negated) for part in formula.operands)
+
+
+def is_patient(formula: f.Formula) -> bool:
+    """Whether an earlier start can only make the formula True sooner, as for an eventually with no end."""
+    if isinstance(formula, f.And | f.Or):
+        return all(is_patient(child) for child in formula.children)
+    return isinstance(formula, f.Eventually) and formula.end is None
+
+
+def depth(formula: f.Formula) -> int:
+    """Return the number of operators on the longest way down."""
+    level, count = [formula], 0
+    while level := list({id(part): part for above in level for part in above.operands}.values()):
+        count += 1
+    return count
+
+
+def _can_be(formula: f.Formula, *, true: bool) -> bool:
+    match formula:
+        case f.Constant(value):
+            return value == (1 if true else -1)
+        case f.Not(child):
+            return _can_be(child, true=not true)
+        case f.And(children) | f.Or(children):
+            needs = all if isinstance(formula, f.And) == true else any
+            return needs(_can_be(child, true=true) for child in children)
+        case f.Windowed(child, _, end):
+            needs_whole_window = isinstance(formula, f.Always) == true
+            return not (needs_whole_window and end is None) and _can_be(child, true=true)
+    return True

@@ -1,0 +1,20 @@
+"""py_trees behaviours for missions, and the importer that gives a py_trees tree its meaning."""
+
+from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
+from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
+from tbt_planner.trees.importer import give_meaning, import_tree
+from tbt_planner.trees.recording import Recording
+
+__all__ = [
+    "BatteryAtLeast",
+    "CountParallel",
+    "FirstSelector",
+    "Holds",
+    "Reach",
+    "Recording",
+    "Satisfy",
+    "Wait",
+    "Within",
+    "give_meaning",
+    "import_tree",
+]

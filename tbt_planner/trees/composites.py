@@ -1,0 +1,69 @@
+"""The composites and the decorator that py_trees lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from py_trees.behaviour import Behaviour
+from py_trees.common import Status
+from py_trees.composites import Composite, Selector
+from py_trees.decorators import Decorator
+
+from tbt_planner.logic.quantities import Duration, parse_duration
+from tbt_planner.trees.behaviours import Timed
+from tbt_planner.trees.recording import Recording
+
+
+class FirstSelector(Selector):
+    """A selector whose plan takes the leftmost child that leaves the mission feasible, not the cheapest."""
+
+
+class CountParallel(Composite):
+    """Run all children together. Succeed when ``count`` have succeeded, and fail when too few still can.
+
+    With ``strict``, any child's failure fails it, as in py_trees' own ``Parallel``. A child that has finished
+    is not ticked again.
+    """
+
+    def __init__(
+        self, name: str, count: int, children: Sequence[Behaviour] | None = None, *, strict: bool = False
+    ) -> None:
+        super().__init__(name, children)
+        self.count, self.strict = count, strict
+
+    def tick(self) -> Iterator[Behaviour]:
+        if self.status != Status.RUNNING:
+            self._interrupt(Status.SUCCESS, Status.FAILURE, Status.RUNNING)
+            self.initialise()
+        for child in self.children:
+            if child.status in (Status.INVALID, Status.RUNNING):
+                self.current_child = child
+                yield from child.tick()
+        statuses = [child.status for child in self.children]
+        if statuses.count(Status.FAILURE) > (0 if self.strict else len(statuses) - self.count):
+            status = Status.FAILURE
+        else:
+            status = Status.SUCCESS if statuses.count(Status.SUCCESS) >= self.count else Status.RUNNING
+        if status != Status.RUNNING:
+            self._interrupt(Status.RUNNING)
+            self.stop(status)
+        self.status = status
+        yield self
+
+    def _interrupt(self, *statuses: Status) -> None:
+        for child in self.children:
+            if child.status in statuses:
+                child.stop(Status.INVALID)
+
+
+class Within(Decorator, Timed):
+    """Fail unless the child succeeds within ``duration``. It is py_trees' ``Timeout`` on the mission's clock."""
+
+    def __init__(self, name: str, child: Behaviour, duration: Duration) -> None:
+        super().__init__(name=name, child=child)
+        self.duration = duration
+
+    def _judge(self, recording: Recording) -> Status:
+        steps = parse_duration(self.duration, recording.world.time_step, "down")
+        late = self.decorated.status == Status.RUNNING and recording.step >= self._start + steps
+        return Status.FAILURE if late else self.decorated.status

@@ -1,0 +1,186 @@
+"""The one way from a py_trees tree to a Temporal Behavior Tree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from py_trees.behaviour import Behaviour
+from py_trees.decorators import EternalGuard
+
+from tbt_planner.errors import InputError
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.shapes import depth, has_endless_always
+from tbt_planner.logic.tree import Node, Op
+from tbt_planner.model.world import World
+from tbt_planner.trees.behaviours import Holds, Leaf, Satisfy
+from tbt_planner.trees.places import place_of
+from tbt_planner.trees.stock import REFUSALS, RULES, Rule, Site
+
+MAX_DEPTH = 50
+MAX_NODES = 2_000
+"""The most nodes in a tree, with each round of a Repeat counted."""
+MAX_FORMULA_DEPTH = 150
+
+Meaning = str | f.Formula | Behaviour
+
+_meanings: dict[object, Meaning | Callable[[Any], Meaning]] = {}
+
+
+def give_meaning(subject: type | Callable[..., object], meaning: Meaning | Callable[[Any], Meaning]) -> None:
+    """Say what your own behaviour class means, or a function that an ``EternalGuard`` takes as its condition.
+
+    The meaning is formula text, a ``Formula`` or a tree of known behaviours. It may also be a function that
+    takes the behaviour and returns one of those::
+
+        give_meaning(DoorIsOpen, "door_open")
+        give_meaning(GoTo, lambda go: Reach(go.target))
+
+    It holds for the whole process, and for subclasses that override neither ``update`` nor ``tick``.
+    """
+    if not callable(subject) or isinstance(subject, Behaviour):
+        raise InputError(f"give a meaning to a class or a function, found {type(subject).__name__}")
+    _meanings[subject] = meaning
+
+
+def import_tree(root: Behaviour, world: World) -> Node:
+    """Return the tree that a py_trees tree means in that world. The py_trees tree is neither changed nor ticked.
+
+    Raises:
+        InputError: a behaviour has no meaning, or a wrong one. The message gives its path in the tree.
+    """
+    root = getattr(root, "root", root) if not isinstance(root, Behaviour) else root  # a BehaviourTree
+    if not isinstance(root, Behaviour):
+        raise InputError(f"expected a py_trees behaviour as the tree's root, found {type(root).__name__}")
+    return _Importer(world).tree(root)
+
+
+class _Importer:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._count = 0
+        self._places: dict[int, str] = {}
+
+    def tree(self, root: Behaviour) -> Node:
+        tree = self._node(root, ())
+        self._refuse_endless_always(tree, in_sequence=False, negated=False)
+        return tree
+
+    def _node(self, behaviour: Behaviour, above: tuple[Behaviour, ...]) -> Node:
+        path = (*above, behaviour)
+        with _blame(path):
+            if not hasattr(behaviour, "children"):
+                raise InputError(f"{type(behaviour).__name__}.__init__ must call super().__init__(name)")
+            if len(path) > MAX_DEPTH:
+                raise InputError(f"the tree is nested deeper than the limit of {MAX_DEPTH}")
+            rule = self._rule(behaviour)
+        if isinstance(rule, Behaviour):
+            node = replace(self._node(rule, path), name=behaviour.name)
+        else:
+            before = self._count
+            children = tuple(self._node(child, path) for child in behaviour.children)
+            with _blame(path):
+                node = rule(behaviour, Site(behaviour.name, self._world, children))
+                self._count += 1 + (self._count - before) * (node.count - 1 if node.op is Op.REPEAT else 0)
+                _check_size(node, self._count)
+        self._places[id(node)] = _place(path)
+        return node
+
+    def _rule(self, behaviour: Behaviour) -> Rule | Behaviour:
+        """Return the rule of the nearest class that has one, or the tree that stands in for the behaviour."""
+        name = type(behaviour).__name__
+        for cls in type(behaviour).__mro__:
+            if cls in _meanings:
+                return _stand_in(_meanings[cls], behaviour)
+            if cls in RULES:
+                return RULES[cls]
+            if cls is EternalGuard:
+                return self._guard
+            if cls in REFUSALS:
+                raise InputError(f"{name} cannot be planned: {REFUSALS[cls]}")
+            if {"update", "tick"} & vars(cls).keys():
+                break
+        if isinstance(behaviour, Leaf):
+            return lambda leaf, site: site.leaf(leaf.kind, leaf.formula(site.world))
+        raise InputError(
+            f"the planner does not know what {name} means. Tell it with tbt_planner.trees.give_meaning, as in "
+            f'give_meaning({name}, "eventually inside(A)") or give_meaning({name}, lambda b: Reach(b.goal))'
+        )
+
+    def _guard(self, guard: EternalGuard, site: Site) -> Node:
+        function: Any = guard.condition
+        if isinstance(function, partial) and function.args == (guard.blackboard,):
+            function = function.func
+        if isinstance(function, Holds):
+            meaning: Behaviour = function.leaf
+        elif known := [given for subject, given in _meanings.items() if subject == function]:
+            meaning = _stand_in(known[0], guard)
+        else:
+            raise InputError(
+                'the planner cannot see into the condition. Use condition=Holds("door_open"), '
+                'or keep your function and call give_meaning(function, "door_open")'
+            )
+        check = self._node(meaning, ())
+        if check.condition is None:
+            raise InputError(
+                "a guard's condition is judged at one step, so it takes no always, eventually or until"
+            )
+        return site.node("guard", Op.GUARDED, leaf=check.condition, steady=check.all_steady)
+
+    def _refuse_endless_always(self, node: Node, *, in_sequence: bool, negated: bool) -> None:
+        if in_sequence and node.op is Op.LEAF and has_endless_always(node.leaf, negated=negated):
+            raise InputError(
+                "an 'always' or a 'not eventually' with no end can never be True inside a sequence. "
+                "Give it an interval, write 'p until q', or use a guard such as 'avoid' or EternalGuard",
+                self._places[id(node)],
+            )
+        in_sequence |= (node.op is Op.SEQUENCE and len(node.children) > 1) or (
+            node.op is Op.REPEAT and node.count > 1
+        )
+        if node.op is Op.REMAP and Trit.TRUE in (node.on_success, node.on_failure):
+            negated ^= node.on_success is not Trit.TRUE
+        if node.strict and node.count == 1 < len(node.counted):
+            return  # here it is a guard, which need never be True
+        for child in node.counted:
+            if child.kind != "success_is_running":
+                self._refuse_endless_always(child, in_sequence=in_sequence, negated=negated)
+
+
+def _stand_in(meaning: Meaning | Callable[[Any], Meaning], behaviour: Behaviour) -> Behaviour:
+    try:
+        given = meaning(behaviour) if callable(meaning) else meaning
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the function that gives its meaning raised {error!r}") from error
+    if isinstance(given, str | f.Formula):
+        return Satisfy(given)
+    if not isinstance(given, Behaviour):
+        raise InputError(f"a meaning is formula text, a Formula or a behaviour, found {type(given).__name__}")
+    return given
+
+
+def _check_size(node: Node, count: int) -> None:
+    if count > MAX_NODES:
+        raise InputError(f"with its repeats, the tree has more nodes than the limit of {MAX_NODES:,}")
+    if depth(node.formula) > MAX_FORMULA_DEPTH:
+        raise InputError(f"this becomes a formula nested deeper than the limit of {MAX_FORMULA_DEPTH}")
+
+
+def _place(path: tuple[Behaviour, ...]) -> str:
+    names = [str(getattr(behaviour, "name", type(behaviour).__name__)) for behaviour in path]
+    way = " > ".join(names if len(names) <= 8 else [*names[:3], "...", *names[-4:]])
+    written = next(filter(None, map(place_of, reversed(path))), None)
+    return f"{written}: {way}" if written else way
+
+
+@contextmanager
+def _blame(path: tuple[Behaviour, ...]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.at(_place(path)) from error.__cause__

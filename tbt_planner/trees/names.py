@@ -1,0 +1,57 @@
+"""The names that a world gives to formula text: its regions, its robots and its signals."""
+
+from __future__ import annotations
+
+from tbt_planner.errors import InputError
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.printing import format_formula, quote
+from tbt_planner.logic.text import Vocabulary
+from tbt_planner.model.world import STATE, World
+
+_OF_A_ROBOT = (*STATE, "battery")
+
+
+def vocabulary(world: World, robot: str | None = None) -> Vocabulary:
+    """Return the world's names. ``robot`` is the one that ``x`` or ``inside(A)`` speaks of."""
+
+    def signal(written: str) -> str:
+        if written in world.signals:
+            return written
+        owner, _, quantity = written.rpartition(".")
+        if quantity in _OF_A_ROBOT:
+            return f"{world.robot(owner or robot).name}.{quantity}"
+        known = ", ".join((*_OF_A_ROBOT, *world.signals))
+        raise InputError(
+            f"there is no signal {written!r}; the signals are {known}. "
+            "Declare a blackboard variable under the mission's 'signals'"
+        )
+
+    return Vocabulary(
+        signal=signal,
+        inside=lambda region, who: world.inside(region, robot if who is None else who),
+        time_step=world.time_step,
+        flags=world.signals,
+        levels=_batteries(world),
+    )
+
+
+def outside_signals(world: World) -> set[str]:
+    """Return the signals that no control changes."""
+    return {*_batteries(world), *world.signals}
+
+
+def formula_text(formula: f.Formula, world: World) -> str:
+    """Return the formula as one line of text, with the world's regions by name."""
+    labels = {}
+    for robot in world.robots:
+        who = f", {quote(robot.name)}" if len(world.robots) > 1 else ""
+        for region in reversed(list(world.regions)):
+            try:
+                labels[world.inside(region, robot.name)] = f"inside({quote(region)}{who})"
+            except InputError:
+                continue  # no formula can name this region either
+    return format_formula(formula, labels)
+
+
+def _batteries(world: World) -> set[str]:
+    return {f"{robot.name}.battery" for robot in world.robots}
