@@ -147,7 +147,9 @@ class And(Variadic):
 
 @dataclass(frozen=True)
 class Or(Variadic):
-    """The greatest child(t1, t2)."""
+    """The greatest child(t1, t2). ``ordered`` means what it does for Sel."""
+
+    ordered: bool = False
 
 
 @dataclass(frozen=True)

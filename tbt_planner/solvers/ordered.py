@@ -48,7 +48,7 @@ _ANY_PLAN = 0.999
 
 def _first_ordered(formula: f.Formula) -> Path | None:
     """Return the way to the first ordered selector that must succeed, as opposed to fail."""
-    if isinstance(formula, f.Sel) and formula.ordered:
+    if isinstance(formula, f.Sel | f.Or) and formula.ordered:
         return ()
     if not isinstance(formula, f.Not | f.Unproved):
         for index, operand in enumerate(formula.operands):
