@@ -23,7 +23,7 @@ DECIMAL = r"(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
 """The pattern of a number with no sign."""
 
 _SIGNED = f"^[-+]?{DECIMAL}$"
-_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,9 @@ def _name(value: Value) -> str:
 
 
 def _flag(value: Value) -> bool:
-    if (word := text(value, "true or false").lower()) not in _FLAGS:
+    if (word := text(value, "true or false").lower()) not in FLAGS:
         raise value.error(f"expected true or false, found {value.found}")
-    return _FLAGS[word]
+    return FLAGS[word]
 
 
 # An editor's YAML reader may have made a number or a truth value of a name such as 1 or no.
@@ -192,7 +192,7 @@ def record(keys: Mapping[str, Key], *, spare: str | None = None) -> Shape[Record
         for name in written:
             if name not in keys and not (spare and name.startswith(spare)):
                 key = value.keys[name]
-                raise key.error(f"unknown key {key.found}; {_key_fix(name, written[name], keys)}")
+                raise key.error(f"unknown key {key.found}; {key_fix(name, written[name], keys, 'keys here')}")
         for name, definition in keys.items():
             entry = written.get(name)
             absent = entry is None or entry.is_null or (entry.is_blank and definition.shape.may_be_blank)
@@ -214,15 +214,25 @@ def record(keys: Mapping[str, Key], *, spare: str | None = None) -> Shape[Record
 
 
 def _key_schema(key: Key) -> Schema:
-    schema = key.shape.schema if key.required else {"anyOf": [key.shape.schema, {"type": "null"}]}
+    schema = key.shape.schema if key.required else _or_null(key.shape.schema)
     return {"description": key.description, **schema}
 
 
-def _key_fix(name: str, entry: Value, keys: Mapping[str, Key]) -> str:
+def _or_null(schema: Schema) -> Schema:
+    if "enum" in schema:
+        return schema | {"enum": [*schema["enum"], None]}
+    if "type" in schema and "oneOf" not in schema:
+        types = [schema["type"]] if isinstance(schema["type"], str) else schema["type"]
+        return schema | {"type": list(dict.fromkeys([*types, "null"]))}
+    return {"anyOf": [*schema.get("anyOf", [schema]), {"type": "null"}]}
+
+
+def key_fix(name: str, entry: Value, known: Iterable[str], plural: str) -> str:
+    """Return the likely fix for a key that is none of the known ones."""
     if entry.is_blank and name.isdigit():
         return "a decimal takes a point, not a comma"
     if entry.is_blank and ":" in name:
         return "put a space after the colon"
     if entry.is_blank and ")" in name:
         return "a comma ends a formula that stands between braces, so put the formula in quotes"
-    return likely(name, keys, "keys here")
+    return likely(name, known, plural)

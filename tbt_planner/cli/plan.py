@@ -1,0 +1,88 @@
+"""``tbt-planner plan``: plan a mission offline."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, print_json
+from tbt_planner.files import printable
+
+if TYPE_CHECKING:
+    from tbt_planner.mission import MissionPlan
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add_mission_argument(parser)
+    add = parser.add_argument
+    add("--json", action="store_true", help="print the plan as one JSON object")
+    add("--plot", metavar="OUT.png", help="draw the plan, as PNG, SVG, PDF or JPEG")
+    add("--time-limit", type=float, metavar="S", help="return the best plan so far after this many seconds")
+    add("--gap", type=float, default=1e-6, help="stop when no plan can be cheaper by this fraction (1e-6)")
+    add("--solver", default="search", metavar="NAME", help="search (the default), gurobi or scip")
+    add("--encoding", metavar="NAME", help="for gurobi and scip: compact (the default) or ternary")
+    add("--threads", type=int, metavar="N", help="for gurobi and scip")
+    add(
+        "--param",
+        type=_parameter,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="one of the solver's own parameters; may be repeated",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Plan, then print and draw the result."""
+    from tbt_planner.mission import load_mission, plan_mission
+    from tbt_planner.viz.terminal import progress_line
+
+    mission = load_mission(find_mission(args.mission))
+    if args.plot is not None:
+        from tbt_planner.viz.figures import check_picture
+        from tbt_planner.viz.pictures import save_plot
+
+        check_picture(args.plot)
+    with progress_line(sys.stderr) as progress:
+        plan = plan_mission(
+            mission,
+            solver=args.solver,
+            encoding=args.encoding,
+            time_limit=args.time_limit,
+            gap=args.gap,
+            threads=args.threads,
+            parameters=dict(args.param),
+            progress=progress,
+        )
+    if args.plot is not None:
+        save_plot(plan, args.plot)
+    if args.json:
+        print_json(plan.as_json())
+    else:
+        _print_summary(plan)
+    return Exit.SUCCESS if plan.found else Exit.FAILURE
+
+
+def _parameter(written: str) -> tuple[str, str]:
+    name, equals, value = written.partition("=")
+    if not name or not equals:
+        raise argparse.ArgumentTypeError("expected NAME=VALUE")
+    return name, value
+
+
+def _print_summary(plan: MissionPlan) -> None:
+    from tbt_planner.model.plan import Status
+    from tbt_planner.viz.terminal import tree_text
+
+    facts = [f"cost {plan.cost:.6f}" if plan.found else "no plan"]
+    if plan.status in (Status.FEASIBLE, Status.TIMEOUT):
+        facts.append(f"lower bound {plan.lower_bound:.6f}")
+    if plan.status is Status.FEASIBLE:
+        facts.append(f"gap {plan.gap:.2%}")
+    print(f"{plan.status.value}: {', '.join(facts)} ({plan.solver}, {plan.solve_seconds:.3f} s)")
+    if plan.found:
+        print(tree_text(plan.nodes, sys.stdout))
+    for line in (plan.reason or "").splitlines():
+        print(printable(line))

@@ -1,0 +1,184 @@
+"""Every key of a mission file. The loader reads with these shapes, and the JSON Schema is made from them."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from tbt_planner.document import shapes
+from tbt_planner.document.shapes import DECIMAL, FLAG, NAME, TEXT, Key, Schema, Shape
+from tbt_planner.document.value import Value
+from tbt_planner.model.region import MAX_CORNERS
+from tbt_planner.trees.from_yaml import DURATION, LEVEL, NODE, node_schema
+
+VERSION = 1
+MAX_STEPS = 10_000
+MAX_ROBOTS = 100
+MAX_REGIONS = 1_000
+MAX_SIGNALS = 1_000
+MAX_ALL_CORNERS = 10_000
+MAX_CLEARANCES = 50_000
+"""The most half-planes to keep clear by: robots times the facets in ``avoid``."""
+
+_NUMBER = shapes.number()
+_LENGTH = shapes.number(0)
+_POSITIVE = shapes.number(1e-6)
+_SECONDS = shapes.number(1e-4, 1e4)
+_POINT = shapes.list_of(_NUMBER, "[1.5, -2]", 2, 2)
+_NAMES = shapes.list_of(NAME, "[O1, O2]")
+
+
+def _version(value: Value) -> int:
+    if (version := shapes.number(1).read(value)) != VERSION:
+        raise value.error(
+            f"version {version:g} is newer than this tbt_planner, which reads version {VERSION}; upgrade it"
+        )
+    return VERSION
+
+
+def _time_step(value: Value) -> float:
+    if with_unit := re.fullmatch(rf"({DECIMAL})\s*(ms|s)", shapes.text(value, "a number of seconds")):
+        seconds = float(with_unit[1]) / (1000 if with_unit[0].endswith("ms") else 1)
+        value = Value(repr(seconds), value.where, value.parent, value.label)
+    return float(_SECONDS.read(value))
+
+
+def _interval(value: Value) -> tuple[float, float]:
+    low, high = shapes.list_of(_NUMBER, "[low, high]", 2, 2).read(value)
+    if low > high:
+        raise value.error(
+            f"the interval [{low:.12g}, {high:.12g}] is reversed; write [{high:.12g}, {low:.12g}]"
+        )
+    if low == high:
+        raise value.error(f"the interval [{low:.12g}, {high:.12g}] has no width; move its ends apart")
+    return low, high
+
+
+def _avoid(value: Value) -> tuple[Value, ...]:
+    items = value.data if isinstance(value.data, list) else [value]
+    for item in items:
+        NAME.read(item)
+    return tuple(items)
+
+
+def _reading(value: Value) -> float:
+    if value.is_null:
+        return math.nan
+    written = shapes.text(value, "a number, true, false or null")
+    if written.endswith("%"):
+        return LEVEL.read(value)
+    return float(FLAG.read(value) if written.lower() in shapes.FLAGS else _NUMBER.read(value))
+
+
+def _signal(value: Value) -> dict[str, object]:
+    return _FED_SIGNAL.read(value) if isinstance(value.data, dict) else {"initial": _reading(value)}
+
+
+_INTERVAL = Shape(_interval, _POINT.schema)
+_READING = Shape(_reading, {"anyOf": [_NUMBER.schema, FLAG.schema, LEVEL.schema, {"type": "null"}]})
+_FED_SIGNAL = shapes.record(
+    {
+        "initial": Key(_READING, "The value for planning offline. Without it, there is no reading."),
+        "topic": Key(TEXT, "The topic that feeds it live. The default is signals/NAME."),
+    }
+)
+_LIMITS = shapes.record(
+    {
+        "accel": Key(_POSITIVE, "The greatest acceleration on each axis, in m/s²."),
+        "speed": Key(_POSITIVE, "The greatest speed on each axis, in m/s."),
+    }
+)
+_ROBOT = shapes.record(
+    {
+        "position": Key(_POINT, "[x, y] at the start, in metres. The default is [0, 0]."),
+        "velocity": Key(_POINT, "[vx, vy] at the start, in m/s. The default is [0, 0]."),
+        "battery": Key(LEVEL, "From 0 to 1, or as 80%. Without it, there is no reading."),
+        "limits": Key(_LIMITS, "Limits of this robot's own, each in place of the mission's."),
+    }
+)
+_OUTLINE = {
+    "x": Key(_INTERVAL, "A box's [low, high] in x, in metres."),
+    "y": Key(_INTERVAL, "A box's [low, high] in y, in metres."),
+    "polygon": Key(
+        shapes.list_of(_POINT, "[[0, 0], [1, 0], [0, 1]]", 3, MAX_CORNERS),
+        "The corners in order, in place of x and y.",
+    ),
+}
+_MARGIN = Key(_LENGTH, "Within this of an edge, in metres, a robot is neither inside nor outside.")
+_ONE_OUTLINE = {"type": "object", "oneOf": [{"required": ["x", "y"]}, {"required": ["polygon"]}]}
+_REGION, _WORKSPACE = (
+    Shape(shape.read, shape.schema | _ONE_OUTLINE)
+    for shape in (shapes.record(_OUTLINE | {"margin": _MARGIN}), shapes.record(_OUTLINE))
+)
+_SEPARATION = shapes.record(
+    {
+        "distance": Key(_LENGTH, "The least distance between every two robots, in metres.", required=True),
+        "norm": Key(shapes.choice("l1", "linf"), "How the distance is measured. The default is l1."),
+    }
+)
+
+SOURCES = {
+    "python": shapes.record(
+        {
+            "python": Key(
+                TEXT, "my_tree.py:create_tree or package.module:function, which returns a tree.", True
+            )
+        }
+    ),
+    "xml": shapes.record({"xml": Key(TEXT, "A BehaviorTree.CPP file, relative to this one.", True)}),
+}
+"""What ``tree`` may hold in place of a node."""
+
+VERSION_KEY = Key(Shape(_version, {"const": VERSION}), "The version of this format.")
+
+MISSION = shapes.record(
+    {
+        "version": VERSION_KEY,
+        "time_step": Key(
+            Shape(_time_step, _SECONDS.schema | {"pattern": rf"^\+?{DECIMAL}\s*(ms|s)?$"}),
+            "The seconds between two samples.",
+            required=True,
+        ),
+        "steps": Key(
+            Shape(DURATION.read, DURATION.schema | {"minimum": 1, "maximum": MAX_STEPS}),
+            "The number of controls. The plan has one more sample.",
+            required=True,
+        ),
+        "limits": Key(_LIMITS, "The limits of every robot."),
+        "workspace": Key(_WORKSPACE, "A box or a convex polygon that the robots never leave."),
+        "robots": Key(shapes.table(_ROBOT, "robots", 1, MAX_ROBOTS), "Each robot by name.", required=True),
+        "regions": Key(shapes.table(_REGION, "regions", 0, MAX_REGIONS), "Each box or polygon by name."),
+        "avoid": Key(
+            Shape(_avoid, {"anyOf": [_NAMES.schema, NAME.schema]}, may_be_blank=True),
+            "The regions that are obstacles.",
+        ),
+        "separation": Key(_SEPARATION, "How far the robots keep apart."),
+        "safety": Key(
+            shapes.choice("continuous", "sampled"),
+            "Whether robots keep clear all along their paths (the default), or at the samples only.",
+        ),
+        "end_at_rest": Key(FLAG, "Whether the robots stand still at the last step. The default is true."),
+        "signals": Key(
+            shapes.table(
+                Shape(_signal, {"anyOf": [_READING.schema, _FED_SIGNAL.schema]}), "signals", 0, MAX_SIGNALS
+            ),
+            "Each blackboard variable by name, with its value.",
+        ),
+        "tree": Key(
+            Shape(NODE.read, {"anyOf": [NODE.schema, *(source.schema for source in SOURCES.values())]}),
+            "A node, or the Python function or XML file that gives the tree.",
+            required=True,
+        ),
+    },
+    spare="x-",
+)
+
+
+def mission_schema() -> Schema:
+    """Return the JSON Schema of a mission file."""
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "tbt_planner mission",
+        **MISSION.schema,
+        "definitions": {"node": node_schema()},
+    }

@@ -1,0 +1,155 @@
+"""From a file, a text or a dict to a mission."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from tbt_planner.document.shapes import NAME, Record
+from tbt_planner.document.value import Value, from_python
+from tbt_planner.document.yaml_reader import read_yaml
+from tbt_planner.files import read_text
+from tbt_planner.logic.quantities import parse_duration
+from tbt_planner.mission import definitions
+from tbt_planner.mission.mission import Mission
+from tbt_planner.mission.tree_sources import load_tree
+from tbt_planner.model.region import Region
+from tbt_planner.model.world import STATE, Robot, Separation, World
+from tbt_planner.trees.behaviours import ANY_ROBOT
+from tbt_planner.trees.from_yaml import check_name
+
+_log = logging.getLogger(__name__)
+
+
+def load_mission(path: str | os.PathLike[str]) -> Mission:
+    """Read a mission file. If its tree names a Python function, that code runs.
+
+    Raises:
+        InputError: the file is wrong. The message gives the line, the cause and a likely fix.
+    """
+    document = read_yaml(read_text(path), os.fspath(path))
+    return _mission(document, Path(path).stem, Path(path).parent)
+
+
+def parse_mission(text: str, *, name: str = "mission") -> Mission:
+    """Read a mission from text that anyone may have sent. This runs no code and reads no file.
+
+    ``name`` stands for the text in errors.
+    """
+    return _mission(read_yaml(text, name), name, None)
+
+
+def make_mission(settings: Mapping[str, object]) -> Mission:
+    """Make a mission from a dict with the keys of a mission file. ``tree`` may also be a py_trees tree."""
+    return _mission(from_python(settings), "mission", Path())
+
+
+def _mission(document: Value, name: str, folder: Path | None) -> Mission:
+    if not isinstance(document.data, dict):
+        raise document.error(
+            f"expected a mission, with keys such as 'robots' and 'tree', found {document.found}"
+        )
+    # A newer file has newer keys too, and its version is then the news.
+    if "version" in document.data:
+        definitions.VERSION_KEY.shape.read(document.data["version"])
+    settings = definitions.MISSION.read(document)
+    world, steps = _world(settings), _steps(settings)
+    tree = load_tree(settings["tree"], world, folder)
+    topics = {
+        name: signal["topic"] for name, signal in settings.get("signals", {}).items() if "topic" in signal
+    }
+    return Mission(world=world, tree=tree, steps=steps, name=name, signal_topics=topics)
+
+
+def _steps(settings: Record) -> int:
+    written = settings.at("steps")
+    with written.blamed():
+        steps = parse_duration(settings["steps"], settings["time_step"], "down")
+    if not 1 <= steps <= definitions.MAX_STEPS:
+        raise written.error(
+            f"must be from 1 to the limit of {definitions.MAX_STEPS:,} steps, found {steps:,}"
+        )
+    return steps
+
+
+def _world(settings: Record) -> World:
+    robots = tuple(_robot(name, robot, settings) for name, robot in settings["robots"].items())
+    regions = _regions(settings)
+    world = World(
+        time_step=settings["time_step"],
+        robots=robots,
+        regions=regions,
+        avoid=_avoid(settings, regions),
+        separation=Separation(**settings["separation"]) if "separation" in settings else None,
+        workspace=_workspace(settings["workspace"]) if "workspace" in settings else None,
+        safety=settings.get("safety", "continuous"),
+        end_at_rest=settings.get("end_at_rest", True),
+        signals=_signals(settings),
+    )
+    sides = len(robots) * sum(len(part) for name in world.avoid for part in regions[name].parts)
+    if sides > definitions.MAX_CLEARANCES:
+        raise settings.at("avoid").error(
+            f"the robots times the obstacles' edges are {sides:,}, and the limit is "
+            f"{definitions.MAX_CLEARANCES:,}; simplify the outlines"
+        )
+    return world
+
+
+def _robot(name: str, robot: Record, settings: Record) -> Robot:
+    limits = {**settings.get("limits", {}), **robot.get("limits", {})}
+    if "accel" not in limits:
+        raise robot.value.error("this robot has no limit on acceleration; add 'limits: {accel: 1.0}'")
+    if name == ANY_ROBOT and len(settings["robots"]) > 1:
+        raise robot.value.error(f"'robot: {ANY_ROBOT}' lets the planner choose, so rename this robot")
+    return Robot(name, **{key: value for key, value in robot.items() if key != "limits"}, **limits)
+
+
+def _regions(settings: Record) -> dict[str, Region]:
+    outlines = settings.get("regions", {})
+    corners = sum(len(outline.get("polygon", ())) for outline in outlines.values())
+    if corners > definitions.MAX_ALL_CORNERS:
+        raise settings.at("regions").error(
+            f"the polygons have {corners:,} corners in all, and the limit is {definitions.MAX_ALL_CORNERS:,}"
+        )
+    return {name: _region(name, outline) for name, outline in outlines.items()}
+
+
+def _region(name: str, outline: Record) -> Region:
+    given = [key for key in outline if key != "margin"]
+    if given not in (["x", "y"], ["polygon"]):
+        raise outline.value.error(
+            f"give both x and y, or else polygon; found {' and '.join(given) or 'none'}"
+        )
+    with outline.at("polygon").blamed():
+        if "polygon" in outline:
+            return Region(name, outline["polygon"], outline.get("margin", 0.0))
+        return Region.box(name, **outline)
+
+
+def _workspace(outline: Record) -> Region:
+    workspace = _region("workspace", outline)
+    if not workspace.is_convex:
+        raise outline.value.error("the workspace must be convex; make its notches regions, and avoid them")
+    return workspace
+
+
+def _avoid(settings: Record, regions: Mapping[str, Region]) -> tuple[str, ...]:
+    names: dict[str, None] = {}
+    for item in settings.get("avoid", ()):
+        check_name(name := NAME.read(item), item, regions, "region")
+        if name in names:
+            _log.warning("%s", item.error(f"'{name}' is listed twice; is another region meant?"))
+        names[name] = None
+    return tuple(names)
+
+
+def _signals(settings: Record) -> dict[str, float]:
+    signals = settings.get("signals", {})
+    for name in signals:
+        owner, _, quantity = name.rpartition(".")
+        if quantity in (*STATE, "battery") and (not owner or owner in settings["robots"]):
+            raise settings.at("signals").error(f"'{name}' is a robot's own signal; choose another name")
+    return {name: signal.get("initial", math.nan) for name, signal in signals.items()}

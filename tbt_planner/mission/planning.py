@@ -1,0 +1,46 @@
+"""Planning a mission offline."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from tbt_planner.mission.mission import Mission
+from tbt_planner.mission.result import MissionPlan
+from tbt_planner.model.plan import OPTIMAL_GAP
+from tbt_planner.solvers import Progress, solve
+
+
+def plan_mission(
+    mission: Mission,
+    *,
+    solver: str = "search",
+    encoding: str | None = None,
+    time_limit: float | None = None,
+    gap: float = OPTIMAL_GAP,
+    threads: int | None = None,
+    parameters: Mapping[str, object] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> MissionPlan:
+    """Find the least-effort motion that does the mission. The options are those of ``solve``.
+
+    The plan's ``solve_seconds`` and the time limit cover stating the problem, but not loading the solver.
+    """
+    began = time.perf_counter()
+    problem = mission.problem()
+    stating = time.perf_counter() - began
+    if time_limit is not None and time_limit > 0:
+        time_limit = max(time_limit - stating, 0.0)
+    plan = solve(
+        problem,
+        solver=solver,
+        encoding=encoding,
+        time_limit=time_limit,
+        gap=gap,
+        threads=threads,
+        parameters=parameters,
+        progress=progress,
+    )
+    plan = replace(plan, solve_seconds=stating + plan.solve_seconds)
+    return MissionPlan(mission=mission, **vars(plan))

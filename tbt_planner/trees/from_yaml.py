@@ -1,0 +1,271 @@
+"""The tree nodes of a mission file, as py_trees behaviours."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from py_trees import behaviours, decorators
+from py_trees.behaviour import Behaviour
+from py_trees.common import OneShotPolicy
+from py_trees.composites import Selector, Sequence
+
+from tbt_planner.document import shapes
+from tbt_planner.document.shapes import DECIMAL, FLAG, NAME, TEXT, Key, Record, Schema, Shape
+from tbt_planner.document.value import Value
+from tbt_planner.logic.quantities import parse_level
+from tbt_planner.model.world import World
+from tbt_planner.trees.behaviours import ANY_ROBOT, BatteryAtLeast, Holds, Reach, Satisfy, Wait
+from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
+from tbt_planner.trees.places import placed
+
+
+def _level(value: Value) -> float:
+    written = shapes.text(value, "a battery level such as 0.8 or 80%")
+    with value.blamed():
+        return parse_level(written)
+
+
+def _goal(value: Value) -> str | dict[str, str]:
+    return _GOALS.read(value) if isinstance(value.data, dict) else NAME.read(value)
+
+
+def _success(value: Value) -> str | int:
+    is_count = shapes.text(value, "all, one or a count").lstrip("+-")[:1].isdigit()
+    return (_COUNT if is_count else _POLICY).read(value)
+
+
+LEVEL = Shape(
+    _level, {"type": ["number", "string"], "minimum": 0, "maximum": 1, "pattern": rf"^\+?{DECIMAL}\s*%?$"}
+)
+DURATION = Shape(
+    lambda value: shapes.text(value, "a duration such as 10 (steps) or 5s"),
+    {"type": ["integer", "string"], "minimum": 0, "pattern": rf"^\+?{DECIMAL}\s*(ms|s|min)?$"},
+)
+NODE = Shape(lambda value: value, {"$ref": "#/definitions/node"})
+
+_NODES = shapes.list_of(NODE, "[{reach: A}, {reach: B}]", least=1)
+_GOALS = shapes.table(NAME, "robots", 1, 1000)
+_COUNT = shapes.number(1, whole=True)
+_POLICY = shapes.choice("all", "one")
+_FORMULA = Shape(TEXT.read, {"type": ["string", "boolean"], "minLength": 1})
+
+_CONSTANTS = {"success": behaviours.Success, "failure": behaviours.Failure, "running": behaviours.Running}
+
+_ROBOT = {"robot": Key(NAME, "The robot that is meant, in a fleet. With 'any', the planner chooses.")}
+_MEMORY = {"memory": Key(FLAG, "Whether a condition that has passed stays passed. The default is true.")}
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """One kind of node: what its own key holds, its other keys, and how it is built."""
+
+    key: str
+    holds: Shape[Any]
+    description: str
+    build: Callable[[Record, World], Behaviour]
+    options: Mapping[str, Key] = field(default_factory=dict)
+
+    @cached_property
+    def shape(self) -> Shape[Record]:
+        own = Key(self.holds, self.description, required=True)
+        return shapes.record({self.key: own, **self.options, "name": Key(NAME, "What to call this node.")})
+
+
+def build_tree(value: Value, world: World) -> Behaviour:
+    """Return the py_trees tree of a node in a mission file."""
+    kind = _kind_of(value)
+    node = kind.shape.read(value)
+    if node.get("robot", ANY_ROBOT) != ANY_ROBOT:
+        _check_robot(node["robot"], node.at("robot"), world)
+    behaviour = kind.build(node, world)
+    behaviour.name = node.get("name", behaviour.name)
+    return placed(behaviour, value.where) if value.where else behaviour
+
+
+def node_schema() -> Schema:
+    """Return the JSON Schema of a node, which ``NODE`` refers to."""
+    return {"oneOf": [kind.shape.schema for kind in _KINDS.values()]}
+
+
+def check_name(name: str, value: Value, known: Collection[str], noun: str) -> None:
+    """Refuse a name that is none of the known ones, with the likely fix."""
+    if name not in known:
+        raise value.error(f"there is no {noun} {value.found}; {shapes.likely(name, known, f'{noun}s')}")
+
+
+def _check_robot(name: str, value: Value, world: World) -> None:
+    check_name(name, value, [robot.name for robot in world.robots], "robot")
+
+
+def _kind_of(value: Value) -> _Kind:
+    if isinstance(value.data, list):
+        raise value.error("expected one node, found a list; put the list under 'sequence:'")
+    if not isinstance(value.data, dict):
+        fix = "; put a space after the colon" if ":" in str(value.data) else ""
+        raise value.error(f"expected a node such as 'reach: A', found {value.found}{fix}")
+    kinds = [key for key in value.data if key in _KINDS]
+    if len(kinds) > 1:
+        raise value.keys[kinds[1]].error(
+            f"a node has one kind, and this has both '{kinds[0]}' and '{kinds[1]}'; "
+            "start each child of a list with '- ', and indent a child under its parent"
+        )
+    if kinds:
+        return _KINDS[kinds[0]]
+    options = {"name", *(option for kind in _KINDS.values() for option in kind.options)}
+    for word, key in value.keys.items():
+        if word not in options:
+            fix = shapes.key_fix(word, value.data[word], _KINDS, "kinds")
+            raise key.error(f"unknown kind of node {key.found}; {fix}")
+    raise value.error(f"this node has no kind; the kinds are {', '.join(_KINDS)}")
+
+
+def _children(node: Record, key: str, world: World) -> list[Behaviour]:
+    return [build_tree(child, world) for child in node[key]]
+
+
+def _sequence(node: Record, world: World) -> Behaviour:
+    return Sequence("Sequence", node.get("memory", True), _children(node, "sequence", world))
+
+
+def _selector(node: Record, world: World) -> Behaviour:
+    selector = FirstSelector if node.get("choose") == "first" else Selector
+    return selector("Selector", node.get("memory", True), _children(node, "selector", world))
+
+
+def _parallel(node: Record, world: World) -> Behaviour:
+    children, success = _children(node, "parallel", world), node.get("success", "all")
+    count = {"all": len(children), "one": 1}.get(success, success)
+    if count > len(children):
+        raise node.at("success").error(f"{count} of {len(children)} children cannot succeed; lower the count")
+    name = "Parallel" if success == "all" else f"Parallel, {count} of {len(children)}"
+    return CountParallel(name, count, children)
+
+
+def _reach(node: Record, world: World) -> Behaviour:
+    goal = node.at("reach")
+    if isinstance(goal.data, dict):
+        for robot, region in goal.data.items():
+            _check_robot(robot.strip(), goal.keys[robot], world)
+            check_name(NAME.read(region), region, world.regions, "region")
+    else:
+        check_name(node["reach"], goal, world.regions, "region")
+    return Reach(node["reach"], robot=node.get("robot"), within=node.get("within"), hold=node.get("hold", 0))
+
+
+def _battery(node: Record, _: World) -> Behaviour:
+    return BatteryAtLeast(node["battery_at_least"], robot=node.get("robot"), margin=node.get("margin", 0.0))
+
+
+def _wait_for(node: Record, _: World) -> Behaviour:
+    condition = Satisfy(node["wait_for"], robot=node.get("robot"))
+    return decorators.FailureIsRunning("Wait for", condition)
+
+
+def _constant(node: Record, _: World) -> Behaviour:
+    return _CONSTANTS[node["constant"]](node["constant"].capitalize())
+
+
+def _timeout(node: Record, world: World) -> Behaviour:
+    return Within(f"Timeout {node['after']}", build_tree(node["timeout"], world), node["after"])
+
+
+def _repeat(node: Record, world: World) -> Behaviour:
+    return decorators.Repeat(f"Repeat {node['times']}", build_tree(node["repeat"], world), node["times"])
+
+
+def _guard(node: Record, world: World) -> Behaviour:
+    condition = Holds(node["while"], robot=node.get("robot"))
+    return decorators.EternalGuard(
+        f"Guard {condition.leaf.name}", build_tree(node["guard"], world), condition
+    )
+
+
+def _one_shot(name: str, child: Behaviour) -> Behaviour:
+    return decorators.OneShot(name, child, OneShotPolicy.ON_COMPLETION)
+
+
+def _wrapper(key: str, description: str, decorator: Callable[[str, Behaviour], Behaviour]) -> _Kind:
+    """A decorator with no options."""
+    name = key.replace("_", " ").capitalize()
+    return _Kind(key, NODE, description, lambda node, world: decorator(name, build_tree(node[key], world)))
+
+
+_KINDS = {
+    kind.key: kind
+    for kind in (
+        _Kind("sequence", _NODES, "Do these one after another.", _sequence, _MEMORY),
+        _Kind(
+            "selector",
+            _NODES,
+            "Do one of these.",
+            _selector,
+            {**_MEMORY, "choose": Key(shapes.choice("cheapest", "first"), "Which child that works to take.")},
+        ),
+        _Kind(
+            "parallel",
+            _NODES,
+            "Start all of these together.",
+            _parallel,
+            {"success": Key(Shape(_success, {"anyOf": [_POLICY.schema, _COUNT.schema]}), "How many must.")},
+        ),
+        _Kind(
+            "reach",
+            Shape(_goal, {"anyOf": [NAME.schema, _GOALS.schema]}),
+            "Get inside a region, or get each robot inside its own at the same step.",
+            _reach,
+            {
+                **_ROBOT,
+                "within": Key(DURATION, "The latest arrival, from this node's start."),
+                "hold": Key(DURATION, "How long to stay after arriving."),
+            },
+        ),
+        _Kind(
+            "battery_at_least",
+            LEVEL,
+            "A condition on the battery's level. It is Unknown with no reading.",
+            _battery,
+            {**_ROBOT, "margin": Key(LEVEL, "Within this of the level, the condition is Unknown.")},
+        ),
+        _Kind(
+            "formula",
+            _FORMULA,
+            "Make an STL formula True.",
+            lambda node, _: Satisfy(node["formula"], robot=node.get("robot")),
+            _ROBOT,
+        ),
+        _Kind("wait", DURATION, "Succeed after this long.", lambda node, _: Wait(node["wait"])),
+        _Kind("wait_for", _FORMULA, "Keep running until this condition is True.", _wait_for, _ROBOT),
+        _Kind("constant", shapes.choice(*_CONSTANTS), "Always have this status.", _constant),
+        _Kind(
+            "timeout",
+            NODE,
+            "Run this node, and fail unless it succeeds in time.",
+            _timeout,
+            {"after": Key(DURATION, "The time allowed, as in 'after: 5s'.", required=True)},
+        ),
+        _Kind(
+            "repeat",
+            NODE,
+            "Do this node several times over.",
+            _repeat,
+            {"times": Key(_COUNT, "How often, as in 'times: 3'.", required=True)},
+        ),
+        _Kind(
+            "guard",
+            NODE,
+            "Run this node, and fail as soon as a condition is False.",
+            _guard,
+            {
+                "while": Key(_FORMULA, "The condition, as in 'while: battery >= 30%'.", required=True),
+                **_ROBOT,
+            },
+        ),
+        _wrapper("inverter", "Swap this node's success and failure.", decorators.Inverter),
+        _wrapper("force_success", "Succeed when this node ends either way.", decorators.FailureIsSuccess),
+        _wrapper("force_failure", "Fail when this node ends either way.", decorators.SuccessIsFailure),
+        _wrapper("one_shot", "Never run this node again once it has ended.", _one_shot),
+    )
+}
