@@ -2,8 +2,8 @@
 
 The paper's operators cannot say this. Its Seq may hand over any time after a child's success, which would let
 a timeout start late. Its Sel needs a second sample, which would cost a deadline one step. And its False for
-both is not final, so ``Not(Seq)`` is no inverter. The functions here follow the ticks instead, with the paper's
-one step for each hand-over.
+both is not final, so ``Not(Seq)`` is no inverter. The functions here follow the ticks, with the paper's one
+step for each hand-over.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ from tbt_planner.logic.k3 import Trit
 class Ends:
     """Each formula is True at (t1, t2) when a node that started at t1 has ended that way by t2.
 
-    ``patient`` says that an earlier start never hurts. Nothing then depends on the exact step of the hand-over
-    to this node, and the solver is spared proving it.
+    ``patient`` says that an earlier start never hurts. Nothing then depends on the exact step of the
+    hand-over to this node, and the solver is spared proving it.
     """
 
     succeeded: f.Formula
@@ -37,12 +37,12 @@ def sequence(children: Sequence[Ends]) -> Ends:
 
 
 def selector(children: Sequence[Ends], *, ordered: bool) -> Ends:
-    """Each child starts the step after the one before it has failed, or after the planner has passed it over."""
+    """Each child starts the step after the one before it has failed, or has been passed over."""
     patient = all(child.patient for child in children[1:])
     given_up = [child.failed if patient else _just(child.failed) for child in children[:-1]]
     left = [f.TRUE if patient else _any((_just(f.TRUE), failure)) for failure in given_up]
     ways = tuple(_then(*left[:i], child.succeeded) for i, child in enumerate(children))
-    return Ends(f.Or(ways), _then(*given_up, children[-1].failed), patient and children[0].patient)
+    return Ends(f.Or(ways, ordered), _then(*given_up, children[-1].failed), patient and children[0].patient)
 
 
 def parallel(children: Sequence[Ends], count: int, *, fatal: Sequence[Ends] = ()) -> Ends:

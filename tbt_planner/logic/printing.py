@@ -53,7 +53,7 @@ class _Printer:
                 return f"not {self.text(child, _TIGHT)}", _TIGHT
             case f.And(children):
                 return self._join(" and ", children, _UNTIL), _AND
-            case f.Or(children):
+            case f.Or(children, ordered=False):
                 return self._join(" or ", children, _UNTIL), _OR
             case f.Windowed(child, begin, end):
                 word = type(formula).__name__.lower()
@@ -65,7 +65,7 @@ class _Printer:
             ):
                 option = f"[{number}]" if number or isinstance(formula, f.Deadline) else ""
             case _:
-                option = "[first]" if isinstance(formula, f.Sel) and formula.ordered else ""
+                option = "[first]" if isinstance(formula, f.Sel | f.Or) and formula.ordered else ""
         return f"{type(formula).__name__}{option}({self._join(', ', formula.operands, _OR)})", _TIGHT
 
     def _join(self, separator: str, parts: Iterable[f.Formula], tightness: int) -> str:
@@ -77,11 +77,11 @@ class _Printer:
         return separator.join(texts)
 
 
-def _may_be_region(formula: f.Formula, depth: int = 2) -> bool:
-    """Whether this is an Or of Ands of predicates at most. Hashing anything deeper can take very long."""
-    if isinstance(formula, f.And | f.Or):
-        return depth > 0 and all(_may_be_region(child, depth - 1) for child in formula.children)
-    return isinstance(formula, f.Predicate)
+def _may_be_region(formula: f.Formula, depth: int = 6) -> bool:
+    """Whether this is a few levels of And, Or and Not at most. Hashing anything else can take very long."""
+    if isinstance(formula, f.And | f.Or | f.Not):
+        return depth > 0 and all(_may_be_region(child, depth - 1) for child in formula.operands)
+    return isinstance(formula, f.Predicate | f.Constant)
 
 
 def _interval(begin: int, end: int | None) -> str:

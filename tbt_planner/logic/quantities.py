@@ -51,9 +51,8 @@ def parse_level(value: object) -> float:
     """Return a battery level as a fraction from 0 to 1."""
     number, unit = _split(value)
     if not unit and 1 < number <= 100:
-        raise InputError(
-            f"a battery level is a fraction from 0 to 1, found {number:g}; write {number:g}% or {number / 100:g}"
-        )
+        fix = f"write {number:g}% or {number / 100:g}"
+        raise InputError(f"a battery level is a fraction from 0 to 1, found {number:g}; {fix}")
     level = number / 100 if unit == "%" else number
     if unit not in ("", "%") or not 0 <= level <= 1:
         raise InputError(f"expected a battery level from 0 to 1, or 0% to 100%, found {reprlib.repr(value)}")

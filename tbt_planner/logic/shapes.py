@@ -40,6 +40,18 @@ def is_patient(formula: f.Formula) -> bool:
     return isinstance(formula, f.Eventually) and formula.end is None
 
 
+def least_steps(formula: f.Formula) -> int:
+    """Return a quick lower bound on the steps that pass before the formula can be True."""
+    match formula:
+        case f.Always(child, begin, end):
+            return (begin if end is None else end) + least_steps(child)
+        case f.And(children):
+            return least_steps(children[0])
+        case f.Or(children):
+            return min(map(least_steps, children))
+    return 0
+
+
 def depth(formula: f.Formula) -> int:
     """Return the number of operators on the longest way down."""
     level, count = [formula], 0

@@ -27,7 +27,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.quantities import NUMBER, parse_duration, parse_level
 
-MAX_LENGTH = 100_000
+MAX_LENGTH = 50_000
 MAX_NESTING = 40
 
 CONSTANTS = {"true": f.TRUE, "false": f.FALSE, "unknown": f.UNKNOWN}
@@ -93,7 +93,7 @@ def is_set(signal: str) -> f.Formula:
 
 
 def compare(terms: dict[str, float], relation: str, bound: float, margin: float = 0.0) -> f.Formula:
-    """Return ``Σ coefficient · signal  relation  bound``. A strict relation is the negation of its opposite."""
+    """Return ``Σ coefficient · signal  relation  bound``. A strict relation negates its opposite."""
     above, below = f.at_least(terms, bound, margin=margin), f.at_most(terms, bound, margin=margin)
     equal = above & below
     return {">=": above, "<=": below, ">": ~below, "<": ~above, "==": equal, "!=": ~equal}[relation]
@@ -205,7 +205,8 @@ class _Parser:
             return first
         if not isinstance(first, _Sum):
             raise self._error("only numbers and signals can be compared", at)
-        sides, relations = [first], []
+        sides = [first]
+        relations: list[str] = []
         while relation := self._take(*_RELATIONS):
             if relation in ("==", "!=") and not relations and (truth := self._take("true", "false")):
                 flag = self._as_claim(first, at)(False)

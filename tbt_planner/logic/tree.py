@@ -60,11 +60,8 @@ class Node:
 
     @cached_property
     def formula(self) -> f.Formula:
-        """The formula that is True when this node succeeds.
-
-        It is the paper's, unless the node is ``timed``.
-        """
-        if self.timed and (self.op is not Op.PARALLEL or self._fatal):
+        """The formula that is True when this node succeeds. It is the paper's, unless ``follows_ticks``."""
+        if self.follows_ticks:
             return self.ends.succeeded
         parts = tuple(child.formula for child in self.counted)
         match self.op:
@@ -77,12 +74,19 @@ class Node:
             case Op.PARALLEL:
                 return ends.at_least(parts, self.count)
             case Op.REMAP:
-                return parts[0] if self._transparent else self.ends.succeeded
+                return parts[0]
         return self.leaf
+
+    @property
+    def follows_ticks(self) -> bool:
+        """Whether ``formula`` is ``ends.succeeded``. A plain parallel leaves each child its own formula."""
+        if self.op is Op.PARALLEL:
+            return bool(self._fatal)
+        return not self._transparent if self.op is Op.REMAP else self.timed
 
     @cached_property
     def timed(self) -> bool:
-        """Whether this node, or one below it, needs the exact steps at which nodes start, succeed and fail."""
+        """Whether this node or one below it needs the exact steps at which nodes start and end."""
         if self.op is Op.REMAP and not self._transparent and self.children[0].op is not Op.LEAF:
             return True
         if self.op in (Op.DEADLINE, Op.GUARDED) or self._fatal or self._held:
@@ -157,7 +161,7 @@ class Node:
 
     @cached_property
     def _held(self) -> list[tuple[int, f.Formula]]:
-        """The conditions on the robots' motion that a sequence without memory checks again, by their index."""
+        """The conditions on the motion that a sequence without memory checks again, with their indices."""
         checked = self.children[:-1] if self.op is Op.SEQUENCE and not self.memory else ()
         return [
             (index, child.condition)

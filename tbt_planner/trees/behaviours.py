@@ -161,14 +161,18 @@ class Satisfy(Leaf):
     def __init__(
         self, formula: str | f.Formula, *, robot: str | None = None, name: str | None = None
     ) -> None:
-        text = format_formula(formula) if isinstance(formula, f.Formula) else " ".join(str(formula).split())
+        text = (
+            format_formula(formula)
+            if isinstance(formula, f.Formula)
+            else " ".join(str(formula)[:200].split())
+        )
         super().__init__(name or (text if len(text) <= 60 else f"{text[:57]}..."), robot)
-        self._given = formula
+        self.given = formula
 
     def _formula_for(self, world: World, robot: str | None) -> f.Formula:
         names = vocabulary(world, robot)
-        if not isinstance(self._given, f.Formula):
-            return parse_formula(self._given, names)
+        if not isinstance(self.given, f.Formula):
+            return parse_formula(self.given, names)
 
         def with_full_names(part: f.Formula) -> f.Formula:
             if not isinstance(part, f.Predicate):
@@ -176,7 +180,7 @@ class Satisfy(Leaf):
             terms = tuple((names.signal(name), weight) for name, weight in part.terms)
             return f.Predicate(terms, part.bound, part.margin)
 
-        return f.rewrite(self._given, with_full_names)
+        return f.rewrite(self.given, with_full_names)
 
 
 class Wait(Leaf):

@@ -57,7 +57,7 @@ class CountParallel(Composite):
 
 
 class Within(Decorator, Timed):
-    """Fail unless the child succeeds within ``duration``. It is py_trees' ``Timeout`` on the mission's clock."""
+    """Fail unless the child succeeds within ``duration``. A ``Timeout`` on the mission's clock."""
 
     def __init__(self, name: str, child: Behaviour, duration: Duration) -> None:
         super().__init__(name=name, child=child)

@@ -25,6 +25,8 @@ MAX_DEPTH = 50
 MAX_NODES = 2_000
 """The most nodes in a tree, with each round of a Repeat counted."""
 MAX_FORMULA_DEPTH = 150
+MAX_FORMULA_SIZE = 200_000
+"""The most operators, predicates and characters of formula text in all the leaves."""
 
 Meaning = str | f.Formula | Behaviour
 
@@ -48,7 +50,7 @@ def give_meaning(subject: type | Callable[..., object], meaning: Meaning | Calla
 
 
 def import_tree(root: Behaviour, world: World) -> Node:
-    """Return the tree that a py_trees tree means in that world. The py_trees tree is neither changed nor ticked.
+    """Return the tree that a py_trees tree means in that world. It is neither changed nor ticked.
 
     Raises:
         InputError: a behaviour has no meaning, or a wrong one. The message gives its path in the tree.
@@ -62,11 +64,14 @@ def import_tree(root: Behaviour, world: World) -> Node:
 class _Importer:
     def __init__(self, world: World) -> None:
         self._world = world
-        self._count = 0
+        self._count = self._size = 0
         self._places: dict[int, str] = {}
 
     def tree(self, root: Behaviour) -> Node:
         tree = self._node(root, ())
+        if depth(tree.formula) > MAX_FORMULA_DEPTH:
+            cause = f"the tree becomes a formula nested deeper than the limit of {MAX_FORMULA_DEPTH}"
+            raise InputError(cause, _place((root,)))
         self._refuse_endless_always(tree, in_sequence=False, negated=False)
         return tree
 
@@ -85,10 +90,21 @@ class _Importer:
             children = tuple(self._node(child, path) for child in behaviour.children)
             with _blame(path):
                 node = rule(behaviour, Site(behaviour.name, self._world, children))
-                self._count += 1 + (self._count - before) * (node.count - 1 if node.op is Op.REPEAT else 0)
-                _check_size(node, self._count)
+                self._measure(behaviour, node, below=self._count - before)
         self._places[id(node)] = _place(path)
         return node
+
+    def _measure(self, behaviour: Behaviour, node: Node, *, below: int) -> None:
+        self._count += 1 + (below * (node.count - 1) if node.op is Op.REPEAT else 0)
+        if self._count > MAX_NODES:
+            raise InputError(f"with its repeats, the tree has more nodes than the limit of {MAX_NODES:,}")
+        if depth(node.leaf) > MAX_FORMULA_DEPTH:
+            raise InputError(f"the formula is nested deeper than the limit of {MAX_FORMULA_DEPTH}")
+        self._size += sum(1 for _ in node.leaf.walk())
+        if isinstance(behaviour, Satisfy) and isinstance(behaviour.given, str):
+            self._size += len(behaviour.given)
+        if self._size > MAX_FORMULA_SIZE:
+            raise InputError(f"the tree's formulas are larger than the limit of {MAX_FORMULA_SIZE:,} in all")
 
     def _rule(self, behaviour: Behaviour) -> Rule | Behaviour:
         """Return the rule of the nearest class that has one, or the tree that stands in for the behaviour."""
@@ -107,7 +123,7 @@ class _Importer:
         if isinstance(behaviour, Leaf):
             return lambda leaf, site: site.leaf(leaf.kind, leaf.formula(site.world))
         raise InputError(
-            f"the planner does not know what {name} means. Tell it with tbt_planner.trees.give_meaning, as in "
+            f"the planner does not know what {name} means. Tell it with tbt_planner.trees.give_meaning: "
             f'give_meaning({name}, "eventually inside(A)") or give_meaning({name}, lambda b: Reach(b.goal))'
         )
 
@@ -162,13 +178,6 @@ def _stand_in(meaning: Meaning | Callable[[Any], Meaning], behaviour: Behaviour)
     if not isinstance(given, Behaviour):
         raise InputError(f"a meaning is formula text, a Formula or a behaviour, found {type(given).__name__}")
     return given
-
-
-def _check_size(node: Node, count: int) -> None:
-    if count > MAX_NODES:
-        raise InputError(f"with its repeats, the tree has more nodes than the limit of {MAX_NODES:,}")
-    if depth(node.formula) > MAX_FORMULA_DEPTH:
-        raise InputError(f"this becomes a formula nested deeper than the limit of {MAX_FORMULA_DEPTH}")
 
 
 def _place(path: tuple[Behaviour, ...]) -> str:

@@ -21,7 +21,9 @@ KEY = "/tbt_planner/recording"
 
 
 class Recording:
-    """One sample for each time step of a run. Add a sample, then tick the tree once::
+    """One sample for each time step of a run.
+
+    Add a sample, then tick the tree once::
 
         recording = Recording(mission.world, steps=mission.steps)
         recording.add({"rover.x": 0.0, "rover.y": 0.0, "rover.battery": 0.9})
@@ -43,8 +45,8 @@ class Recording:
     def add(self, sample: Mapping[str, float]) -> None:
         """Add the next step's signals, and put this recording on the blackboard for the behaviours.
 
-        One of the world's ``signals`` that is left out is read from the blackboard. Anything else that is left
-        out has no reading.
+        One of the world's ``signals`` that is left out is read from the blackboard. Anything else that is
+        left out has no reading.
         """
         full_name = vocabulary(self.world).signal
         variables = {name: _variable(name) for name in self.world.signals}

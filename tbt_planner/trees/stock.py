@@ -25,7 +25,7 @@ T, U, F = Trit.TRUE, Trit.UNKNOWN, Trit.FALSE
 
 @dataclass(frozen=True)
 class Site:
-    """What a rule builds a node from, besides the behaviour: its name, the world and the imported children."""
+    """What a rule builds a node from: the behaviour's name, the world and the imported children."""
 
     name: str
     world: World
@@ -201,11 +201,11 @@ _WRITES = (
 )
 
 REFUSALS: dict[type, str] = {
-    decorators.Retry: "a plan holds no failed attempt, and the planner replans by itself; use the child alone, "
-    "or a Selector with a fallback",
+    decorators.Retry: "a plan holds no failed attempt, and the planner replans by itself; "
+    "use the child alone, or a Selector with a fallback",
     decorators.RunningIsSuccess: "it succeeds before its child has done anything; "
     "use FailureIsSuccess over a Timeout",
-    decorators.ForEach: "its list is not known until the tree runs; build a Sequence with a child for each item",
+    decorators.ForEach: "its list is not known until it runs; build a Sequence with a child for each item",
     behaviours.Periodic: _COUNTS_TICKS,
     behaviours.StatusQueue: _COUNTS_TICKS,
     behaviours.SuccessEveryN: _COUNTS_TICKS,

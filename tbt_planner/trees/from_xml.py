@@ -1,0 +1,153 @@
+"""An XML tree of BehaviorTree.CPP 4 or Groot2 as a py_trees tree."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from py_trees.behaviour import Behaviour
+
+from tbt_planner.errors import InputError
+from tbt_planner.trees.importer import MAX_DEPTH, MAX_NODES
+from tbt_planner.trees.places import placed
+from tbt_planner.trees.xml_document import Document, Element, read_document
+from tbt_planner.trees.xml_nodes import BUILT_IN, OURS, REFUSED, SCRIPTED, Use
+
+_TYPES = BUILT_IN | OURS
+_CATEGORIES = ("Action", "Condition", "Control", "Decorator")
+_NO_PORTS = {"name", "ID", "_description", "_uid", "_fullpath", "_fullPath"}
+
+
+def load_xml(path: str | os.PathLike[str]) -> Behaviour:
+    """Return the main tree of an XML file, with each subtree put in its place.
+
+    Raises:
+        InputError: the file is wrong, or uses a node that has no meaning. The message gives the line.
+    """
+    document = read_document(path)
+    scope = _Scope((document.main,), document.defaults.get(document.main, {}))
+    return _Builder(document).tree(scope, depth=1)
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """The IDs of the trees that are being built, outermost first, and the innermost one's blackboard."""
+
+    trees: tuple[str, ...]
+    entries: Mapping[str, str]
+    outer: _Scope | None = None
+    autoremap: bool = False
+
+    def value(self, port: str, text: str) -> str:
+        """Return a port's text, or the entry that it points to with ``{key}``."""
+        if not (text.startswith("{") and text.endswith("}")):
+            return text
+        key = text[1:-1].strip()
+        return self._entry(port if key == "=" else key)
+
+    def _entry(self, key: str) -> str:
+        if self.outer is None:
+            key = key.removeprefix("@")
+        elif key in self.entries:
+            return self.outer.value(key, self.entries[key])
+        elif key.startswith("@") or (self.autoremap and not key.startswith("_")):
+            return self.outer._entry(key)
+        if key not in self.entries:
+            raise InputError(
+                f"{{{key}}} has no value in the tree {self.trees[-1]!r}. "
+                f'Write the value here, or pass it as in <SubTree ID="{self.trees[-1]}" {key}="..."/>'
+            )
+        return self.entries[key]
+
+
+class _Builder:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._count = 0
+
+    def tree(self, scope: _Scope, depth: int) -> Behaviour:
+        tree = self._document.trees[scope.trees[-1]]
+        if len(tree.children) != 1:
+            raise InputError(f"a <BehaviorTree> has one root node, found {len(tree.children)}", tree.place)
+        return self._node(tree.children[0], scope, depth)
+
+    def _node(self, element: Element, scope: _Scope, depth: int) -> Behaviour:
+        self._count += 1
+        with _blame(element):
+            if self._count > MAX_NODES:
+                raise InputError(
+                    f"with its subtrees, the tree has more nodes than the limit of {MAX_NODES:,}"
+                )
+            if depth > MAX_DEPTH:
+                raise InputError(
+                    f"with its subtrees, the tree is nested deeper than the limit of {MAX_DEPTH}"
+                )
+            tag = element.attributes.get("ID", element.tag) if element.tag in _CATEGORIES else element.tag
+            ports = {key: text for key, text in element.attributes.items() if key not in _NO_PORTS and text}
+            if refused := next((port for port in ports if port in SCRIPTED), None):
+                raise InputError(f"{refused} cannot be planned: {SCRIPTED[refused]}")
+            if tag == "SubTree":
+                return self._subtree(element.attributes.get("ID", ""), element, scope, depth)
+            if tag not in _TYPES and tag in self._document.trees:  # the user's own node, given a meaning
+                return self._subtree(tag, element, scope, depth)
+            _check(tag, ports, len(element.children))
+            values = {port: value for port, text in ports.items() if (value := scope.value(port, text))}
+            children = [self._node(child, scope, depth + 1) for child in element.children]
+            use = Use(tag, element.attributes.get("name") or None, values, children)
+            return placed(_TYPES[tag].build(use), element.place)
+
+    def _subtree(self, name: str, element: Element, scope: _Scope, depth: int) -> Behaviour:
+        trees = self._document.trees
+        if name not in trees:
+            raise InputError(f"there is no tree with the ID {name!r}{_hint(name, trees)}")
+        if name in scope.trees:
+            raise InputError(f"the subtree {name!r} contains itself: {' > '.join((*scope.trees, name))}")
+        if element.children:
+            raise InputError(f"<{element.tag}> takes no children; put them in its <BehaviorTree>")
+        autoremap = (element.attributes.get("_autoremap") or "false").lower()
+        if autoremap not in ("true", "1", "false", "0"):
+            raise InputError(f"_autoremap must be true or false, found {autoremap!r}")
+        shares = autoremap in ("true", "1")
+        entries = {key: text for key, text in element.attributes.items() if key not in _NO_PORTS}
+        defaults = {} if shares else self._document.defaults.get(name, {})
+        root = self.tree(_Scope((*scope.trees, name), defaults | entries, scope, shares), depth + 1)
+        root.name = element.attributes.get("name") or root.name
+        return root
+
+
+def _check(tag: str, ports: Iterable[str], children: int) -> None:
+    """Refuse an unknown node, an unknown port and a wrong number of children."""
+    if tag in REFUSED:
+        raise InputError(f"{tag} cannot be planned: {REFUSED[tag]}")
+    if tag not in _TYPES:
+        raise InputError(
+            f"the planner does not know what <{tag}> means{_hint(tag, _TYPES)}. Give it a meaning with "
+            f'a <BehaviorTree ID="{tag}"> made of Reach, BatteryAtLeast and Formula'
+        )
+    model = _TYPES[tag]
+    for port in ports:
+        if port not in model.ports:
+            raise InputError(f"<{tag}> has no port '{port}'; it has {', '.join(model.ports) or 'none'}")
+    wanted, fits = {
+        "Control": ("at least one child", children >= 1),
+        "Decorator": ("one child", children == 1),
+    }.get(model.category, ("no children", children == 0))
+    if not fits:
+        raise InputError(f"<{tag}> takes {wanted}, found {children}")
+
+
+def _hint(word: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word[:100], [name[:100] for name in known], n=1)
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+@contextmanager
+def _blame(element: Element) -> Iterator[None]:
+    """Give the element's line to an error that has no place yet."""
+    try:
+        yield
+    except InputError as error:
+        raise (error if error.place else error.at(element.place)) from None

@@ -1,0 +1,212 @@
+"""The nodes of BehaviorTree.CPP 4 and ours: their ports, and the py_trees behaviour that each one becomes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from py_trees import behaviours, composites, decorators
+from py_trees.behaviour import Behaviour
+from py_trees.common import OneShotPolicy
+
+from tbt_planner.errors import InputError
+from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
+from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
+
+
+@dataclass(frozen=True)
+class Use:
+    """One use of a node in a tree. ``ports`` holds those that are set, and ``name`` is None if not given."""
+
+    tag: str
+    name: str | None
+    ports: Mapping[str, str]
+    children: list[Behaviour]
+
+    @property
+    def label(self) -> str:
+        """The given name, or else the tag."""
+        return self.name or self.tag
+
+    def text(self, port: str) -> str:
+        """Return a port that must be set."""
+        if port not in self.ports:
+            raise InputError(f"<{self.tag}> needs the port '{port}'")
+        return self.ports[port]
+
+    def whole(self, port: str, default: int | None = None, *, least: int = 0) -> int:
+        """Return a port that is a whole number."""
+        text = self.text(port) if default is None else self.ports.get(port, str(default))
+        if not re.fullmatch(r"[-+]?[0-9]{1,12}(\.0*)?", text) or float(text) < least:
+            raise InputError(f"'{port}' must be a whole number of at least {least}, found {text[:40]!r}")
+        return int(float(text))
+
+    def threshold(self, port: str, default: int) -> int:
+        """Return a count of children. -1 means all of them, -2 all but one, and so on."""
+        size = len(self.children)
+        count = self.whole(port, default, least=-size)
+        if count == 0 or count > size:
+            raise InputError(f"'{port}' must be from 1 to {size}, or -1 for all children, found {count}")
+        return count if count > 0 else size + count + 1
+
+
+@dataclass(frozen=True)
+class NodeType:
+    """What BehaviorTree.CPP calls a node's model. ``ports`` maps each port to its description."""
+
+    category: Literal["Action", "Condition", "Control", "Decorator"]
+    build: Callable[[Use], Behaviour]
+    ports: Mapping[str, str] = field(default_factory=dict)
+
+
+def _parallel(use: Use) -> Behaviour:
+    successes, failures = use.threshold("success_count", -1), use.threshold("failure_count", 1)
+    hopeless = len(use.children) - successes + 1
+    if 1 < failures < hopeless:
+        raise InputError(
+            f"failure_count must be 1, or {hopeless} or more to fail only when success is impossible"
+        )
+    return CountParallel(use.label, successes, use.children, strict=failures < hopeless)
+
+
+def _parallel_all(use: Use) -> Behaviour:
+    if use.threshold("max_failures", 1) != 1:
+        raise InputError("max_failures must be 1; put a ForceSuccess on each child that may fail")
+    return CountParallel(use.label, len(use.children), use.children)
+
+
+def _timeout(use: Use) -> Behaviour:
+    if (msec := use.whole("msec")) == 0:  # BehaviorTree.CPP then starts no timer
+        return decorators.PassThrough(use.label, use.children[0])
+    return Within(use.label, use.children[0], f"{msec}ms")
+
+
+def _repeat(use: Use) -> Behaviour:
+    if (cycles := use.whole("num_cycles", least=-1)) == 0:
+        return behaviours.Success(use.label)
+    return decorators.Repeat(use.label, use.children[0], cycles)
+
+
+def _delay(use: Use) -> Behaviour:
+    return composites.Sequence(use.label, True, [Wait(f"{use.whole('delay_msec')}ms"), *use.children])
+
+
+def _reach(use: Use) -> Behaviour:
+    ports = use.ports
+    return Reach(
+        use.text("region"),
+        robot=ports.get("robot"),
+        within=ports.get("within"),
+        hold=ports.get("hold", 0),
+        name=use.name,
+    )
+
+
+def _battery(use: Use) -> Behaviour:
+    margin = use.ports.get("margin", 0)
+    return BatteryAtLeast(use.text("level"), robot=use.ports.get("robot"), margin=margin, name=use.name)
+
+
+def _guard(use: Use) -> Behaviour:
+    condition = Holds(use.text("condition"), robot=use.ports.get("robot"))
+    return decorators.EternalGuard(use.label, use.children[0], condition)
+
+
+def _control(make: Callable[[str, bool, list[Behaviour]], Behaviour], *, memory: bool) -> NodeType:
+    return NodeType("Control", lambda use: make(use.label, memory, use.children))
+
+
+def _decorator(make: Callable[[str, Behaviour], Behaviour], *ports: str) -> NodeType:
+    return NodeType("Decorator", lambda use: make(use.label, use.children[0]), dict.fromkeys(ports, ""))
+
+
+BUILT_IN = {
+    "Sequence": _control(composites.Sequence, memory=True),
+    "AsyncSequence": _control(composites.Sequence, memory=True),
+    "SequenceWithMemory": _control(composites.Sequence, memory=True),
+    "SequenceStar": _control(composites.Sequence, memory=True),
+    "ReactiveSequence": _control(composites.Sequence, memory=False),
+    "Fallback": _control(composites.Selector, memory=True),
+    "AsyncFallback": _control(composites.Selector, memory=True),
+    "ReactiveFallback": _control(composites.Selector, memory=False),
+    "Parallel": NodeType("Control", _parallel, {"success_count": "", "failure_count": ""}),
+    "ParallelAll": NodeType("Control", _parallel_all, {"max_failures": ""}),
+    "Timeout": NodeType("Decorator", _timeout, {"msec": ""}),
+    "Repeat": NodeType("Decorator", _repeat, {"num_cycles": ""}),
+    "Delay": NodeType("Decorator", _delay, {"delay_msec": ""}),
+    "Inverter": _decorator(decorators.Inverter),
+    "ForceSuccess": _decorator(decorators.FailureIsSuccess),
+    "ForceFailure": _decorator(decorators.SuccessIsFailure),
+    "KeepRunningUntilFailure": _decorator(decorators.SuccessIsRunning),
+    "RunOnce": _decorator(
+        lambda name, child: decorators.OneShot(name, child, OneShotPolicy.ON_COMPLETION), "then_skip"
+    ),
+    "AlwaysSuccess": NodeType("Action", lambda use: behaviours.Success(use.label)),
+    "AlwaysFailure": NodeType("Action", lambda use: behaviours.Failure(use.label)),
+    "Sleep": NodeType("Action", lambda use: Wait(f"{use.whole('msec')}ms", name=use.name), {"msec": ""}),
+}
+
+_ROBOT = "The robot's name, or any to let the planner choose. Leave it empty if there is one robot."
+
+OURS = {
+    "Reach": NodeType(
+        "Action",
+        _reach,
+        {
+            "region": "The region to be inside.",
+            "robot": _ROBOT,
+            "within": "The latest arrival, in steps (10) or with a unit (5s). Empty for no deadline.",
+            "hold": "How long to stay, in steps or with a unit. Empty for no stay.",
+        },
+    ),
+    "BatteryAtLeast": NodeType(
+        "Condition",
+        _battery,
+        {
+            "level": "A fraction (0.8) or a percentage (80%).",
+            "robot": _ROBOT,
+            "margin": "Within this of the level, the condition is Unknown. Empty for 0.",
+        },
+    ),
+    "Formula": NodeType(
+        "Action",
+        lambda use: Satisfy(use.text("text"), robot=use.ports.get("robot"), name=use.name),
+        {"text": "Formula text, such as door_open or eventually[0,10] inside(A).", "robot": _ROBOT},
+    ),
+    "Guard": NodeType(
+        "Decorator",
+        _guard,
+        {"condition": "Formula text that must hold while the child runs.", "robot": _ROBOT},
+    ),
+    "FirstFallback": _control(FirstSelector, memory=True),
+}
+
+_SCRIPTS = (
+    "scripts are not run; use <Formula> for a check, and <Guard> for a condition that must keep holding"
+)
+_BRANCHES = "use a Fallback of Sequences that each begin with their condition"
+_WRITES = (
+    "a plan cannot change a variable; pass a SubTree's port, or declare it under the mission's 'signals'"
+)
+_UPDATES = "a plan cannot know when an entry is updated; check its value with <Formula>"
+
+REFUSED = {
+    "RetryUntilSuccessful": "a plan holds no failed attempt, and the planner replans by itself; remove it",
+    "TryCatch": "use a Fallback whose second child is under a ForceFailure",
+    **dict.fromkeys(("Script", "ScriptCondition", "Precondition"), _SCRIPTS),
+    **dict.fromkeys(("IfThenElse", "WhileDoElse", *(f"Switch{n}" for n in range(2, 7))), _BRANCHES),
+    **dict.fromkeys(("SetBlackboard", "UnsetBlackboard"), _WRITES),
+    **dict.fromkeys(("WasEntryUpdated", "SkipUnlessUpdated", "WaitValueUpdate"), _UPDATES),
+    **dict.fromkeys(
+        ("LoopInt", "LoopBool", "LoopDouble", "LoopString"),
+        "its queue is not known until the tree runs; use a Sequence with a SubTree for each item",
+    ),
+}
+
+SCRIPTED = dict.fromkeys(
+    ("_failureIf", "_successIf", "_skipIf", "_while", "_onHalted", "_onFailure", "_onSuccess", "_post"),
+    _SCRIPTS,
+)
+"""The attributes that hold a script, which any node may have."""
