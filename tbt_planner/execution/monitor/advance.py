@@ -196,7 +196,7 @@ def _lapsed(run: Run, now: Instant) -> bool:
     node = run.node
     if node.op is Op.LEAF:
         return run.slot.is_condition and now.value(node.leaf) is not run.status
-    if node.op is Op.REMAP and node.on_success is node.on_failure:
+    if node.op is Op.REMAP and (node.once or node.on_success is node.on_failure):
         return False
     if node.op is Op.GUARDED and not run.children[0].ended:
         return now.value(node.leaf) is not run.status

@@ -1,7 +1,8 @@
 """The guards ``avoid`` and ``separation``, judged on the path that the robots took.
 
-With continuous safety, the path over a step is the parabola through both samples with the first one's velocity,
-or the straight line if there is no velocity. A robot without a position counts as being where it was last seen.
+With continuous safety, the path over a step is the parabola through both samples that has the first one's
+velocity, or the straight line if there is no velocity. A robot that has no position is passed over until it
+has one again. If the run ends before that, its guards are Unknown.
 """
 
 from __future__ import annotations
@@ -37,8 +38,9 @@ class Guards:
 
     Attributes:
         breaches: by guard, for those that have not been True throughout.
-        position: each robot's x and y when it was last seen, in one flat array.
-        velocity: the same for the last sample's velocities.
+        unseen: for each robot that has had no position, at how many steps.
+        position: each robot's x and y at the last sample, in one flat array.
+        velocity: the same for the velocities.
     """
 
     def __init__(self, world: World) -> None:
@@ -56,31 +58,45 @@ class Guards:
         self._margins = np.array([side.margin for side in sides])
         self._rows = np.cumsum([0, *(len(clearance.sides) for clearance in self._clearances)])
         self.breaches: dict[str, Breach] = {}
+        self.unseen: dict[str, int] = {}
         self.position = self.velocity = np.full(len(column), math.nan)
 
     def copy(self) -> Guards:
         """Return guards that go on independently of these."""
         twin = copy.copy(self)
-        twin.breaches = dict(self.breaches)
+        twin.breaches, twin.unseen = dict(self.breaches), dict(self.unseen)
         return twin
 
     def update(self, sample: Sample, step: int) -> None:
         """Judge the sample, and the way to it from the one before."""
         if not self._clearances:
             return
-        seen = np.array([sample.get(name, math.nan) for name in self._names])
-        end = np.where(np.isnan(seen), self.position, seen)
-        start = middle = end
+        start = middle = end = np.array([sample.get(name, math.nan) for name in self._names])
         if self._world.safety == "continuous":
             start = np.where(np.isnan(self.position), end, self.position)
-            middle = start + self.velocity * (self._world.time_step / 2)
-            middle = np.where(np.isnan(middle + seen), (start + end) / 2, middle)
+            middle = self.position + self.velocity * (self._world.time_step / 2)
+            middle = np.where(np.isnan(middle), (start + end) / 2, middle)
         self.position, self.velocity = end, np.array([sample.get(name, math.nan) for name in self._speeds])
-        arc = np.array([start, middle, end])
-        depth = np.nan_to_num(arc) @ self._normals.T - self._bounds
+        missing = self._missing()
+        for robot in missing:
+            self.unseen[robot] = self.unseen.get(robot, 0) + 1
+        arc = np.nan_to_num([start, middle, end]) if missing else np.array([start, middle, end])
+        depth = arc @ self._normals.T - self._bounds
         clear = np.logical_or.reduceat(depth.min(axis=0) > self._margins + _SURELY, self._rows[:-1])
-        for index in range(len(clear)) if np.isnan(end).any() else np.flatnonzero(~clear).tolist():
-            self._look_closely(index, arc, depth, step)
+        for index in np.flatnonzero(~clear).tolist():
+            if not any(robot in missing for robot in self._clearances[index].robots):
+                self._look_closely(index, arc, depth, step)
+
+    def finish(self, step: int) -> None:
+        """Leave Unknown the guards of the robots that are out of sight at the end."""
+        for robot in self._missing():
+            breach = Breach(Trit.UNKNOWN, step, f"{robot} had no position when the run ended")
+            for clearance in self._clearances:
+                self.breaches.setdefault(clearance.guard, breach)
+
+    def _missing(self) -> list[str]:
+        known = np.isfinite(self.position[0::2] + self.position[1::2]).tolist()
+        return [robot.name for robot, seen in zip(self._world.robots, known, strict=True) if not seen]
 
     def _look_closely(self, index: int, arc: Array, depth: Array, step: int) -> None:
         """Judge one point of each piece of the arc over which no side changes its value."""
@@ -126,12 +142,7 @@ def _roots(a: float, b: float, c: float) -> list[float]:
 
 
 def _describe(clearance: Clearance, value: Trit, at: Sample) -> str:
-    places = []
-    for robot in clearance.robots:
-        x, y = at[f"{robot}.x"], at[f"{robot}.y"]
-        if math.isnan(x + y):
-            return f"the position of {robot} was unknown"
-        places.append(f"({x:.2f}, {y:.2f})")
+    places = [f"({at[f'{robot}.x']:.2f}, {at[f'{robot}.y']:.2f})" for robot in clearance.robots]
     if clearance.guard == "separation":
         return f"{' and '.join(clearance.robots)} came too close, at {' and '.join(places)}"
     entered = clearance.region if value is Trit.FALSE else f"the margin of {clearance.region}"

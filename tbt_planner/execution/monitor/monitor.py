@@ -23,7 +23,6 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.report import NodeReport
 from tbt_planner.logic.tree import Op
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.world import STATE
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,6 @@ class Monitor:
         self._root = mission.world.root(mission.tree, mission.steps)
         self._guard_nodes = () if self._root is mission.tree else self._root.children[1:]
         self._time_step = mission.world.time_step
-        self._moved = {f"{robot.name}.{state}" for robot in mission.world.robots for state in STATE}
         self._run = Run.fresh(Slot.of(mission.tree, 1 if self._guard_nodes else 0))
         self._guards = Guards(mission.world)
         self._finished = False
@@ -62,7 +60,9 @@ class Monitor:
 
     def finish(self) -> None:
         """End the run, and the guards with it. A guard cannot succeed before this."""
-        self._finished = self.step >= 0
+        if self.step >= 0 and not self._finished:
+            self._finished = True
+            self._guards.finish(self.step)
 
     def give_up(self, node_id: int) -> None:
         """Make a running node fail at the next update, unless it succeeds there."""
@@ -87,10 +87,12 @@ class Monitor:
 
     @property
     def reason(self) -> str | None:
-        """What keeps the root from Success for good, with where and when, or None."""
-        causes = [breach.text for breach in self._guards.breaches.values()]
+        """What keeps the root from Success for good, and what the guards could not see, or None."""
+        causes = list(dict.fromkeys(breach.text for breach in self._guards.breaches.values()))
         if self._run.ended and not self._run.succeeded:
             causes.insert(0, self._cause(self._run))
+        for robot, steps in self._guards.unseen.items():
+            causes.append(f"the guards did not see {robot} at {steps} of {self.step + 1} steps")
         return "; ".join(causes) or None
 
     def nodes(self) -> tuple[NodeState, ...]:
@@ -116,12 +118,12 @@ class Monitor:
 
         It takes the signals that no robot's motion changes to stay as they are.
         """
-        return self._builder(horizon).success(self._run)
+        return self._builder(horizon).ends(self._run).succeeded
 
     def attempts(self, horizon: int | None = None) -> list[Attempt]:
         """Return the running nodes that may be given up: those with a deadline, then preferred children."""
         builder = self._builder(horizon)
-        whole = builder.success(self._run)
+        whole = builder.ends(self._run).succeeded
         active = {state.id for state in self.nodes() if state.start is not None and state.end is None}
         timed = [Attempt(node_id, any_of(ways)) for node_id, ways in builder.timed.items()]
         preferred = [Attempt(node_id, whole, optional=True) for node_id in builder.preferred]
@@ -143,6 +145,7 @@ class Monitor:
             "finished": self._finished,
             "run": save_run(self._run),
             "breaches": {kind: [int(b.status), b.step, b.text] for kind, b in guards.breaches.items()},
+            "unseen": dict(guards.unseen),
             "position": [None if math.isnan(value) else value for value in guards.position.tolist()],
             "velocity": [None if math.isnan(value) else value for value in guards.velocity.tolist()],
         }
@@ -164,6 +167,7 @@ class Monitor:
             monitor._run = restore_run(monitor._run.slot, data["run"])
             for kind, (status, step, text) in dict(data["breaches"]).items():
                 guards.breaches[kind] = Breach(Trit(status), int(step), str(text))
+            guards.unseen = {robot: int(steps) for robot, steps in dict(data["unseen"]).items()}
             guards.position = np.array(data["position"], dtype=float).reshape(guards.position.shape)
             guards.velocity = np.array(data["velocity"], dtype=float).reshape(guards.velocity.shape)
         except (LookupError, TypeError, ValueError, OverflowError):
@@ -174,7 +178,7 @@ class Monitor:
         return [[parent, node.kind, node.name] for _, parent, node in self._root.walk()]
 
     def _builder(self, horizon: int | None) -> Remaining:
-        return Remaining(self.step + 1, self.horizon if horizon is None else horizon, self._moved)
+        return Remaining(self.step + 1, self.horizon if horizon is None else horizon)
 
     def _guard(self, kind: str) -> tuple[Trit, int | None]:
         """Return a guard's status and the step at which it ended."""

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.shapes import is_instant
 from tbt_planner.logic.tree import Node, Op
-
-UNTIMED = (f.Predicate, f.Constant, f.Not, f.And, f.Or, f.AtLeast)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +18,7 @@ class Slot:
     Attributes:
         id: its number, depth first.
         is_condition: it is a leaf that one sample decides.
-        may_wait: the paper's formula lets it start at any later step, so a second try still proves that formula.
+        may_wait: the tree's formula lets it start at any later step, so a later try still proves it.
     """
 
     id: int
@@ -37,7 +36,7 @@ class Slot:
             waits = may_wait or (index > 0 and node.op in (Op.SEQUENCE, Op.SELECTOR))
             children.append(cls.of(child, next_id, may_wait=waits and node.op is not Op.PARALLEL))
             next_id = children[-1].last_id + 1
-        untimed = node.op is Op.LEAF and all(isinstance(part, UNTIMED) for part in node.leaf.walk())
+        untimed = node.op is Op.LEAF and is_instant(node.leaf)
         return cls(first_id, node, tuple(children), untimed, may_wait)
 
     @property
@@ -54,7 +53,7 @@ class Run:
         children: each child's latest run.
         status: Unknown until ``end``. It may stay Unknown then, when nothing can decide it any more.
         rest: a leaf's formula, progressed to the next step.
-        count: the rounds that a repeat has finished, or how many of a selector's children have had their turn.
+        count: the rounds that a repeat has finished, or a selector's children that have had their turn.
         waiting: no motion can move it on, since it waits for an Unknown condition or can no longer succeed.
         given_up: it fails at the next step.
         early: for a selector, each child's run that began before that child's turn, by the child's index.

@@ -1,4 +1,4 @@
-"""Constructors that return a small formula with the same value, so that a progressed formula stays bounded."""
+"""Constructors that return a smaller formula of the same value, so that progression stays bounded."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def _join(kind: type[f.And | f.Or], parts: Iterable[f.Formula]) -> f.Formula:
     neutral, decisive = (f.TRUE, f.FALSE) if kind is f.And else (f.FALSE, f.TRUE)
     flat: list[f.Formula] = []
     for part in parts:
-        for piece in part.operands if isinstance(part, kind) else (part,):
+        for piece in part.operands if isinstance(part, kind) and _is_plain(part) else (part,):
             if piece == decisive:
                 return decisive
             if piece != neutral:
@@ -90,9 +90,14 @@ def _tightest(kind: type[f.And | f.Or], parts: list[f.Formula]) -> list[f.Formul
 
 def _replace_below(formula: f.Formula, targets: set[f.Formula], value: f.Formula) -> f.Formula:
     """Put ``value`` for each target that is reached through And and Or alone."""
-    if not isinstance(formula, f.And | f.Or):
+    if not isinstance(formula, f.And | f.Or) or not _is_plain(formula):
         return formula
     parts = [value if part in targets else _replace_below(part, targets, value) for part in formula.children]
     if all(new is old for new, old in zip(parts, formula.children, strict=True)):
         return formula
     return _join(type(formula), parts)
+
+
+def _is_plain(junction: f.Formula) -> bool:
+    """Whether its operands may be regrouped. The order of an ordered Or tells the solver what to prefer."""
+    return not (isinstance(junction, f.Or) and junction.ordered)
