@@ -1,7 +1,6 @@
 """Run a mission on the installed executables, found as `ros2 run` finds them. Exits with 0 on Success."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -62,9 +61,8 @@ def main() -> str | None:
         return wait_for_success(processes)
     finally:
         for process in processes:
-            process.send_signal(signal.SIGINT)
-        for process in processes:
-            process.wait(timeout=30)
+            process.kill()
+            process.wait()
 
 
 if __name__ == "__main__":

@@ -5,8 +5,7 @@ import re
 import sys
 from configparser import ConfigParser
 from pathlib import Path
-
-from defusedxml import ElementTree
+from xml.etree import ElementTree
 
 import tbt_planner
 
@@ -18,7 +17,6 @@ SETUP.read(ROOT / "setup.cfg")
 # The libraries that are not ROS packages: import name -> (PyPI name, rosdep key if we use one).
 LIBRARIES = {
     "daqp": ("daqp", None),
-    "defusedxml": ("defusedxml", "python3-defusedxml"),
     "llvmlite": ("numba", None),
     "matplotlib": ("matplotlib", "python3-matplotlib"),
     "numba": ("numba", None),
@@ -30,6 +28,7 @@ LIBRARIES = {
     "scipy": ("scipy", "python3-scipy"),
     "yaml": ("PyYAML", "python3-yaml"),
 }
+ROS_PACKAGE_OF = {"tf2_ros": "tf2_ros_py"}
 OPTIONAL = {"gurobipy", "pyscipopt"}
 
 
@@ -53,7 +52,8 @@ def test_setup_cfg_requires_exactly_the_imported_libraries():
 
 def test_package_xml_has_a_key_for_every_import():
     declared = {element.text for element in PACKAGE if element.tag in ("depend", "exec_depend")}
-    needed = {LIBRARIES[name][1] if name in LIBRARIES else name for name in imported_packages()}
+    keys = {name: key for name, (_, key) in LIBRARIES.items()} | ROS_PACKAGE_OF
+    needed = {keys.get(name, name) for name in imported_packages()}
     assert needed - declared <= {None}
 
 
