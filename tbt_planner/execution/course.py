@@ -1,0 +1,69 @@
+"""A checked plan, placed among the mission's steps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbt_planner.execution.braking import brake_straight
+from tbt_planner.execution.monitor import Monitor
+from tbt_planner.execution.trajectory import Motion, Trajectory
+from tbt_planner.logic.evaluate import evaluate
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.report import NodeReport
+from tbt_planner.model.plan import Plan
+from tbt_planner.model.system import Array
+from tbt_planner.model.world import World
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Course:
+    """A plan whose step 0 is the mission's step ``origin``, and whose last is ``horizon``.
+
+    Attributes:
+        concessions: 0 if the plan keeps the whole tracking margin, and more the less it keeps.
+        given_up: the nodes that must fail at ``origin`` for the plan to hold.
+        expected: each node's state at the end, if all goes as planned.
+    """
+
+    plan: Plan
+    origin: int
+    horizon: int
+    concessions: int
+    given_up: tuple[int, ...] = ()
+    expected: tuple[NodeReport, ...] = ()
+
+    def trace_from(self, step: int) -> dict[str, Array]:
+        """Return the planned samples from that mission step on."""
+        return {name: samples[step - self.origin :] for name, samples in self.plan.trace.items()}
+
+    def cost_from(self, step: int) -> float:
+        """Return the sum of the squared accelerations from that mission step on."""
+        assert self.plan.controls is not None
+        return float(np.square(self.plan.controls[step - self.origin :]).sum())
+
+    def completes(self, monitor: Monitor, signals: Mapping[str, float]) -> bool:
+        """Whether the rest of the plan still makes the tree succeed, after what has happened."""
+        first = monitor.step + 1
+        if monitor.tree_ended or first < self.origin:
+            return True
+        if first > self.horizon:
+            return False
+        steady = {name: np.full(self.horizon - first + 1, value) for name, value in signals.items()}
+        return evaluate(monitor.remaining(), self.trace_from(first) | steady) is Trit.TRUE
+
+    def paths(self, world: World, start: float) -> dict[str, Trajectory]:
+        """Return each robot's trajectory from the time ``start``, with a stop if it does not end at rest."""
+        assert self.plan.states is not None and self.plan.controls is not None
+        times = start + world.time_step * np.arange(len(self.plan.states))
+        paths = {}
+        for robot in world.robots:
+            positions, velocities, accelerations = world.motion(
+                robot.name, self.plan.states, self.plan.controls
+            )
+            planned = Trajectory(times, positions, velocities, np.vstack([accelerations, (0, 0)]))
+            stop = brake_straight(Motion(positions[-1], velocities[-1]), robot.accel, planned.end)
+            paths[robot.name] = planned.then(stop)
+        return paths

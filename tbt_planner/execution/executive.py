@@ -1,0 +1,162 @@
+"""The live planner, with no ROS and no clock of its own."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from tbt_planner.execution.drive import Drive, Motions
+from tbt_planner.execution.inputs import Inputs
+from tbt_planner.execution.odometry import Odometry
+from tbt_planner.execution.options import Options
+from tbt_planner.execution.planner import Planner
+from tbt_planner.execution.progress_file import ProgressFile
+from tbt_planner.execution.run import Run
+from tbt_planner.execution.snapshot import Snapshot, State
+from tbt_planner.execution.trajectory import RESET_SECONDS
+from tbt_planner.execution.worker import ThreadWorker, Worker
+from tbt_planner.mission.mission import Mission
+
+_LOG = logging.getLogger(__name__)
+
+
+class Executive:
+    """Runs one mission at a time. Feed it the inputs, call ``update`` often, and publish what that returns.
+
+    No method waits for the solver. Call them all from one thread, with times in seconds of one clock.
+
+    Args:
+        options: the settings.
+        worker: where solves run. The default is a thread.
+        warn: takes a line for the log.
+        topic: gives the full name of a relative topic such as ``rover/odom``, for messages.
+        parameters: the solver's own parameters.
+    """
+
+    def __init__(
+        self,
+        options: Options | None = None,
+        worker: Worker | None = None,
+        *,
+        warn: Callable[[str], None] = _LOG.warning,
+        topic: Callable[[str], str] = str,
+        parameters: Mapping[str, object] | None = None,
+    ) -> None:
+        self._options = options = options or Options()
+        self._warn = warn
+        self._inputs = Inputs(options, warn, topic)
+        self._planner = Planner(options, worker or ThreadWorker(), parameters)
+        self._drive = Drive(options.replan_distance)
+        self._file = ProgressFile(options, warn)
+        self._run: Run | None = None
+        self._now = -math.inf
+        self._earlier_plans = 0
+        self._rejection = ""
+        self._shown: object = None
+        self._snapshot = Snapshot(time=0.0, state=State.IDLE)
+
+    def start(self, mission: Mission, now: float, *, resume: bool = False) -> None:
+        """Replace the running mission. With ``resume``, take up this mission's progress from the file."""
+        if self._run is not None:
+            self._run.pilot.halt(now, self._inputs.motions(now))
+            self._earlier_plans += self._run.pilot.plans
+        self._planner.drop()
+        if not resume:
+            self._file.remove()
+        self._inputs.watch(mission)
+        self._drive.take_over(mission.world)
+        self._run = Run(mission, self._options, self._inputs, self._planner, self._drive, self._file)
+        self._rejection = ""
+
+    def reject(self, reason: str) -> None:
+        """Show why a mission was refused. The running one goes on."""
+        self._rejection = reason
+
+    def cancel(self, now: float, reason: str = "the mission was cancelled") -> None:
+        """End the running mission, and brake."""
+        if self._run is not None and self._run.outcome is None:
+            self._run.pilot.renew()
+            self._run.end(State.CANCELLED, now, self._inputs.motions(now), reason)
+
+    def replan(self) -> bool:
+        """Plan again. Return whether there is a running mission to plan for."""
+        if self._run is None or self._run.outcome is not None:
+            return False
+        self._run.pilot.renew()
+        return True
+
+    def on_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
+        """Take in odometry. That of a robot outside the mission is ignored."""
+        self._check_clock(now)
+        self._inputs.add_odometry(robot, odometry, now)
+
+    def on_battery(self, robot: str, level: float, now: float) -> None:
+        """Take in a battery's level, from 0 to 1 or from 0 to 100."""
+        self.on_signal(f"{robot}.battery", level, now)
+
+    def on_signal(self, name: str, value: float, now: float) -> None:
+        """Take in the value of an outside signal."""
+        self._check_clock(now)
+        self._inputs.add_signal(name, value, now)
+
+    def update(self, now: float) -> Snapshot:
+        """Do what is due, and return what to publish: the same object as before if there is nothing new.
+
+        One call samples at most one step. To catch up, call it again until it returns the same object.
+        """
+        self._check_clock(now)
+        if (run := self._run) is None:
+            if self._snapshot.reason != (reason := self._rejection or "there is no mission"):
+                self._snapshot = Snapshot(time=now, state=State.IDLE, reason=reason)
+            return self._snapshot
+        motions = self._inputs.motions(now)
+        run.update(now, motions)
+        beat = run.progress.beat(now)
+        released = run.outcome is not None and self._drive.standing(beat)
+        self._drive.send(beat, {} if released else motions)
+        reason = "; ".join(filter(None, (run.reason(now), self._rejection)))
+        shown = (run, run.progress.monitor.step, run.state, reason, self._planner.explaining, beat)
+        if shown != self._shown or self._drive.sent is not self._snapshot.trajectories:
+            self._shown, self._snapshot = shown, self._take_snapshot(run, now, motions, reason)
+        return self._snapshot
+
+    def close(self) -> None:
+        """End the worker. The progress file stays, for a restart."""
+        self._planner.close()
+
+    def _take_snapshot(self, run: Run, now: float, motions: Motions, reason: str) -> Snapshot:
+        progress, inputs = run.progress, self._inputs
+        return Snapshot(
+            time=now,
+            state=run.state,
+            reason=reason,
+            explaining=self._planner.explaining,
+            mission=progress.mission,
+            step=progress.monitor.step,
+            horizon=progress.monitor.horizon,
+            start_time=progress.start_time,
+            nodes=run.nodes(),
+            sample=progress.sample,
+            given_up=progress.given_up,
+            finished=run.outcome not in (None, State.CANCELLED),
+            trajectories=self._drive.sent,
+            plans=self._earlier_plans + run.pilot.plans,
+            robots=motions,
+            batteries=inputs.batteries(now),
+            diagnostics=replace(
+                self._planner.diagnostics, ages=inputs.ages(now), problems=inputs.problems(now)
+            ),
+        )
+
+    def _check_clock(self, now: float) -> None:
+        """Start the mission again if the clock was reset, as the world that it ran in is gone."""
+        before, self._now = self._now, now
+        if now < before - RESET_SECONDS and (run := self._run) is not None:
+            self._warn("the clock went back, so the mission starts again")
+            self._inputs.forget_times()
+            self._drive = Drive(self._options.replan_distance)
+            self.start(run.progress.mission, now)
+            if run.outcome is State.CANCELLED:
+                self.cancel(now)

@@ -1,0 +1,156 @@
+"""All that the executive hears from outside."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+
+from tbt_planner.execution.odometry import Locator, Odometry
+from tbt_planner.execution.options import Options
+from tbt_planner.execution.signals import Battery, Signal
+from tbt_planner.execution.trajectory import Motion
+from tbt_planner.logic.formula import Predicate
+from tbt_planner.mission.mission import Mission
+from tbt_planner.model.world import STATE
+
+_QUIET_SECONDS = 10.0
+"""The least time between two warnings with the same text."""
+
+_RECKONING_SECONDS = 0.15
+"""How far a sample may be extrapolated from the last odometry."""
+
+
+def signals_at(motions: Mapping[str, Motion]) -> dict[str, float]:
+    """Return the robots' motions under the names that formulas read."""
+    return {
+        f"{robot}.{name}": float(value)
+        for robot, m in motions.items()
+        for name, value in zip(
+            STATE, (m.position[0], m.velocity[0], m.position[1], m.velocity[1]), strict=True
+        )
+    }
+
+
+class Inputs:
+    """The odometry, batteries and other signals of one mission at a time.
+
+    Args:
+        options: the timeouts and the hysteresis.
+        warn: takes a line for the log.
+        topic: gives a topic's full name, for messages.
+    """
+
+    def __init__(self, options: Options, warn: Callable[[str], None], topic: Callable[[str], str]) -> None:
+        self._options = options
+        self._warn = warn
+        self._topic = topic
+        self._locators: dict[str, Locator] = {}
+        self._signals: dict[str, Signal] = {}
+        self._read: set[str] = set()
+        self._topics: dict[str, str] = {}
+        self._warned: dict[str, tuple[str, float]] = {}
+        self._standing: dict[str, str] = {}
+
+    def watch(self, mission: Mission) -> None:
+        """Listen for this mission. Only the readings of its own robots and signals are kept."""
+        options, world = self._options, mission.world
+        robots = [robot.name for robot in world.robots]
+        self._locators = {robot: self._locators.get(robot) or Locator(options) for robot in robots}
+        signals: dict[str, Signal] = {
+            f"{robot}.battery": Battery(options.battery_timeout, options.hysteresis) for robot in robots
+        }
+        signals |= {name: Signal(options.signal_timeout, options.hysteresis) for name in world.signals}
+        self._signals = {name: self._signals.get(name, signal) for name, signal in signals.items()}
+        topics = {robot: f"{robot}/odom" for robot in robots}
+        topics |= {f"{robot}.battery": f"{robot}/battery_state" for robot in robots}
+        topics |= {name: mission.signal_topics.get(name, f"signals/{name}") for name in world.signals}
+        self._topics = {name: self._topic(topic) for name, topic in topics.items()}
+        leaves = (node.leaf for _, _, node in mission.tree.walk())
+        predicates = {part: None for leaf in leaves for part in leaf.walk() if isinstance(part, Predicate)}
+        self._read = {name for part in predicates for name, _ in part.terms}.intersection(signals)
+        for name, signal in self._signals.items():
+            own = [part for part in predicates if [term for term, _ in part.terms] == [name]]
+            signal.watch(own, world.signals.get(name, math.nan))
+        self._warned, self._standing = {}, {}
+
+    def forget_times(self) -> None:
+        """Drop the readings that can go stale, as the clock was reset. Call ``watch`` next."""
+        self._locators = {}
+        self._signals = {name: signal for name, signal in self._signals.items() if not signal.timeout}
+
+    def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
+        """Take in a robot's odometry."""
+        if robot in self._locators and (refusal := self._locators[robot].add(odometry, now)):
+            self._log(self._topics[robot], refusal, now)
+
+    def add_signal(self, name: str, reading: float, now: float) -> None:
+        """Take in a reading of a battery or another signal."""
+        if (signal := self._signals.get(name)) is not None:
+            was_fraction = isinstance(signal, Battery) and not signal.in_percent
+            signal.add(float(reading), now)
+            if was_fraction and isinstance(signal, Battery) and signal.in_percent:
+                self._warn(f"{self._topics[name]}: found {reading:g}, so its levels are read as 0 to 100")
+
+    def motions(self, time: float) -> dict[str, Motion]:
+        """Return the motion of each robot that was heard near that time."""
+        found = {robot: locator.at(time) for robot, locator in self._locators.items()}
+        return {robot: motion for robot, motion in found.items() if motion is not None}
+
+    def seen(self, time: float) -> dict[str, Motion]:
+        """Return those of the motions at that time that are measured, and not guessed from long before."""
+        return {robot: motion for robot, motion in self.motions(time).items() if not self._lags(robot, time)}
+
+    def awaited(self, time: float, now: float) -> bool:
+        """Whether odometry for that time may still be on its way."""
+        return any(self._lags(robot, time) and not at.problem(now) for robot, at in self._locators.items())
+
+    def signals(self, now: float) -> dict[str, float]:
+        """Return each outside signal's value, with NaN for Unknown."""
+        return {name: signal.value(now) for name, signal in self._signals.items()}
+
+    def batteries(self, now: float) -> dict[str, float]:
+        """Return each robot's last battery reading, with NaN for Unknown."""
+        return {robot: self._signals[f"{robot}.battery"].reading(now) for robot in self._locators}
+
+    def truths(self, now: float) -> tuple[tuple[int, ...], ...]:
+        """Return the values of the conditions on outside signals. A change calls for a new plan."""
+        return tuple(signal.truths(now) for name, signal in self._signals.items() if name in self._read)
+
+    def silence(self, now: float) -> str:
+        """Return which robots' odometry is missing and why, or nothing if all are heard."""
+        found = ((robot, locator.problem(now)) for robot, locator in self._locators.items())
+        return "; ".join(f"{self._topics[robot]}: {problem}" for robot, problem in found if problem)
+
+    def unheard(self, now: float) -> list[str]:
+        """Return the topics that the tree reads and that have sent nothing yet."""
+        return [self._topics[name] for name in sorted(self._read) if self._signals[name].age(now) is None]
+
+    def ages(self, now: float) -> dict[str, float | None]:
+        """Return the age of each topic's last message."""
+        sources: dict[str, Locator | Signal] = {**self._locators, **self._signals}
+        return {self._topics[name]: source.age(now) for name, source in sources.items()}
+
+    def problems(self, now: float) -> dict[str, str]:
+        """Return what is wrong with each topic that the mission needs."""
+        sources: dict[str, Locator | Signal] = {**self._locators}
+        sources |= {name: signal for name, signal in self._signals.items() if name in self._read}
+        found = {self._topics[name]: source.problem(now) for name, source in sources.items()}
+        return {topic: problem for topic, problem in found.items() if problem}
+
+    def log_problems(self, now: float) -> None:
+        """Warn of each problem that is new."""
+        problems = self.problems(now)
+        for topic, problem in problems.items():
+            if self._standing.get(topic) != problem:
+                self._log(topic, problem, now)
+        self._standing = problems
+
+    def _lags(self, robot: str, time: float) -> bool:
+        age = self._locators[robot].age(time)
+        return age is None or age > _RECKONING_SECONDS
+
+    def _log(self, topic: str, problem: str, now: float) -> None:
+        text, time = self._warned.get(topic, ("", 0.0))
+        if text != problem or now - time >= _QUIET_SECONDS:
+            self._warned[topic] = (problem, now)
+            self._warn(f"{topic}: {problem}")

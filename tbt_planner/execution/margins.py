@@ -1,0 +1,145 @@
+"""The problem that a live plan solves: deeper than the status demands, and leading out of any margin."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbt_planner.execution.inputs import signals_at
+from tbt_planner.execution.trajectory import Motion
+from tbt_planner.logic import formula as f
+from tbt_planner.model.problem import Problem
+from tbt_planner.model.world import STATE, World
+
+Sides = tuple[f.Formula, ...]
+
+_ESCAPE_SHARE = 0.5
+"""The share of its acceleration that a robot is asked to spend on leaving a margin."""
+
+
+@dataclass(frozen=True)
+class Margins:
+    """How many metres deeper a plan aims than the status demands.
+
+    Attributes:
+        tasks: in the tree.
+        guards: from obstacles, other robots and the workspace's edge.
+        skid: whether a robot that is too fast to stay out of an obstacle's margin may pass through it.
+    """
+
+    tasks: float
+    guards: float
+    skid: bool = False
+
+
+def deepened(formula: f.Formula, metres: float, world: World) -> f.Formula:
+    """Return a formula that implies this one, even if the robots are somewhat off. Negative metres loosen it.
+
+    Each predicate on the robots' states moves by ``metres`` along its normal, against the robots: inwards
+    where it must be True, and outwards where it must not. A velocity moves by as many metres a second.
+    """
+    states = {f"{robot.name}.{state}" for robot in world.robots for state in STATE}
+    done: dict[tuple[int, float], f.Formula] = {}
+
+    def visit(part: f.Formula, depth: float) -> f.Formula:
+        if (id(part), depth) not in done:
+            if isinstance(part, f.Predicate):
+                length = math.hypot(*(weight for name, weight in part.terms if name in states))
+                done[id(part), depth] = replace(part, bound=part.bound + depth * length)
+            else:
+                below = -depth if isinstance(part, f.Not | f.Unproved) else depth
+                done[id(part), depth] = part.map(lambda operand: visit(operand, below))
+        return done[id(part), depth]
+
+    return visit(formula, metres) if metres else formula
+
+
+def live_problem(world: World, tasks: f.Formula, steps: int, margins: Margins) -> Problem:
+    """Return the problem of doing ``tasks`` from the world's state, with its guards and limits.
+
+    A robot that starts too close to something may get no closer, and has a few steps to leave.
+    """
+    state = signals_at({r.name: Motion(np.array(r.position), np.array(r.velocity)) for r in world.robots})
+    rules = [deepened(tasks, margins.tasks, world), *replace(world, workspace=None).limits(steps, begin=1)]
+    clear: list[Sides] = []
+    for exact in _clearances(world):
+        sides = tuple(deepened(side, margins.guards, world) for side in exact)
+        depth, seconds = min(_intrusion(world, side, state, margins.skid) for side in sides)
+        if depth <= 0:
+            clear.append(sides)
+            continue
+        out = min(math.ceil(seconds / world.time_step), steps)
+        loose = tuple(deepened(side, -depth - 10 * f.EPSILON, world) for side in sides)
+        rules += [world.keep([loose], out), world.keep([sides], steps, out)]
+    if clear:
+        rules.append(world.keep(clear, steps))
+    return world.problem_of(f.And(tuple(rules)), steps)
+
+
+def keeps_clear(world: World, start: Mapping[str, Motion], end: Mapping[str, Motion], seconds: float) -> bool:
+    """Whether the arcs from ``start`` to ``end`` enter no margin, and go no deeper into any."""
+    middle = {robot: motion.after(seconds / 2) for robot, motion in start.items()}
+    points = [signals_at(motions) for motions in (start, middle, end)]
+    for sides in _clearances(world):
+        rooms = [[_HalfPlane.of(side).room(point) for point in points] for side in sides]
+        if max(map(min, rooms)) < min(max(room[0] for room in rooms), 0.0):
+            return False
+    return True
+
+
+@dataclass(frozen=True)
+class _HalfPlane:
+    """One side of a clearance: normal · positions ≥ offset, with a normal of length 1."""
+
+    normal: Sequence[tuple[str, float]]
+    offset: float
+    margin: float
+
+    @classmethod
+    def of(cls, side: f.Formula) -> _HalfPlane:
+        predicate, sign = (side.child, -1) if isinstance(side, f.Not) else (side, 1)
+        assert isinstance(predicate, f.Predicate)
+        length = math.hypot(*(weight for _, weight in predicate.terms))
+        normal = [(name, sign * weight / length) for name, weight in predicate.terms]
+        return cls(normal, (sign * predicate.bound + predicate.margin) / length, predicate.margin / length)
+
+    def room(self, state: Mapping[str, float]) -> float:
+        """Return the metres to spare, which are negative on the wrong side."""
+        return sum(weight * state[name] for name, weight in self.normal) - self.offset
+
+    def approach(self, state: Mapping[str, float]) -> float:
+        """Return the speed towards the wrong side, or 0."""
+        return max(-sum(weight * state[f"{name[:-1]}v{name[-1]}"] for name, weight in self.normal), 0.0)
+
+    def authority(self, world: World) -> float:
+        """Return the greatest acceleration along the normal."""
+        return sum(abs(weight) * world.robot(name[:-2]).accel for name, weight in self.normal)
+
+
+def _intrusion(world: World, side: f.Formula, state: Mapping[str, float], skid: bool) -> tuple[float, float]:
+    """Return how deep past this side the robots must be let, and the seconds that they get to come back."""
+    plane = _HalfPlane.of(side)
+    room, speed, authority = plane.room(state), plane.approach(state), plane.authority(world)
+    # No control moves the first step's middle Bézier point.
+    drift = speed * world.time_step / 2
+    depth = (drift if world.safety == "continuous" else 0.0) - room
+    if skid:
+        # At twice the margin the robot is in the obstacle itself, and no plan may take it there.
+        depth = max(depth, min(drift + speed**2 / (2 * authority) - room, 2 * plane.margin - 20 * f.EPSILON))
+    escape = authority * _ESCAPE_SHARE / (4 if skid else 1)
+    return depth, speed / escape + math.sqrt(2 * max(depth, 0.0) / escape)
+
+
+def _clearances(world: World) -> list[Sides]:
+    """Return groups of half-planes, of which one each must hold: for the guards, and for the workspace."""
+    found = [clearance.sides for clearance in world.clearances()]
+    if world.workspace is not None:
+        found += [
+            (f.at_least({f"{robot.name}.x": x, f"{robot.name}.y": y}, offset, margin=world.workspace.margin),)
+            for robot in world.robots
+            for x, y, offset in world.workspace.parts[0]
+        ]
+    return found

@@ -1,0 +1,129 @@
+"""Giving the worker one job at a time, and taking only answers that come in time."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from threading import Event
+
+from tbt_planner.errors import InputError, SolverError
+from tbt_planner.execution.options import Options
+from tbt_planner.execution.replan import Answer, Replan, Request
+from tbt_planner.execution.snapshot import Diagnostics
+from tbt_planner.execution.trajectory import INSTANT
+from tbt_planner.execution.worker import Job, Worker
+from tbt_planner.solvers.front import warm_up
+
+SOLVE_SHARE = 0.7
+"""The share of the time until a plan starts that its solve gets. The rest is for checking and sending it."""
+
+
+@dataclass(frozen=True)
+class _Solve:
+    job: Job[tuple[Answer, float]]
+    hurry: float
+    expiry: float
+
+
+class Planner:
+    """Runs solves and explanations in the worker. Its times are those of the executive's clock.
+
+    Attributes:
+        diagnostics: the last solve's figures, and the counts.
+    """
+
+    def __init__(self, options: Options, worker: Worker, parameters: Mapping[str, object] | None) -> None:
+        self._options = options
+        self._worker = worker
+        self._parameters = parameters
+        self._loading = worker.submit(lambda _: warm_up(options.solver), -math.inf)
+        self._solve: _Solve | None = None
+        self._explanation: Job[str] | None = None
+        self.diagnostics = Diagnostics()
+
+    def loaded(self, now: float) -> bool:
+        """Whether loading the solver has ended. If it failed, each solve says why."""
+        return self._loading.done(now)
+
+    @property
+    def solving(self) -> bool:
+        """Whether an answer is awaited."""
+        return self._solve is not None
+
+    @property
+    def explaining(self) -> bool:
+        """Whether an explanation is awaited."""
+        return self._explanation is not None
+
+    def ask(self, request: Request, now: float, start: float, *, can_wait: bool = False) -> None:
+        """Solve for a plan that starts at ``start``, or whenever it comes if the robots ``can_wait``."""
+
+        def work(stop: Event) -> tuple[Answer, float]:
+            began = time.perf_counter()
+            answer = Replan(request, self._options, self._parameters, stop).answer()
+            return answer, time.perf_counter() - began
+
+        hurry = now + SOLVE_SHARE * (start - now)
+        self._solve = _Solve(self._worker.submit(work, now), hurry, math.inf if can_wait else start + INSTANT)
+
+    def answer(self, now: float) -> Answer | None:
+        """Return the answer once, when there is one. A solve that is too late ends with no plan."""
+        if self._solve is None:
+            return None
+        if now > self._solve.expiry:
+            self._drop_solve()
+            return Answer(reason="the solver did not answer before its plan was due")
+        job = self._solve.job
+        if not job.done(now):
+            if now >= self._solve.hurry:
+                job.hurry()
+            return None
+        self._solve = None
+        try:
+            answer, seconds = job.result()
+        except Exception as error:
+            return Answer(reason=_cause(error))
+        cost, gap = (answer.course.plan.cost, answer.course.plan.gap) if answer.course else (None, None)
+        solves = self.diagnostics.solves + 1
+        self.diagnostics = replace(self.diagnostics, solve_seconds=seconds, cost=cost, gap=gap, solves=solves)
+        return answer
+
+    def explain(self, work: Callable[[Event], str], now: float) -> None:
+        """Start working out why there is no plan."""
+        self._explanation = self._worker.submit(work, now)
+
+    def explanation(self, now: float) -> str | None:
+        """Return the explanation once, when there is one."""
+        job = self._explanation
+        if job is None or not job.done(now):
+            return None
+        self._explanation = None
+        try:
+            return job.result()
+        except Exception as error:
+            return f"no plan exists, and looking for the cause failed: {_cause(error)}"
+
+    def drop(self) -> None:
+        """End what is running, as a newer input supersedes it."""
+        self._drop_solve()
+        if self._explanation is not None:
+            self._explanation.drop()
+            self._explanation = None
+
+    def close(self) -> None:
+        """End the worker."""
+        self.drop()
+        self._worker.close()
+
+    def _drop_solve(self) -> None:
+        if self._solve is not None:
+            self._solve.job.drop()
+            self._solve = None
+            self.diagnostics = replace(self.diagnostics, dropped=self.diagnostics.dropped + 1)
+
+
+def _cause(error: Exception) -> str:
+    """Describe an error from the worker. No error there may end the process that brakes the robots."""
+    return str(error) if isinstance(error, InputError | SolverError) else f"internal error: {error!r}"

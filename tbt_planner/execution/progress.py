@@ -1,0 +1,103 @@
+"""How far a mission has come: its monitor, placed in time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+
+from tbt_planner.execution.inputs import signals_at
+from tbt_planner.execution.monitor import Monitor
+from tbt_planner.execution.trajectory import INSTANT, Motion
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.mission.mission import Mission
+from tbt_planner.model.world import STATE
+
+_MAX_CATCH_UP = 1000
+"""The most steps that are sampled after a jump of the clock."""
+
+_BEAT_SECONDS = 0.5
+"""The longest time between two beats."""
+
+
+class Progress:
+    """The steps of one mission, and what was seen at them.
+
+    Attributes:
+        monitor: the statuses, and the horizon.
+        start_time: the time of step 0, or None before the mission has started.
+        unseen: the number of steps at which a robot was not seen. The horizon and its limit wait for those.
+        first_seen: each robot's motion when it was first sampled.
+        last_seen: the same when it was last sampled.
+        sample: the last sample.
+        given_up: the nodes that were given up just before it.
+    """
+
+    def __init__(self, mission: Mission, max_extra_steps: int) -> None:
+        self.mission = mission
+        self.monitor = Monitor(mission)
+        self.start_time: float | None = None
+        self.unseen = 0
+        self.first_seen: dict[str, Motion] = {}
+        self.last_seen: dict[str, Motion] = {}
+        self.sample: dict[str, float] = {}
+        self.given_up: tuple[int, ...] = ()
+        self._giving_up: tuple[int, ...] = ()
+        self._max_extra_steps = max_extra_steps
+        self._nobody = {
+            f"{robot.name}.{state}": math.nan for robot in mission.world.robots for state in STATE
+        }
+        root = mission.world.root(mission.tree, mission.steps)
+        self._tree_id = next(index for index, _, node in root.walk() if node is mission.tree)
+
+    @property
+    def longest(self) -> int:
+        """The step to which the horizon may grow."""
+        return self.mission.steps + self.unseen + self._max_extra_steps
+
+    def time_of(self, step: int) -> float:
+        """Return the time of a step, once the mission has started."""
+        assert self.start_time is not None
+        return self.start_time + step * self.mission.world.time_step
+
+    def due(self, now: float) -> float | None:
+        """Return the time of the next step if that has come."""
+        if self.start_time is None:
+            return None
+        dt = self.mission.world.time_step
+        behind = math.floor((now + INSTANT - self.time_of(self.monitor.step + 1)) / dt)
+        self.start_time += max(behind - _MAX_CATCH_UP, 0) * dt
+        return self.time_of(self.monitor.step + 1) if behind >= 0 else None
+
+    def beat(self, now: float) -> float:
+        """Return the last time at which the trajectories were due to be sent again, as at each step."""
+        dt, start = self.mission.world.time_step, self.start_time or 0.0
+        period = dt / math.ceil(dt / _BEAT_SECONDS)
+        return start + math.floor((now + INSTANT - start) / period) * period
+
+    def give_up(self, nodes: Iterable[int]) -> None:
+        """Let these nodes fail at the next step."""
+        for node in nodes:
+            self.monitor.give_up(node)
+            self._giving_up += (node,)
+
+    def advance(self, motions: Mapping[str, Motion], signals: Mapping[str, float], *, hopeful: bool) -> None:
+        """Take the next sample. While ``hopeful`` of a plan, the horizon keeps ahead of an open tree."""
+        monitor = self.monitor
+        self.sample = self._nobody | signals_at(motions) | dict(signals)
+        self.first_seen = dict(motions) | self.first_seen
+        self.last_seen |= motions
+        if len(motions) < len(self.mission.world.robots):
+            self.unseen += 1
+            monitor.horizon += 1
+        if not monitor.tree_ended:
+            if monitor.step >= self.longest:
+                self.give_up([self._tree_id])
+            elif hopeful and monitor.horizon <= monitor.step + 1 < self.longest and not self._would_succeed():
+                monitor.horizon = monitor.step + 2
+        monitor.update(self.sample)
+        self.given_up, self._giving_up = self._giving_up, ()
+
+    def _would_succeed(self) -> bool:
+        trial = self.monitor.copy()
+        trial.update(self.sample)
+        return trial.tree_status is Trit.TRUE

@@ -1,0 +1,84 @@
+"""A whole live run in one process: the executive, a tracker for each robot, and the simulator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from tbt_planner.execution.executive import Executive
+from tbt_planner.execution.odometry import Odometry
+from tbt_planner.execution.options import SimulatorOptions, TrackerOptions
+from tbt_planner.execution.simulator import Simulator
+from tbt_planner.execution.snapshot import Snapshot
+from tbt_planner.execution.tracker import Tracker
+from tbt_planner.execution.trajectory import Trajectory
+from tbt_planner.model.world import World
+
+_BATTERY_RATE = 10.0
+
+
+class Rehearsal:
+    """Wires the parts together as the topics do, on a clock that runs as fast as it can.
+
+    Give the executive an ``InlineWorker``. A subclass can change or lose messages in the ``deliver`` methods.
+
+    Attributes:
+        now: the clock.
+        snapshot: what the executive last published.
+    """
+
+    def __init__(self, executive: Executive, world: World, options: SimulatorOptions | None = None) -> None:
+        self._options = options = options or SimulatorOptions()
+        self._ticks = 0
+        self.now = 0.0
+        self.executive = executive
+        self.simulator = Simulator(world, options, self.now)
+        self.trackers = {
+            robot.name: Tracker(TrackerOptions(frame_id=options.frame_id)) for robot in world.robots
+        }
+        self.snapshot = executive.update(self.now)
+
+    def tick(self) -> None:
+        """Move on by one period of the odometry."""
+        self._ticks += 1
+        self.now += 1 / self._options.odometry_rate
+        for robot, odometry in self.simulator.advance(self.now):
+            self.trackers[robot].on_odometry(odometry, self.now)
+            self.deliver_odometry(robot, odometry)
+        if self._ticks % max(round(self._options.odometry_rate / _BATTERY_RATE), 1) == 0:
+            for robot in self.trackers:
+                self.deliver_battery(robot, self.simulator.battery(robot))
+        self.update()
+        for robot, tracker in self.trackers.items():
+            self.simulator.command(robot, tracker.command(self.now))
+
+    def update(self) -> None:
+        """Let the executive catch up with the clock."""
+        while (snapshot := self.executive.update(self.now)) is not self.snapshot:
+            self.publish(snapshot)
+
+    def run(self, seconds: float, until: Callable[[Snapshot], object] = lambda s: s.state.final) -> Snapshot:
+        """Tick for that long, or until the condition holds. Return the last snapshot."""
+        for _ in range(round(seconds * self._options.odometry_rate)):
+            self.tick()
+            if until(self.snapshot):
+                break
+        return self.snapshot
+
+    def publish(self, snapshot: Snapshot) -> None:
+        """Send each trajectory that is new."""
+        before, self.snapshot = self.snapshot.trajectories, snapshot
+        for robot, trajectory in snapshot.trajectories.items():
+            if trajectory is not before.get(robot):
+                self.deliver_trajectory(robot, trajectory)
+
+    def deliver_odometry(self, robot: str, odometry: Odometry) -> None:
+        """Hand odometry to the executive."""
+        self.executive.on_odometry(robot, odometry, self.now)
+
+    def deliver_battery(self, robot: str, level: float) -> None:
+        """Hand a battery's level to the executive."""
+        self.executive.on_battery(robot, level, self.now)
+
+    def deliver_trajectory(self, robot: str, trajectory: Trajectory) -> None:
+        """Hand a trajectory to its tracker."""
+        self.trackers[robot].on_trajectory(trajectory, self.now)

@@ -1,0 +1,214 @@
+"""One replan: the plan that concedes least, in horizon, in margin and in nodes given up.
+
+All of this runs in the worker, on copies.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from tbt_planner.execution.course import Course
+from tbt_planner.execution.margins import Margins, live_problem
+from tbt_planner.execution.monitor import Attempt, Monitor
+from tbt_planner.execution.options import Options
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import evaluate
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.model.plan import Plan, Status
+from tbt_planner.model.system import Array
+from tbt_planner.model.world import World
+from tbt_planner.solvers.front import solve
+
+_SHARES = ((1.0, 1.0), (0.3, 1.0), (0.3, 0.3), (0.0, 0.3), (0.0, 0.0))
+"""The shares of the tracking margin kept in tasks and from guards, by the number of concessions."""
+
+_LOOSEST = len(_SHARES) - 1
+_ANY_PLAN = 0.999
+_ASIDE_SECONDS = 0.05
+"""The time for a question on which the plan does not depend."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """What to plan.
+
+    Attributes:
+        monitor: the mission's progress up to the step before the plan's first.
+        world: the robots at the plan's first step, and the signals as they are now.
+        longest: the last step to which the horizon may grow.
+        growth: the least number of steps by which it grows.
+        previous: the last plan, whose choices are tried first.
+        improve: whether ``previous`` is still good, so that only a plan with no more concessions is of use.
+        patience: the seconds after which an undecided try makes way for an easier one.
+    """
+
+    monitor: Monitor
+    world: World
+    longest: int
+    growth: int
+    previous: Course | None = None
+    improve: bool = False
+    patience: float = math.inf
+
+    @property
+    def origin(self) -> int:
+        """The mission step at which the plan starts."""
+        return self.monitor.step + 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    """A course, or the proof that there is none, or neither.
+
+    Attributes:
+        hopeless: with that proof, the nodes whose deadlines no change of a signal could let the robots meet.
+        reason: with neither, why not.
+    """
+
+    course: Course | None = None
+    impossible: bool = False
+    hopeless: tuple[int, ...] = ()
+    reason: str = ""
+
+
+class Replan:
+    """Answers one request, until ``stop`` is set or the options' time limit is up."""
+
+    def __init__(
+        self,
+        request: Request,
+        options: Options,
+        parameters: Mapping[str, object] | None,
+        stop: threading.Event,
+    ) -> None:
+        self._request = request
+        self._options = options
+        self._parameters = parameters
+        self._stop = stop
+        self._deadline = time.perf_counter() + options.time_limit
+
+    def answer(self) -> Answer:
+        """Return the best answer that there was time for."""
+        monitor = self._request.monitor
+        if self._request.improve:
+            assert self._request.previous is not None
+            tries = [(level, monitor.horizon) for level in range(self._request.previous.concessions + 1)]
+            return self._first_of(monitor, iter(tries))
+        return self._with_fallbacks(monitor)
+
+    def _with_fallbacks(self, monitor: Monitor) -> Answer:
+        """Plan the tree. If that is impossible, see whether it goes on once a node has failed."""
+        answer = self._first_of(monitor, self._tries(monitor))
+        if not answer.impossible:
+            return answer
+        hopeless = []
+        for attempt in monitor.attempts(self._request.longest):
+            if not attempt.optional and not self._is_impossible(attempt.formula):
+                continue
+            without = monitor.copy()
+            without.give_up(attempt.id)
+            fallback = self._with_fallbacks(without)
+            if (course := fallback.course) is not None:
+                return Answer(course=replace(course, given_up=(attempt.id, *course.given_up)))
+            if not fallback.impossible:
+                return fallback
+            if self._is_up_to_the_robots(attempt):
+                hopeless.append(attempt.id)
+        return replace(answer, hopeless=tuple(hopeless))
+
+    def _tries(self, monitor: Monitor) -> Iterator[tuple[int, int]]:
+        """Yield concessions and horizons: a little more time, then less margin, then much more time."""
+        request = self._request
+        base = max(monitor.horizon, request.origin)
+        doublings = range(max(request.longest - base, 1).bit_length() + 1)
+        grown = {min(base + request.growth * 2**n, request.longest) for n in doublings}
+        horizons = sorted(horizon for horizon in {base, *grown} if horizon > request.origin)
+        near, far = horizons[:2], horizons[2:]
+        yield from ((0, horizon) for horizon in near)
+        if not horizons or self._is_impossible(monitor.remaining(request.longest)):
+            return
+        yield from ((level, horizon) for level in (1, 2) for horizon in near)
+        yield from ((level, horizon) for level in (0, 1, 2) for horizon in far)
+        yield from ((level, horizon) for level in (3, _LOOSEST) for horizon in horizons)
+
+    def _first_of(self, monitor: Monitor, tries: Iterator[tuple[int, int]]) -> Answer:
+        undecided = None
+        for concessions, horizon in tries:
+            plan = self._solve(monitor.remaining(horizon), horizon, concessions, self._options.gap)
+            if plan.found:
+                course = Course(
+                    plan=plan, origin=self._request.origin, horizon=horizon, concessions=concessions
+                )
+                return Answer(course=self._with_forecast(course, monitor))
+            if plan.status is not Status.INFEASIBLE:
+                undecided = plan.reason
+                if self._stop.is_set() or self._request.patience == math.inf:
+                    break
+        return Answer(impossible=True) if undecided is None else Answer(reason=undecided)
+
+    def _with_forecast(self, course: Course, monitor: Monitor) -> Course:
+        """Add the deadlines that the plan lets pass as they cannot be met, and how each node will end."""
+        trace = course.plan.trace
+        missed = tuple(
+            attempt.id
+            for attempt in monitor.attempts(self._request.longest)
+            if self._is_up_to_the_robots(attempt)
+            and evaluate(attempt.formula, trace) is not Trit.TRUE
+            and self._is_impossible(attempt.formula, _ASIDE_SECONDS)
+        )
+        future = monitor.copy()
+        future.horizon = course.horizon
+        for node in missed:
+            future.give_up(node)
+        if missed and evaluate(future.remaining(), trace) is not Trit.TRUE:
+            # The plan counts on those nodes to fail in their own time.
+            missed, future = (), monitor.copy()
+            future.horizon = course.horizon
+        for values in zip(*(samples.tolist() for samples in trace.values()), strict=True):
+            future.update(dict(zip(trace, values, strict=True)))
+        future.finish()
+        return replace(course, given_up=missed, expected=future.nodes())
+
+    def _is_up_to_the_robots(self, attempt: Attempt) -> bool:
+        """Whether the attempt is a deadline that depends on no outside signal."""
+        return not attempt.optional and f.signals_of(attempt.formula) <= set(
+            self._request.world.system().outputs
+        )
+
+    def _is_impossible(self, tasks: f.Formula, seconds: float = math.inf) -> bool:
+        """Whether it is proved that no concession gives a plan."""
+        return (
+            self._solve(tasks, self._request.longest, _LOOSEST, _ANY_PLAN, seconds).status
+            is Status.INFEASIBLE
+        )
+
+    def _solve(
+        self, tasks: f.Formula, horizon: int, concessions: int, gap: float, seconds: float = math.inf
+    ) -> Plan:
+        request, (in_tasks, from_guards) = self._request, _SHARES[concessions]
+        margin = self._options.tracking_margin
+        margins = Margins(in_tasks * margin, from_guards * margin, skid=concessions == _LOOSEST)
+        steps = max(horizon - request.origin, 1)
+        return solve(
+            live_problem(request.world, tasks, steps, margins),
+            solver=self._options.solver,
+            time_limit=max(min(self._deadline - time.perf_counter(), request.patience, seconds), 0.0),
+            gap=gap,
+            parameters=self._parameters,
+            guess=self._guess(steps),
+            cancel=self._stop,
+        )
+
+    def _guess(self, steps: int) -> dict[str, Array] | None:
+        """Return what is left of the last plan, with its last sample repeated to fill the steps."""
+        previous, origin = self._request.previous, self._request.origin
+        if previous is None or not previous.origin <= origin < previous.horizon:
+            return None
+        return {
+            name: samples.take(range(steps + 1), mode="clip")
+            for name, samples in previous.trace_from(origin).items()
+        }

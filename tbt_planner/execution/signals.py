@@ -1,0 +1,120 @@
+"""Outside signals, such as a battery's level: staleness and hysteresis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from tbt_planner.logic.evaluate import judge
+from tbt_planner.logic.formula import EPSILON, Predicate
+
+_OVERFULL = 1.05
+"""Drivers report a little over full. Above this, a level must be in percent."""
+
+
+class Signal:
+    """The value of one outside signal, as the tree is to see it.
+
+    A condition stops being True at its threshold. To become True again, the signal must pass the threshold
+    by ``hysteresis`` times the threshold's size, and until then the value stays just short of it. A whole
+    number is a flag or a count, and is taken as it is.
+
+    Args:
+        timeout: the seconds after which a reading is stale, or 0 for never.
+        hysteresis: a fraction of the threshold.
+    """
+
+    def __init__(self, timeout: float, hysteresis: float) -> None:
+        self.timeout = timeout
+        self._hysteresis = hysteresis
+        self._conditions: tuple[Predicate, ...] = ()
+        self._default = math.nan
+        self._time: float | None = None
+        self._fault: str | None = None
+        self._reading = math.nan
+        self._held = math.nan
+
+    def watch(self, conditions: Iterable[Predicate], default: float = math.nan) -> None:
+        """Start afresh with the conditions on this signal, and its value before the first reading."""
+        self._conditions = tuple(conditions)
+        self._default = default
+        self._held = self._reading
+
+    def add(self, reading: float, now: float) -> None:
+        """Take a reading in."""
+        self._time = now
+        self._fault = self._fault_of(reading)
+        if self._fault is None:
+            self._reading = value = reading
+            for threshold, sign, band in self._bands(reading):
+                if sign * self._held < sign * threshold <= sign * reading + EPSILON < sign * threshold + band:
+                    value = threshold - sign * 10 * EPSILON * max(abs(threshold), 1.0)
+            self._held = value
+
+    def value(self, now: float) -> float:
+        """Return the value after hysteresis, or NaN for Unknown."""
+        if self._time is None:
+            return self._default
+        return math.nan if self.problem(now) else self._held
+
+    def reading(self, now: float) -> float:
+        """Return the last reading as it came, or NaN for Unknown."""
+        return math.nan if self.problem(now) else self._reading
+
+    def truths(self, now: float) -> tuple[int, ...]:
+        """Return the K3 value of each condition."""
+        value = np.array([self.value(now)])
+        return tuple(int(judge(value * c.terms[0][1] - c.bound, c.margin, 0.0)[0]) for c in self._conditions)
+
+    def age(self, now: float) -> float | None:
+        """Return the seconds since the last message, or None if there was none."""
+        return None if self._time is None else now - self._time
+
+    def problem(self, now: float) -> str | None:
+        """Return why the value is Unknown, or None if it is known."""
+        if self._time is None:
+            return "no message yet" if math.isnan(self._default) else None
+        if 0 < self.timeout < now - self._time:
+            return f"no message for over {self.timeout:g} s"
+        return self._fault
+
+    def _fault_of(self, reading: float) -> str | None:
+        return None if math.isfinite(reading) else "the value is NaN or infinite"
+
+    def _thresholds(self) -> list[tuple[float, float]]:
+        """Return each value at which a condition changes, with +1 if it improves upwards and -1 if not."""
+        return [
+            ((condition.bound + margin) / weight, math.copysign(1.0, weight))
+            for condition in self._conditions
+            for _, weight in condition.terms
+            for margin in {-condition.margin, condition.margin}
+        ]
+
+    def _bands(self, reading: float) -> list[tuple[float, float, float]]:
+        """Return each threshold, the direction in which crossing it is held back, and by how much."""
+        if reading == round(reading):
+            return []
+        return [(level, sign, self._hysteresis * abs(level)) for level, sign in self._thresholds()]
+
+
+class Battery(Signal):
+    """A level as a fraction. A fall counts at once, and a rise after ``hysteresis`` of a full battery.
+
+    Attributes:
+        in_percent: whether the driver has been seen to send 0 to 100.
+    """
+
+    in_percent = False
+
+    def add(self, reading: float, now: float) -> None:
+        self.in_percent = self.in_percent or _OVERFULL < reading <= 100 * _OVERFULL
+        level = reading / 100 if self.in_percent else reading
+        super().add(1.0 if 1 < level <= _OVERFULL else level, now)
+
+    def _fault_of(self, reading: float) -> str | None:
+        return None if 0 <= reading <= 1 else "the level is NaN, negative or over 100%"
+
+    def _bands(self, reading: float) -> list[tuple[float, float, float]]:
+        return [(level, 1.0, min(self._hysteresis, 1 - level)) for level, _ in self._thresholds()]

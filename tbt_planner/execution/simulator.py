@@ -1,0 +1,139 @@
+"""Simulated robots: double integrators under velocity commands, with batteries, noise and pushes."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tbt_planner.errors import InputError
+from tbt_planner.execution.odometry import Odometry, turned
+from tbt_planner.execution.options import SimulatorOptions
+from tbt_planner.execution.trajectory import INSTANT, Motion
+from tbt_planner.model.system import Array, as_array
+from tbt_planner.model.world import World
+
+_MAX_CATCH_UP = 10.0
+"""The most seconds that one call simulates. A longer jump of the clock is skipped."""
+
+
+@dataclass
+class _Base:
+    """One robot's true state. One that starts in a charger is ``unplugged`` until it has left."""
+
+    motion: Motion
+    limit: float
+    battery: float
+    unplugged: bool = True
+    command: Array = field(default_factory=lambda: np.zeros(2))
+    commanded: float = -math.inf
+
+
+class Simulator:
+    """The world's robots, from their positions, velocities and batteries in the mission.
+
+    Each base accelerates towards its command, within ``accel_reserve`` times the mission's limit on each
+    axis. The same seed and the same calls give the same run.
+    """
+
+    def __init__(self, world: World, options: SimulatorOptions | None = None, now: float = 0.0) -> None:
+        self._world = world
+        self._options = options = options or SimulatorOptions()
+        self._time = now
+        self._pushes, self._noise, self._battery_noise = np.random.default_rng(options.seed).spawn(3)
+        self._under_way: deque[tuple[str, Odometry]] = deque()
+        names = [name.strip() for name in options.chargers.split(",")]
+        self._chargers = [
+            np.array(part) for n in names if n in world.regions for part in world.regions[n].parts
+        ]
+        self._bases = {
+            robot.name: _Base(
+                Motion(np.array(robot.position, dtype=float), np.array(robot.velocity, dtype=float)),
+                robot.accel * options.accel_reserve,
+                math.nan if robot.battery is None else robot.battery,
+            )
+            for robot in world.robots
+        }
+
+    def command(self, robot: str, velocity: ArrayLike) -> None:
+        """Command a velocity in the robot's own frame. One with NaN is ignored."""
+        base, wanted = self._base(robot), np.asarray(velocity, dtype=float)
+        if np.isfinite(wanted).all():
+            base.command, base.commanded = turned(wanted, self._options.heading), self._time
+
+    def advance(self, now: float) -> list[tuple[str, Odometry]]:
+        """Move on to that time, and return the odometry that has arrived since the last call."""
+        period = 1 / self._options.odometry_rate
+        if not -period <= now - self._time <= _MAX_CATCH_UP:
+            self._time = now
+            self._under_way.clear()
+            for base in self._bases.values():
+                base.commanded = -math.inf
+        while self._time + period <= now + INSTANT:
+            self._time += period
+            for robot, base in self._bases.items():
+                self._move(base, period)
+                self._under_way.append((robot, self._measure(robot, base.motion)))
+        arrived = []
+        while self._under_way and self._under_way[0][1].stamp + self._options.delay <= now + INSTANT:
+            arrived.append(self._under_way.popleft())
+        return arrived
+
+    def motion(self, robot: str) -> Motion:
+        """Return the robot's true motion."""
+        return self._base(robot).motion
+
+    def battery(self, robot: str) -> float:
+        """Return a noisy reading of the robot's battery, or NaN if it has no level."""
+        noise = self._battery_noise.normal(0.0, self._options.battery_noise)
+        return float(np.clip(self._base(robot).battery + noise, 0.0, 1.0))
+
+    def set_battery(self, robot: str, level: float) -> None:
+        """Set the true level, as a fraction. NaN takes the reading away."""
+        if level < 0 or level > 1:
+            raise InputError(f"a battery's level must be from 0 to 1, found {level:g}")
+        self._base(robot).battery = level
+
+    def push(self, robot: str, velocity: ArrayLike = (0, 0), offset: ArrayLike = (0, 0)) -> None:
+        """Add to the robot's velocity and position, in the mission's frame."""
+        base = self._base(robot)
+        base.motion = Motion(
+            base.motion.position + as_array("a push's offset", offset, (2,)),
+            base.motion.velocity + as_array("a push's velocity", velocity, (2,)),
+        )
+
+    def _base(self, robot: str) -> _Base:
+        return self._bases[robot if robot in self._bases else self._world.robot(robot).name]
+
+    def _move(self, base: _Base, seconds: float) -> None:
+        options, before = self._options, base.motion
+        if self._pushes.random() < options.push_rate * seconds:
+            push = turned((options.push_speed, 0.0), self._pushes.uniform(0, math.tau))
+            before = Motion(before.position, before.velocity + push)
+        wanted = base.command if self._time - base.commanded <= options.command_timeout else 0.0
+        base.motion = before.after(
+            seconds, ((wanted - before.velocity) / seconds).clip(-base.limit, base.limit)
+        )
+        docked = any(np.all(part[:, :2] @ base.motion.position >= part[:, 2]) for part in self._chargers)
+        base.unplugged = base.unplugged and docked
+        gain = options.charge * seconds if docked and not base.unplugged else 0.0
+        if not math.isnan(base.battery):
+            base.battery = min(
+                max(base.battery + gain - options.drain * base.motion.distance(before), 0.0), 1.0
+            )
+
+    def _measure(self, robot: str, motion: Motion) -> Odometry:
+        options, noise = self._options, self._noise.standard_normal(4)
+        x, y = motion.position + options.position_noise * noise[:2]
+        forward, left = turned(motion.velocity, -options.heading) + options.velocity_noise * noise[2:]
+        return Odometry(
+            stamp=self._time,
+            position=(float(x), float(y)),
+            velocity=(float(forward), float(left)),
+            orientation=(0.0, 0.0, math.sin(options.heading / 2), math.cos(options.heading / 2)),
+            frame=options.frame_id,
+            child_frame=f"{robot}/base_link",
+        )

@@ -1,0 +1,100 @@
+"""Where solves run, so that they never block the executive."""
+
+from __future__ import annotations
+
+import math
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, Generic, Protocol, TypeVar
+
+T = TypeVar("T")
+
+_CLOSING_SECONDS = 2.0
+
+
+class Job(Generic[T]):
+    """A piece of work, which is given an event and should end soon after that is set."""
+
+    def __init__(self, work: Callable[[threading.Event], T], not_before: float = -math.inf) -> None:
+        self._work = work
+        self._not_before = not_before
+        self._stop = threading.Event()
+        self._future: Future[T] = Future()
+
+    def run(self) -> None:
+        """Do the work in the calling thread, unless it was dropped."""
+        if self._future.set_running_or_notify_cancel():
+            try:
+                self._future.set_result(self._work(self._stop))
+            except Exception as error:
+                self._future.set_exception(error)
+
+    def hurry(self) -> None:
+        """Ask for the best result so far."""
+        self._stop.set()
+
+    def drop(self) -> None:
+        """End the work, as nobody wants its result."""
+        self._future.cancel()
+        self._stop.set()
+
+    def done(self, now: float) -> bool:
+        """Whether the result is there."""
+        return now >= self._not_before and self._future.done()
+
+    def result(self) -> T:
+        """Return what the work returned, or raise what it raised."""
+        return self._future.result(timeout=0)
+
+
+class Worker(Protocol):
+    """Runs jobs one after another."""
+
+    def submit(self, work: Callable[[threading.Event], T], now: float) -> Job[T]:
+        """Start the work."""
+
+    def close(self) -> None:
+        """Take no more work."""
+
+
+class ThreadWorker:
+    """Runs jobs in one thread. The solvers release the GIL while they search."""
+
+    def __init__(self) -> None:
+        self._jobs: queue.SimpleQueue[Job[Any] | None] = queue.SimpleQueue()
+        # A daemon, as compiling the search cannot be interrupted and must not keep a process alive.
+        self._thread = threading.Thread(target=self._serve, name="solver", daemon=True)
+        self._thread.start()
+
+    def submit(self, work: Callable[[threading.Event], T], now: float) -> Job[T]:
+        job = Job(work)
+        self._jobs.put(job)
+        return job
+
+    def close(self) -> None:
+        self._jobs.put(None)
+        self._thread.join(_CLOSING_SECONDS)
+
+    def _serve(self) -> None:
+        while (job := self._jobs.get()) is not None:
+            job.run()
+
+
+class InlineWorker:
+    """Runs each job at once, and shows its result ``delay`` seconds of the executive's clock later.
+
+    A run then does not depend on the machine's speed, unless a solve reaches its ``time_limit``.
+    """
+
+    def __init__(self, delay: float = 0.0) -> None:
+        self.delay = delay
+
+    def submit(self, work: Callable[[threading.Event], T], now: float) -> Job[T]:
+        job = Job(work, now + self.delay)
+        job.run()
+        return job
+
+    def close(self) -> None:
+        """There is nothing to end."""
