@@ -87,6 +87,7 @@ def cmake_install(build: Path, prefix: Path) -> None:
     options = {
         "BUILD_TESTING": "OFF",
         "CMAKE_BUILD_TYPE": "Release",
+        "CMAKE_INSTALL_MESSAGE": "NEVER",
         "CMAKE_INSTALL_PREFIX": prefix,
         "Python3_EXECUTABLE": sys.executable,
     }
