@@ -28,6 +28,12 @@ _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0}
 
 def parse_duration(value: object, time_step: float | None, rounding: Literal["down", "up"]) -> int:
     """Return a duration in steps. Round a deadline ``down`` and a hold ``up``, which is the safe side."""
+    steps = in_steps(value, time_step)
+    return math.floor(steps) if rounding == "down" else math.ceil(steps)
+
+
+def in_steps(value: object, time_step: float | None) -> float:
+    """Return a duration in steps, not yet rounded."""
     number, unit = _split(value)
     found = reprlib.repr(value)
     if not 0 <= number < math.inf or unit == "%":
@@ -42,9 +48,7 @@ def parse_duration(value: object, time_step: float | None, rounding: Literal["do
         steps = number * _SECONDS[unit] / time_step
     if steps > MAX_DURATION:
         raise InputError(f"the duration {found} is over the limit of {MAX_DURATION:,} steps")
-    if math.isclose(steps, round(steps), rel_tol=1e-9):  # 0.3 / 0.1 is just under 3
-        return round(steps)
-    return math.floor(steps) if rounding == "down" else math.ceil(steps)
+    return round(steps) if math.isclose(steps, round(steps)) else steps  # 0.3 / 0.1 is just under 3
 
 
 def parse_level(value: object) -> float:

@@ -7,7 +7,7 @@ at the earliest split that works, and a selector takes its leftmost child that s
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -99,6 +99,10 @@ class _Witness:
             runs = self._choice(node, start, stop, ticked=True)
         elif node.op in (Op.SEQUENCE, Op.REPEAT, Op.SELECTOR):
             runs = self._in_turn(node, start, stop)
+        elif node.op is Op.GUARDED and self._holds(~node.leaf, stop, stop):
+            runs = [
+                self._ticked(node.children[0], start, stop - 1)
+            ]  # the guard comes before the child's tick
         else:
             runs = [self._ticked(child, start, stop) for child in node.children]
         if node.op is Op.REMAP and status is not Trit.UNKNOWN and runs[0].status is Trit.UNKNOWN:
@@ -113,6 +117,11 @@ class _Witness:
             if run.end is None or run.end == stop or run.status is not goes_on:
                 break
             start = run.end + 1
+        for index, condition in node.held:
+            if index < len(runs) - 1 and self._holds(~condition, stop, stop):
+                runs = self._in_turn(replace(node, memory=True), runs[0].start or 0, stop - 1)
+                runs[index] = runs[index]._replace(status=Trit.FALSE, end=stop)
+                break
         return runs[-len(node.children) :]
 
     def _splits(self, parts: Sequence[f.Formula], start: int, stop: int) -> list[int]:

@@ -18,6 +18,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,14 +26,14 @@ from itertools import pairwise
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.quantities import NUMBER, parse_duration, parse_level
+from tbt_planner.logic.quantities import NUMBER, in_steps, parse_level
 
 MAX_LENGTH = 50_000
 MAX_NESTING = 40
 
 CONSTANTS = {"true": f.TRUE, "false": f.FALSE, "unknown": f.UNKNOWN}
 KEYWORDS = {"not", "and", "or", "implies", "always", "eventually", "until", "margin", "inside", *CONSTANTS}
-WORD = r"[^\W\d][\w\u0300-\u036f]*"
+WORD = r"[^\W\d]\w*"
 
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _NAME = re.compile(rf"{_QUOTED}|{WORD}")
@@ -84,7 +85,7 @@ def parse_formula(text: str, vocabulary: Vocabulary | None = None) -> f.Formula:
         raise InputError(f"a formula must be text, found {type(text).__name__}")
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
-    return _Parser(text, vocabulary or Vocabulary()).parse()
+    return _Parser(unicodedata.normalize("NFC", text), vocabulary or Vocabulary()).parse()
 
 
 def is_set(signal: str) -> f.Formula:
@@ -183,19 +184,19 @@ class _Parser:
         low = self._raw(_BOUND, ",", ":")
         high = self._raw(_BOUND, "]")
         self._take("]")
+        with self._blame(at):
+            begin = in_steps(low, self._vocabulary.time_step)
+            end = None if high == "inf" else in_steps(high, self._vocabulary.time_step)
+        if end is not None and end < begin:
+            raise self._error(f"the interval [{low},{high}] is reversed; write [{high},{low}]", at)
 
         def steps(outwards: bool) -> tuple[int, int | None]:
-            dt = self._vocabulary.time_step
-            with self._blame(at):
-                begin = parse_duration(low, dt, "down" if outwards else "up")
-                if high == "inf":
-                    return begin, None
-                end = parse_duration(high, dt, "up" if outwards else "down")
-                if parse_duration(low, dt, "down") >= parse_duration(high, dt, "up") and begin > end:
-                    raise InputError(f"the interval [{low},{high}] is reversed; write [{high},{low}]")
-                if begin > end:
-                    raise InputError(f"no step of {dt:g}s falls in the interval [{low},{high}]; widen it")
-            return begin, end
+            if outwards:
+                return math.floor(begin), None if end is None else math.ceil(end)
+            if end is not None and end < math.ceil(begin):
+                cause = f"no step of {self._vocabulary.time_step:g}s falls in [{low},{high}]; widen it"
+                raise self._error(cause, at)
+            return math.ceil(begin), None if end is None else math.floor(end)
 
         return steps
 

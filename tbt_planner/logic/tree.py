@@ -89,7 +89,7 @@ class Node:
         """Whether this node or one below it needs the exact steps at which nodes start and end."""
         if self.op is Op.REMAP and not self._transparent and self.children[0].op is not Op.LEAF:
             return True
-        if self.op in (Op.DEADLINE, Op.GUARDED) or self._fatal or self._held:
+        if self.op in (Op.DEADLINE, Op.GUARDED) or self._fatal or self.held:
             return True
         return any(child.timed for child in self.children)
 
@@ -99,7 +99,7 @@ class Node:
         parts = [child.ends for child in self.counted]
         match self.op:
             case Op.SEQUENCE:
-                for index, condition in reversed(self._held):
+                for index, condition in reversed(self.held):
                     parts[index:] = [ends.guarded(ends.sequence(parts[index:]), condition)]
                 return ends.sequence(parts)
             case Op.REPEAT:
@@ -114,7 +114,7 @@ class Node:
                 return ends.guarded(parts[0], self.leaf)
             case Op.REMAP:
                 child, inner = self.children[0], parts[0]
-                if child.op is Op.LEAF and self.on_success is not Trit.TRUE and is_final(child.leaf):
+                if child.op is Op.LEAF and self.inverts and is_final(child.leaf):
                     inner = Ends(child.leaf, ~child.leaf)  # the paper's negation, of an endless window too
                 patient = self.all_steady or (self._transparent and inner.patient)
                 return ends.remapped(inner, self.on_success, self.on_failure, patient=patient)
@@ -142,6 +142,11 @@ class Node:
         return self.children if self.selected is None else tuple(self.children[i] for i in self.selected)
 
     @property
+    def inverts(self) -> bool:
+        """Whether this node succeeds by its child's failure, and only so."""
+        return self.on_failure is Trit.TRUE and self.on_success is not Trit.TRUE
+
+    @property
     def _transparent(self) -> bool:
         return (self.on_success, self.on_failure) == (Trit.TRUE, Trit.FALSE)
 
@@ -160,7 +165,7 @@ class Node:
         return tuple(child for child in self.children if child.ends.failed is not f.FALSE)
 
     @cached_property
-    def _held(self) -> list[tuple[int, f.Formula]]:
+    def held(self) -> list[tuple[int, f.Formula]]:
         """The conditions on the motion that a sequence without memory checks again, with their indices."""
         checked = self.children[:-1] if self.op is Op.SEQUENCE and not self.memory else ()
         return [

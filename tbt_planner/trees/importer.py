@@ -72,7 +72,7 @@ class _Importer:
         if depth(tree.formula) > MAX_FORMULA_DEPTH:
             cause = f"the tree becomes a formula nested deeper than the limit of {MAX_FORMULA_DEPTH}"
             raise InputError(cause, _place((root,)))
-        self._refuse_endless_always(tree, in_sequence=False, negated=False)
+        self._refuse_endless_always(tree, in_sequence=False)
         return tree
 
     def _node(self, behaviour: Behaviour, above: tuple[Behaviour, ...]) -> Node:
@@ -147,23 +147,23 @@ class _Importer:
             )
         return site.node("guard", Op.GUARDED, leaf=check.condition, steady=check.all_steady)
 
-    def _refuse_endless_always(self, node: Node, *, in_sequence: bool, negated: bool) -> None:
-        if in_sequence and node.op is Op.LEAF and has_endless_always(node.leaf, negated=negated):
+    def _refuse_endless_always(self, node: Node, *, in_sequence: bool) -> None:
+        leaf = node.children[0].leaf if node.inverts else node.leaf
+        if (
+            in_sequence
+            and node.kind != "success_is_running"
+            and has_endless_always(leaf, negated=node.inverts)
+        ):
             raise InputError(
                 "an 'always' or a 'not eventually' with no end can never be True inside a sequence. "
                 "Give it an interval, write 'p until q', or use a guard such as 'avoid' or EternalGuard",
                 self._places[id(node)],
             )
-        in_sequence |= (node.op is Op.SEQUENCE and len(node.children) > 1) or (
-            node.op is Op.REPEAT and node.count > 1
-        )
-        if node.op is Op.REMAP and Trit.TRUE in (node.on_success, node.on_failure):
-            negated ^= node.on_success is not Trit.TRUE
-        if node.strict and node.count == 1 < len(node.counted):
-            return  # here it is a guard, which need never be True
+        if node.on_success is not Trit.TRUE or (node.strict and node.count < len(node.counted)):
+            return  # below here an always can end the node by failing, and need never be True
+        rounds = node.count if node.op is Op.REPEAT else len(node.children) if node.op is Op.SEQUENCE else 1
         for child in node.counted:
-            if child.kind != "success_is_running":
-                self._refuse_endless_always(child, in_sequence=in_sequence, negated=negated)
+            self._refuse_endless_always(child, in_sequence=in_sequence or rounds > 1)
 
 
 def _stand_in(meaning: Meaning | Callable[[Any], Meaning], behaviour: Behaviour) -> Behaviour:
