@@ -1,0 +1,159 @@
+"""What the ternary encoding must know before it builds: its distinct subformulas, and its size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbt_planner.logic import formula as f
+
+_UNTIMED = (f.Constant, f.Predicate, f.Not, f.And, f.Or, f.AtLeast)
+
+
+@dataclass(frozen=True)
+class _Reference(f.Formula):
+    """Stands for an operand that is already shared, so that comparing formulas need not descend."""
+
+    target: int
+
+
+class Subformulas:
+    """One object for each distinct subformula, with Seq and Sel in the paper's form (first, rest)."""
+
+    def __init__(self) -> None:
+        self._distinct: dict[f.Formula, f.Formula] = {}
+        self._untimed: set[int] = set()
+        self._seen: dict[int, tuple[f.Formula, f.Formula]] = {}
+
+    def share(self, formula: f.Formula) -> f.Formula:
+        """Return the one object that stands for every formula equal to this one."""
+        if id(formula) not in self._seen:
+            # The formula is kept so that its id is not reused.
+            self._seen[id(formula)] = formula, self._in_pairs(formula.map(self.share))
+        return self._seen[id(formula)][1]
+
+    def _in_pairs(self, formula: f.Formula) -> f.Formula:
+        if not isinstance(formula, f.Seq | f.Sel):
+            return self._intern(formula)
+        rest = formula.children[-1]
+        for first in reversed(formula.children[:-1]):
+            rest = self._intern(type(formula)((first, rest)))
+        return rest
+
+    def _intern(self, formula: f.Formula) -> f.Formula:
+        shared = self._distinct.setdefault(formula.map(lambda part: _Reference(id(part))), formula)
+        if isinstance(shared, _UNTIMED) and all(self.is_untimed(part) for part in shared.operands):
+            self._untimed.add(id(shared))
+        return shared
+
+    def is_untimed(self, formula: f.Formula) -> bool:
+        """Whether a shared formula has only predicates and connectives, and so ignores the horizon."""
+        return id(formula) in self._untimed
+
+    def all(self) -> list[f.Formula]:
+        """Return the shared formulas, each after its operands."""
+        return list(self._distinct.values())
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The pairs t1 ≤ t2 with t1 from ``first_start`` to ``last_start`` and t2 likewise."""
+
+    first_start: int
+    last_start: int
+    first_horizon: int
+    last_horizon: int
+
+    def __or__(self, other: Pairs) -> Pairs:
+        return Pairs(
+            min(self.first_start, other.first_start),
+            max(self.last_start, other.last_start),
+            min(self.first_horizon, other.first_horizon),
+            max(self.last_horizon, other.last_horizon),
+        )
+
+
+def window(formula: f.Windowed | f.Until, steps: int) -> tuple[int, int]:
+    """Return the paper's [a, b]. With no end, the window runs for the problem's number of steps."""
+    return formula.begin, max(steps, formula.begin) if formula.end is None else formula.end
+
+
+def estimate_variables(parts: Subformulas, roots: Iterable[tuple[f.Formula, Pairs]], steps: int) -> int:
+    """Return at least the number of variables that the ternary encoding needs for these shared formulas.
+
+    It passes the needed pairs down from the roots, in time that is linear in the steps.
+    """
+    needed: dict[int, Pairs] = {}
+
+    def need(formula: f.Formula, pairs: Pairs) -> None:
+        pairs = replace(pairs, last_start=min(pairs.last_start, pairs.last_horizon))
+        if pairs.first_start <= pairs.last_start:
+            needed[id(formula)] = needed.get(id(formula), pairs) | pairs
+
+    for root, pairs in roots:
+        need(root, pairs)
+    total = 3.0  # the constants
+    for formula in reversed(parts.all()):
+        if id(formula) not in needed:
+            continue
+        pairs = needed[id(formula)]
+        lengths = np.arange(1 if parts.is_untimed(formula) else steps + 1, dtype=float)
+        if parts.is_untimed(formula):
+            counts = np.array([pairs.last_start - pairs.first_start + 1.0])
+        else:
+            last = np.minimum(pairs.last_start, pairs.last_horizon - lengths)
+            counts = np.maximum(last - np.maximum(pairs.first_start, pairs.first_horizon - lengths) + 1, 0)
+        total += float(np.sum(counts * _variables_per_pair(formula, lengths, steps)))
+        for operand, below in zip(formula.operands, _operand_pairs(formula, pairs, steps), strict=True):
+            need(operand, below)
+    return int(total)
+
+
+def _variables_per_pair(formula: f.Formula, lengths: np.ndarray, steps: int) -> np.ndarray | int:
+    """Count the trits and binaries behind one z[t1, t2], for each length t2 - t1."""
+    match formula:
+        case f.Predicate():
+            return 4 if formula.margin else 3
+        case f.And(children) | f.Or(children):
+            return 1 + len(children)
+        case f.AtLeast(children, count):
+            return 6 * count * len(children)
+        case f.Windowed():
+            begin, end = window(formula, steps)
+            return 1 + np.clip(lengths + 2 - begin, 0, end - begin + 1)
+        case f.Until():
+            return 1 + 7 * np.minimum(lengths + 2, window(formula, steps)[1] + 1)
+        case f.Seq():
+            return 1 + 4 * lengths
+        case f.Sel((first, rest)):
+            conditions = isinstance(first, f.Predicate | f.Constant) and not isinstance(rest, f.Constant)
+            return 2 + lengths if conditions else 1 + 2 * lengths
+        case f.Throughout() | f.AnyHorizon():
+            return 2 + lengths
+    return 3
+
+
+def _operand_pairs(formula: f.Formula, pairs: Pairs, steps: int) -> list[Pairs]:
+    """Return the pairs at which each operand is read."""
+    first, last, horizon = pairs.first_start, pairs.last_start, pairs.last_horizon
+    match formula:
+        case f.Windowed():
+            begin, end = window(formula, steps)
+            return [replace(pairs, first_start=first + begin, last_start=last + end)]
+        case f.Until():
+            return [replace(pairs, last_start=last + window(formula, steps)[1])] * 2
+        case f.Seq() | f.Sel():
+            rest = replace(pairs, first_start=first + 1, last_start=horizon)
+            return [Pairs(first, last, first, horizon - 1), rest]
+        case f.Throughout():
+            return [replace(pairs, last_start=horizon)]
+        case f.Deadline(_, limit):
+            ends = min(pairs.first_horizon, first + limit), min(horizon, last + limit)
+            return [Pairs(first, last, *ends)]
+        case f.AnyHorizon():
+            return [replace(pairs, first_horizon=first)]
+        case f.Unproved(_, lag):
+            return [Pairs(first, last, pairs.first_horizon - lag, horizon - lag)]
+    return [pairs] * len(formula.operands)
