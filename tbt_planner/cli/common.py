@@ -29,7 +29,7 @@ class Exit(IntEnum):
 
 def add_mission_argument(parser: argparse.ArgumentParser) -> None:
     """Add the argument ``mission``. Pass its value to ``find_mission``."""
-    parser.add_argument("mission", metavar="FILE", help="a mission file, or a shipped one: battery, fleet")
+    parser.add_argument("mission", metavar="FILE", help="a mission file, or a shipped one, such as battery")
 
 
 def find_mission(word: str) -> Path:

@@ -25,7 +25,7 @@ COMMANDS = {
     "show": "print a mission's tree and its formula, or draw the tree and the map",
     "check": "judge a recorded run against a mission",
     "export": "write a mission's mixed-integer model as LP or MPS",
-    "schema": "print the schema of mission files, for editors",
+    "schema": "print the JSON Schema of mission files, or the node model for Groot2",
     "demo": "run the planner and a simulator as ROS 2 processes",
     "node": "run the planner as a ROS 2 node",
 }

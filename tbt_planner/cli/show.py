@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import argparse
 import sys
+from typing import TYPE_CHECKING
 
 from tbt_planner.cli.common import Exit, add_mission_argument, find_mission
 from tbt_planner.files import printable, write_text
+
+if TYPE_CHECKING:
+    from tbt_planner.logic.tree import Node
+    from tbt_planner.model.world import World
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,18 +31,7 @@ def run(args: argparse.Namespace) -> int:
     mission = load_mission(find_mission(args.mission))
     world, root = mission.world, mission.world.root(mission.tree, mission.steps)
     if (args.plot, args.map, args.tree) != (None, None, None):
-        from tbt_planner.viz.pictures import save_map, save_tree
-        from tbt_planner.viz.tree_picture import tree_dot
-
-        if args.plot is not None:
-            save_map(world, args.plot, root)
-        if args.map is not None:
-            save_map(world, args.map)
-        if args.tree is not None and args.tree.lower().endswith((".dot", ".gv")):
-            write_text(args.tree, tree_dot(root))
-        elif args.tree is not None:
-            save_tree(root, args.tree)
-
+        _draw(args, world, root)
     when = "all along the path" if world.safety == "continuous" else "at each sample"
     facts = {
         "Formula": formula_text(mission.tree.formula, world),
@@ -52,3 +46,22 @@ def run(args: argparse.Namespace) -> int:
     for title, fact in facts.items():
         print(f"{title}: {printable(fact)}")
     return Exit.SUCCESS
+
+
+def _draw(args: argparse.Namespace, world: World, root: Node) -> None:
+    from tbt_planner.viz.figures import check_picture
+    from tbt_planner.viz.pictures import save_map, save_tree
+    from tbt_planner.viz.tree_picture import tree_dot
+
+    as_dot = args.tree is not None and args.tree.lower().endswith((".dot", ".gv"))
+    for path in (args.plot, args.map, None if as_dot else args.tree):
+        if path is not None:
+            check_picture(path)
+    if as_dot:
+        write_text(args.tree, tree_dot(root))
+    elif args.tree is not None:
+        save_tree(root, args.tree)
+    if args.plot is not None:
+        save_map(world, args.plot, root)
+    if args.map is not None:
+        save_map(world, args.map)

@@ -110,7 +110,7 @@ def number(low: float = -MAX_NUMBER, high: float = MAX_NUMBER, *, whole: bool = 
         written = re.sub(r"(?<=\d)_(?=\d)", "", text(value, expected).replace("\u2212", "-"))
         if not re.match(_SIGNED, written):
             raise value.error(f"expected {expected}, found {value.found}{_number_fix(written)}")
-        result = float(written)
+        result = float(written) + 0.0  # -0 is 0
         if not low <= result <= high:
             bound = f"at least {low:,.10g}" if result < low else f"at most the limit of {high:,.10g}"
             raise value.error(f"must be {bound}, found {value.found}")
@@ -203,7 +203,7 @@ def record(keys: Mapping[str, Key], *, spare: str | None = None) -> Shape[Record
         return found
 
     required = [name for name, key in keys.items() if key.required]
-    schema = {
+    schema: Schema = {
         "type": "object" if required else ["object", "null"],
         "properties": {name: _key_schema(key) for name, key in keys.items()},
         "additionalProperties": False,
@@ -234,5 +234,5 @@ def key_fix(name: str, entry: Value, known: Iterable[str], plural: str) -> str:
     if entry.is_blank and ":" in name:
         return "put a space after the colon"
     if entry.is_blank and ")" in name:
-        return "a comma ends a formula that stands between braces, so put the formula in quotes"
+        return "this comma ends a value, so give a point square brackets, or put the formula in quotes"
     return likely(name, known, plural)

@@ -115,6 +115,8 @@ def from_python(data: object) -> Value:
             value.data = [convert(entry, value, index, depth + 1) for index, entry in enumerate(item)]
         elif isinstance(item, str | os.PathLike):
             value.data, value.quoted = normalised(str(item)), True
+        elif isinstance(item, int) and item.bit_length() > 1024:
+            value.data = "inf"  # no float is this large, and Python refuses to write such digits
         elif item is None or isinstance(item, int | float):
             value.data = "null" if item is None else repr(item)
         return value

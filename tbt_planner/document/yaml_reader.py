@@ -23,6 +23,7 @@ _TAGS = [
     *(f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "null", "seq", "map")),
 ]
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+_TOO_DEEP = f"the nesting is deeper than the limit of {MAX_DEPTH} levels"
 _HARD_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ")
 
 
@@ -40,10 +41,11 @@ def read_yaml(text: str, source: str) -> Value:
         return _Reader(yaml.parse(text, _LOADER), source).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, source) from None
-    except (ValueError, OverflowError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError("a backslash escape here names no character; use 'single quotes'", source) from None
+    except InputError:
+        raise
+    except (ValueError, OverflowError):  # from the parser in pure Python, for an escape past Unicode's end
+        line = text.count("\n", 0, text.find("\\U")) + 1
+        raise InputError("this backslash escape names no character", f"{source}:{line}") from None
 
 
 class _Reader:
@@ -122,7 +124,7 @@ class _Reader:
         self._characters += characters
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            raise InputError(f"the nesting is deeper than the limit of {MAX_DEPTH} levels", value.where)
+            raise InputError(_TOO_DEEP, value.where)
         if self._values > MAX_VALUES or self._characters > MAX_BYTES:
             limit = f"{MAX_VALUES:,} values" if self._values > MAX_VALUES else f"{MAX_BYTES:,} characters"
             raise InputError(f"with its aliases written out, this passes the limit of {limit}", value.where)
@@ -135,6 +137,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
     context, problem = error.context or "", error.problem or ""
     at = min(error.problem_mark.line if error.problem_mark else 0, last)
     opened = min(error.context_mark.line, last) if error.context_mark else at
+    if "nesting depth" in problem:  # the parser looks ahead, and may meet its own limit first
+        return InputError(_TOO_DEEP, f"{source}:{at + 1}")
     if "quoted scalar" in context:
         at, fix = opened, "close the quote, and use 'single quotes' around a backslash"
     elif "\t" in re.split(r"[^\s-]", lines[at], maxsplit=1)[0] or "tab" in problem or "\\t" in problem:

@@ -17,8 +17,8 @@ MAX_ROBOTS = 100
 MAX_REGIONS = 1_000
 MAX_SIGNALS = 1_000
 MAX_ALL_CORNERS = 10_000
-MAX_CLEARANCES = 50_000
-"""The most half-planes to keep clear by: robots times the facets in ``avoid``."""
+MAX_ROBOT_CORNERS = 100_000
+"""The most for the number of robots times all corners, which sets the number of predicates."""
 
 _NUMBER = shapes.number()
 _LENGTH = shapes.number(0)
@@ -105,7 +105,11 @@ _OUTLINE = {
     ),
 }
 _MARGIN = Key(_LENGTH, "Within this of an edge, in metres, a robot is neither inside nor outside.")
-_ONE_OUTLINE = {"type": "object", "oneOf": [{"required": ["x", "y"]}, {"required": ["polygon"]}]}
+_ONE_OUTLINE = {
+    "type": "object",
+    "oneOf": [{"required": ["x"]}, {"required": ["polygon"]}],
+    "dependencies": {"x": ["y"], "y": ["x"]},
+}
 _REGION, _WORKSPACE = (
     Shape(shape.read, shape.schema | _ONE_OUTLINE)
     for shape in (shapes.record(_OUTLINE | {"margin": _MARGIN}), shapes.record(_OUTLINE))

@@ -78,7 +78,7 @@ def _steps(settings: Record) -> int:
 def _world(settings: Record) -> World:
     robots = tuple(_robot(name, robot, settings) for name, robot in settings["robots"].items())
     regions = _regions(settings)
-    world = World(
+    return World(
         time_step=settings["time_step"],
         robots=robots,
         regions=regions,
@@ -89,13 +89,6 @@ def _world(settings: Record) -> World:
         end_at_rest=settings.get("end_at_rest", True),
         signals=_signals(settings),
     )
-    sides = len(robots) * sum(len(part) for name in world.avoid for part in regions[name].parts)
-    if sides > definitions.MAX_CLEARANCES:
-        raise settings.at("avoid").error(
-            f"the robots times the obstacles' edges are {sides:,}, and the limit is "
-            f"{definitions.MAX_CLEARANCES:,}; simplify the outlines"
-        )
-    return world
 
 
 def _robot(name: str, robot: Record, settings: Record) -> Robot:
@@ -109,10 +102,12 @@ def _robot(name: str, robot: Record, settings: Record) -> Robot:
 
 def _regions(settings: Record) -> dict[str, Region]:
     outlines = settings.get("regions", {})
-    corners = sum(len(outline.get("polygon", ())) for outline in outlines.values())
-    if corners > definitions.MAX_ALL_CORNERS:
+    corners = sum(len(outline["polygon"]) if "polygon" in outline else 4 for outline in outlines.values())
+    limit = min(definitions.MAX_ALL_CORNERS, definitions.MAX_ROBOT_CORNERS // len(settings["robots"]))
+    if corners > limit:
         raise settings.at("regions").error(
-            f"the polygons have {corners:,} corners in all, and the limit is {definitions.MAX_ALL_CORNERS:,}"
+            f"the regions have {corners:,} corners in all, and the limit for a fleet of this size is "
+            f"{limit:,}; simplify the outlines"
         )
     return {name: _region(name, outline) for name, outline in outlines.items()}
 
@@ -138,7 +133,9 @@ def _workspace(outline: Record) -> Region:
 
 def _avoid(settings: Record, regions: Mapping[str, Region]) -> tuple[str, ...]:
     names: dict[str, None] = {}
-    for item in settings.get("avoid", ()):
+    written = settings.at("avoid")
+    named_null = written.is_null and written.data in regions
+    for item in [written] if named_null else settings.get("avoid", ()):
         check_name(name := NAME.read(item), item, regions, "region")
         if name in names:
             _log.warning("%s", item.error(f"'{name}' is listed twice; is another region meant?"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 
 from tbt_planner.logic.tree import Node
@@ -37,4 +37,21 @@ class Mission:
     @cached_property
     def identity(self) -> str:
         """A digest of the world, the tree and the steps. It is the same in every process."""
-        return hashlib.sha256(ascii((self.world, self.tree, self.steps)).encode()).hexdigest()
+        return _digest((self.world, self.tree, self.steps), {})
+
+
+def _digest(item: object, done: dict[int, str]) -> str:
+    """Digest each shared part once: written out, a formula can be vastly larger than it is."""
+    if id(item) in done:
+        return done[id(item)]
+    if is_dataclass(item):
+        parts = [getattr(item, key.name) for key in fields(item) if key.compare]
+    elif isinstance(item, Mapping):
+        parts = [part for entry in item.items() for part in entry]
+    elif isinstance(item, tuple):
+        parts = list(item)
+    else:
+        return ascii(item)
+    text = f"{type(item).__name__}({','.join([_digest(part, done) for part in parts])})"
+    done[id(item)] = hashlib.sha256(text.encode()).hexdigest()
+    return done[id(item)]

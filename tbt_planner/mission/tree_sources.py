@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
+
+from py_trees.behaviour import Behaviour
 
 from tbt_planner.document.shapes import likely
 from tbt_planner.document.value import Value
@@ -20,13 +22,14 @@ from tbt_planner.logic.tree import Node
 from tbt_planner.mission.definitions import SOURCES
 from tbt_planner.model.world import World
 from tbt_planner.trees import import_tree
+from tbt_planner.trees.from_xml import load_xml
 from tbt_planner.trees.from_yaml import build_tree
 
 
 def load_tree(value: Value, world: World, folder: Path | None) -> Node:
     """Return the tree that the key ``tree`` gives. Files are found from ``folder``, and None allows none."""
     if not isinstance(value.data, str | list | dict):
-        return import_tree(value.data, world)
+        return import_tree(cast(Behaviour, value.data), world)
     kind = next((key for key in SOURCES if key in value.keys), None)
     if kind is None:
         return import_tree(build_tree(value, world), world)
@@ -37,8 +40,6 @@ def load_tree(value: Value, world: World, folder: Path | None) -> Node:
                 "a mission that is sent as text may not run code or read files; write the tree's nodes here"
             )
         if kind == "xml":
-            from tbt_planner.trees.from_xml import load_xml
-
             return import_tree(load_xml(_find(source[kind], folder)), world)
         return import_tree(_call(source[kind], folder), world)
 

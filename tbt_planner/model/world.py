@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -92,7 +93,14 @@ class World:
     def inside(self, region: str, robot: str | None = None) -> f.Formula:
         """Return the formula that the robot is in the region."""
         area, name = self.region(region), self.robot(robot).name
-        return area.contains(f"{name}.x", f"{name}.y")
+        if (region, name) not in self._insides:
+            self._insides[region, name] = area.contains(f"{name}.x", f"{name}.y")
+        return self._insides[region, name]
+
+    @cached_property
+    def _insides(self) -> dict[tuple[str, str], f.Formula]:
+        """One formula for each region and robot, however many nodes name it."""
+        return {}
 
     def clearances(self) -> list[Clearance]:
         """Return all that ``avoid`` and ``separation`` ask for."""

@@ -19,6 +19,7 @@ from tbt_planner.logic.quantities import parse_level
 from tbt_planner.model.world import World
 from tbt_planner.trees.behaviours import ANY_ROBOT, BatteryAtLeast, Holds, Reach, Satisfy, Wait
 from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
+from tbt_planner.trees.importer import MAX_NODES
 from tbt_planner.trees.places import placed
 
 
@@ -46,7 +47,7 @@ DURATION = Shape(
 )
 NODE = Shape(lambda value: value, {"$ref": "#/definitions/node"})
 
-_NODES = shapes.list_of(NODE, "[{reach: A}, {reach: B}]", least=1)
+_NODES = shapes.list_of(NODE, "[{reach: A}, {reach: B}]", 1, MAX_NODES)
 _GOALS = shapes.table(NAME, "robots", 1, 1000)
 _COUNT = shapes.number(1, whole=True)
 _POLICY = shapes.choice("all", "one")

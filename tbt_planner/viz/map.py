@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,18 +11,18 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from tbt_planner.model import polygon
-from tbt_planner.model.polygon import Point, Polygon
+from tbt_planner.model.polygon import Facet, Point, Polygon
 from tbt_planner.model.region import Region
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.viz.colours import INK, OBSTACLE, REGION, Colour, robot_colour, tint
 from tbt_planner.viz.figures import label
+from tbt_planner.viz.view import view
 
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
+_HALO = {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
 _MARGIN_ALPHA = 0.16
 _LINES: dict[bool, dict[str, Any]] = {
     True: {"linewidth": 1.4, "linestyle": (0, (4, 2))},
@@ -34,7 +35,7 @@ def draw_map(axes: Axes, world: World, paths: Iterable[ArrayLike] = ()) -> None:
 
     A goal is solid where it counts as reached, an obstacle where it stands. Each one's margin is pale.
     """
-    low, high = _view(world, paths)
+    low, high = view(world, paths)
     window = polygon.facets(((low[0], low[1]), (high[0], low[1]), (high[0], high[1]), (low[0], high[1])))
     if world.workspace is not None:
         axes.set_facecolor(tint(OBSTACLE, 0.1))
@@ -45,7 +46,7 @@ def draw_map(axes: Axes, world: World, paths: Iterable[ArrayLike] = ()) -> None:
         _fill(axes, region.grown(), facecolor=(*colour, _MARGIN_ALPHA), linewidth=0)
         _fill(axes, solid, facecolor=(*colour, 0.7 if name in world.avoid else 0.4), linewidth=0)
         _fill(axes, [region.vertices], fill=False, edgecolor=colour, linewidth=1.0)
-        _name(axes, region, window, (high - low).max())
+        _name(axes, region, world, window, (high - low).max())
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=4 if abs(high).max() > 1e4 else 8)
@@ -58,7 +59,7 @@ def draw_robots(axes: Axes, world: World) -> None:
     for index, robot in enumerate(world.robots):
         colour = robot_colour(index)
         axes.plot(*robot.position, "o", color=colour, markeredgecolor="white", markersize=9, zorder=5)
-        label(axes, robot.position, robot.name, lift=-12, color=colour, path_effects=_HALO, zorder=6)
+        label(axes, robot.position, robot.name, lift=-12, color=colour, bbox=_HALO, zorder=6)
 
 
 def draw_path(axes: Axes, points: ArrayLike, colour: Colour, *, dashed: bool = False) -> Line2D:
@@ -92,26 +93,6 @@ def arcs(positions: Array, velocities: Array, time_step: float) -> Array:
     return np.vstack([points.reshape(-1, 2), positions[-1:]])
 
 
-def _view(world: World, paths: Iterable[ArrayLike]) -> tuple[Array, Array]:
-    """The corners of the view. A wall that runs far past all the action is cut off."""
-    points = [np.array([robot.position for robot in world.robots])]
-    points += [np.reshape(path, (-1, 2)) for path in paths]
-    points += [np.array(r.vertices) for name, r in world.regions.items() if name not in world.avoid]
-    points += [np.array(world.workspace.vertices)] if world.workspace else []
-    action = np.vstack(points)
-    action = action[np.isfinite(action).all(axis=1)]
-    size = np.ptp(action, axis=0).max()
-    for name in world.avoid:
-        outline = np.array(world.regions[name].vertices)
-        if size == 0 or np.ptp(outline, axis=0).max() <= 1.5 * size:
-            action = np.vstack([action, outline])
-    low, high = action.min(axis=0), action.max(axis=0)
-    size = (high - low).max() or 1.0
-    margin = min(max((region.margin for region in world.regions.values()), default=0.0), size)
-    pad = np.maximum(0.1 * size + margin, (0.5 * size - (high - low)) / 2)
-    return low - pad, high + pad
-
-
 def _fill(axes: Axes, parts: Sequence[Polygon], **style: Any) -> None:
     # One path for all parts, so that their overlaps and seams do not show.
     if parts:
@@ -119,8 +100,8 @@ def _fill(axes: Axes, parts: Sequence[Polygon], **style: Any) -> None:
         axes.add_artist(PathPatch(shape, **style))
 
 
-def _name(axes: Axes, region: Region, window: Sequence[polygon.Facet], view_size: float) -> None:
-    """Name a region in the largest part of it that shows, or above it if it is small."""
+def _name(axes: Axes, region: Region, world: World, window: Sequence[Facet], view_size: float) -> None:
+    """Name a region in the largest part of it that shows, or above it if it is small. Keep off the robots."""
     parts = [polygon.clip(part, window) for part in polygon.convex_parts(region.vertices)]
     shown = [np.array(part) for part in parts if part]
     if not shown:
@@ -129,5 +110,6 @@ def _name(axes: Axes, region: Region, window: Sequence[polygon.Facet], view_size
     small = np.ptp(part, axis=0).max() < 0.1 * view_size
     x, y = part.mean(axis=0)
     spot: Point = (x, part[:, 1].max() if small else y)
-    style = {"color": INK, "fontweight": "bold", "path_effects": _HALO, "zorder": 3}
-    label(axes, spot, region.name, lift=9 if small else 0, **style)
+    covered = any(math.dist(spot, robot.position) < 0.03 * view_size for robot in world.robots)
+    style = {"color": INK, "fontweight": "bold", "bbox": _HALO, "zorder": 3}
+    label(axes, spot, region.name, lift=13 if covered else 9 if small else 0, **style)

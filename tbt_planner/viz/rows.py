@@ -17,6 +17,7 @@ class Row:
     """One node of a depth-first list. ``parent`` is an index in it. ``start`` and ``end`` are steps."""
 
     parent: int | None
+    depth: int
     name: str
     kind: str
     status: Trit | None = None
@@ -27,7 +28,7 @@ class Row:
     @property
     def title(self) -> str:
         """The name, safe to show, and the kind unless the name says it."""
-        said = self.kind.replace("_", " ") in self.name.lower().replace("_", " ")
+        said = self.name.lower().startswith(self.kind.split("_")[0])
         return printable(self.name if said else f"{self.name} ({self.kind})")
 
     @property
@@ -43,21 +44,23 @@ class Row:
 
 def rows_of(nodes: Node | Iterable[Any]) -> list[Row]:
     """Return the rows of a bare tree, or of its reports: a plan's, a monitor's, or NodeStatus messages."""
-    if isinstance(nodes, Node):
-        return [Row(parent, node.name, node.kind) for _, parent, node in nodes.walk()]
+    rows: list[Row] = []
 
-    def given(number: int | None) -> int | None:
-        return None if number is None or number < 0 else number
-
-    return [
-        Row(
-            given(node.parent),
-            node.name,
-            node.kind,
-            Trit(node.status),
-            getattr(node, "active", False),
-            given(node.start),
-            given(node.end),
+    def add(parent: int | None, node: Any, *state: Any) -> None:
+        rows.append(
+            Row(parent, 0 if parent is None else rows[parent].depth + 1, node.name, node.kind, *state)
         )
-        for node in nodes
-    ]
+
+    if isinstance(nodes, Node):
+        for _, parent, node in nodes.walk():
+            add(parent, node)
+    else:
+        for report in nodes:
+            steps = _given(report.start), _given(report.end)
+            add(_given(report.parent), report, Trit(report.status), getattr(report, "active", False), *steps)
+    return rows
+
+
+def _given(number: int | None) -> int | None:
+    """A message says -1 where a report says None."""
+    return None if number is None or number < 0 else number

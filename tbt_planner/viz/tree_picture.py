@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -29,12 +28,12 @@ def draw_tree(axes: Axes, nodes: Node | Iterable[Any]) -> None:
     """
     rows = rows_of(nodes)
     width, height = _extent(rows)
-    room = axes.get_window_extent().size * 72 / axes.figure.dpi
+    room = [pixels * 72 / axes.figure.dpi for pixels in axes.get_window_extent().size]
     font = min(_FONT, room[0] / width, room[1] / height)
     spare = room[1] / font - height
     axes.set(xlim=(0, room[0] / font), ylim=(height + spare / 2, -spare / 2))
     axes.set_axis_off()
-    spots = [(0.7 + depth * _INDENT, (index + 0.5) * _LINE) for index, depth in enumerate(_depths(rows))]
+    spots = [(0.7 + row.depth * _INDENT, (index + 0.5) * _LINE) for index, row in enumerate(rows)]
     links = []
     for row, (x, y) in zip(rows, spots, strict=True):
         if row.parent is not None:
@@ -72,16 +71,7 @@ def _caption(row: Row) -> str:
     return row.title if len(row.title) <= _LONGEST else f"{row.title[: _LONGEST - 1]}…"
 
 
-def _depths(rows: list[Row]) -> list[int]:
-    depths: dict[int | None, int] = defaultdict(lambda: -1)
-    for index, row in enumerate(rows):
-        depths[index] = depths[row.parent] + 1
-    return [depths[index] for index in range(len(rows))]
-
-
 def _extent(rows: list[Row]) -> tuple[float, float]:
     # A typical letter is 0.6 of the font's size wide.
-    ends = [
-        depth * _INDENT + 0.6 * len(_caption(row)) for row, depth in zip(rows, _depths(rows), strict=True)
-    ]
+    ends = [row.depth * _INDENT + 0.6 * len(_caption(row)) for row in rows]
     return max(ends, default=0) + 2, max(len(rows), 1) * _LINE

@@ -1,0 +1,138 @@
+"""The terminal's tree and progress line, the map, and the tree's pictures."""
+
+import io
+import itertools
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pydot
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from mission_texts import CLEAN, changed
+
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.tree import Node
+from tbt_planner.mission import load_mission, parse_mission
+from tbt_planner.resources import shipped
+from tbt_planner.solvers import Progress
+from tbt_planner.viz import terminal
+from tbt_planner.viz.map import arcs, draw_map
+from tbt_planner.viz.pictures import save_map, save_tree
+from tbt_planner.viz.terminal import progress_line, tree_text
+from tbt_planner.viz.tree_picture import draw_tree, tree_dot
+from tbt_planner.viz.view import view
+
+
+def message(parent, name, kind, status, start=-1, end=-1, active=False):
+    return SimpleNamespace(**locals())
+
+
+ROWS = [
+    message(-1, "Deliver", "sequence", 0, 0, active=True),
+    message(0, "Selector", "selector", 1, 0, 4),
+    message(1, "Battery >= 80%", "battery_at_least", -1, 0, 0),
+    message(1, "倉庫", "reach", 1, 1, 4),
+    message(0, "Reach B", "reach", 0, 5, active=True),
+    message(0, "Reach\x1b[2J", "reach", Trit.UNKNOWN),
+]
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.fixture(autouse=True)
+def plain_environment(monkeypatch):
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    monkeypatch.setenv("TERM", "xterm")
+
+
+def test_tree_shows_each_status_in_one_column():
+    assert tree_text(ROWS).split("\n") == [
+        "Deliver (sequence)    RUNNING  from step 0",
+        "├─ Selector           SUCCESS  steps 0-4",
+        "│  ├─ Battery >= 80%  FAILURE  step 0",
+        "│  └─ 倉庫 (reach)    SUCCESS  steps 1-4",
+        "├─ Reach B            RUNNING  from step 5  ◀ active",
+        r"└─ Reach\x1b[2J       RUNNING  not started",
+    ]
+
+
+def test_tree_suits_its_stream(monkeypatch):
+    assert "\x1b[31mFAILURE\x1b[0m" in tree_text(ROWS, Terminal())
+    assert "|  |- Battery" in tree_text(ROWS, io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    monkeypatch.setenv("NO_COLOR", "1")
+    assert tree_text(ROWS, Terminal()) == tree_text(ROWS)
+
+
+def test_progress_shows_on_a_terminal_once_a_solve_is_long_and_is_wiped(monkeypatch):
+    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=iter([0, 0.1, 1, 2]).__next__))
+    with progress_line(stream := Terminal()) as show:
+        for progress in (Progress(None, 1, None), Progress(None, 2, None), Progress(4, 3, 0.25)):
+            show(progress)
+    lines = ["", "1.0 s: no plan yet, bound 2", "2.0 s: best cost 4, bound 3, gap 25.00%", ""]
+    assert stream.getvalue().split("\r\x1b[K") == lines
+
+
+def test_progress_is_off_in_a_pipe():
+    with progress_line(io.StringIO()) as show:
+        assert show is None
+
+
+@pytest.mark.parametrize("name", ["$5 to $6", r"$\oops$", "_<b>&amp;", "倉庫"])
+def test_a_name_stays_text_in_a_plot(tmp_path, name, recwarn):
+    mission = parse_mission(changed("rover", f"'{name}'", changed("O1", f"'{name}'")))
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        save_map(mission.world, tmp_path / "m.svg", Node(name, "reach"))
+    texts = [element.text for element in ElementTree.parse(tmp_path / "m.svg").findall(".//{*}text")]
+    assert texts.count(name) == 2 and f"{name} (reach)" in texts
+    assert not [warning for warning in recwarn if warning.category is UserWarning]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pydot's own
+def test_a_name_stays_text_in_graphviz():
+    (graph,) = pydot.graph_from_dot_data(tree_dot(Node('a"]; x -> y; \\N &lt;\n', "reach")))
+    assert not graph.get_edges()
+    assert graph.get_node("n0")[0].get_label() == r'"a\"]; x -> y; \\N &amp;lt;\\n (reach)"'
+
+
+def test_map_shades_an_obstacle_its_margin_and_the_free_space_apart():
+    world = parse_mission(changed("[1, 1]]", "[1, 1]], margin: 0.3")).world
+    canvas = FigureCanvasAgg(Figure())
+    draw_map(axes := canvas.figure.add_subplot(), world)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1]
+    spots = axes.transData.transform([(1.2, 0.6), (0.8, 0.6), (0.4, 0.6)]).astype(int)
+    obstacle, margin, free = (pixels[y, x, 0] for x, y in spots)
+    assert obstacle < 160 < margin < 240 < free
+
+
+def test_view_takes_in_paths_and_cuts_off_long_walls():
+    world = load_mission(shipped("config/fleet.yaml")).world
+    low, high = view(world, [[(0, 4), (np.nan, np.nan)]])
+    assert -2 < low[0] < 0 and 3 < high[0] < 5 and high[1] > 4
+    low, high = view(parse_mission(CLEAN).world)
+    assert low[1] < -1
+
+
+def test_arcs_are_the_parabolas_between_samples():
+    points = arcs(np.array([[0.0, 0], [2, 4]]), np.array([[1.0, 0], [1, 4]]), 2.0)
+    assert len(points) > 4 and np.allclose(points[:, 1], points[:, 0] ** 2)
+
+
+def test_tree_picture_fits_its_axes_with_no_overlap():
+    canvas = FigureCanvasAgg(Figure(figsize=(2, 2)))
+    draw_tree(axes := canvas.figure.add_subplot(), ROWS[:3] + ROWS[4:])
+    canvas.draw()
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert len(boxes) == 5 and all(axes.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_tree_alone_is_saved(tmp_path):
+    save_tree(parse_mission(CLEAN).tree, tmp_path / "tree.png")
+    assert (tmp_path / "tree.png").read_bytes().startswith(b"\x89PNG")
