@@ -9,10 +9,13 @@ string name
 string kind
 
 # What has happened since the node started. SUCCESS and FAILURE are final for that run of the node.
+# A node that has not started is RUNNING and not active. Start and end are steps, or -1 for none.
 int8 status
 bool active
+int32 start -1
+int32 end -1
 
-# What the plan expects: the node's value, and the steps at which it starts and ends (-1 for none).
+# The same, as the plan expects it.
 int8 planned_status
 int32 planned_start -1
 int32 planned_end -1

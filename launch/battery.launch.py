@@ -1,0 +1,17 @@
+"""The paper's first study: one robot that recharges if its battery is low."""
+
+from ament_index_python import get_package_share_path
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
+
+
+def generate_launch_description():
+    """Simulate config/battery.yaml."""
+    share = get_package_share_path("tbt_planner")
+    mission = str(share / "config" / "battery.yaml")
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("mission", default_value=mission, description="The mission file."),
+            IncludeLaunchDescription(str(share / "launch" / "simulation.launch.py")),
+        ]
+    )

@@ -1,0 +1,74 @@
+"""``tbt-planner demo``: the planner and a simulator as ROS 2 processes."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from contextlib import nullcontext
+
+from tbt_planner.cli.common import Exit, find_mission, tell
+from tbt_planner.errors import InputError
+from tbt_planner.ros import require_ros
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the mission, the outputs and the options of the run."""
+    parser.epilog = "Arguments from --ros-args on go to both nodes, as in: --ros-args -p position_noise:=0.02"
+    parser.set_defaults(ros_args=[])
+    add = parser.add_argument
+    add("mission", metavar="FILE", nargs="?", default="battery", help="battery (default), fleet or a file")
+    add("--plot", metavar="OUT.png", default="demo.png", help="the planned and driven paths (%(default)s)")
+    add("--animation", metavar="OUT.gif", help="save the run as an animation, with the tree beside the map")
+    add("--bag", metavar="FOLDER", help="save the run as an MCAP bag, in a new folder")
+    add("--solver", default="search", help="search (default), gurobi or scip")
+    add("--speed", metavar="FACTOR", type=float, default=1.0, help="how much faster than real time to run")
+    add("--namespace", help="where the topics are; by default a namespace that nothing else uses")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the mission, and save what was asked for. The exit status is 0 if the root ends in Success."""
+    require_ros()
+    from tbt_planner.logic.k3 import Trit
+    from tbt_planner.mission import load_mission
+    from tbt_planner.ros.bag import new_bag
+    from tbt_planner.ros.demo import run_demo
+    from tbt_planner.ros.names import check_names
+    from tbt_planner.solvers import warm_up
+    from tbt_planner.viz import animation
+    from tbt_planner.viz.figures import check_picture
+
+    file = find_mission(args.mission)
+    world = check_names(load_mission(file), os.fspath(file)).world
+    if not 0.01 <= args.speed <= 100:
+        raise InputError(f"--speed must be from 0.01 to 100, found {args.speed:g}")
+    check_picture(args.plot)
+    if args.animation:
+        animation.check_animation(args.animation)
+    print("Loading the solver. The first time, this can take a minute.", flush=True)
+    warm_up(args.solver)
+    with new_bag(args.bag) if args.bag else nullcontext() as bag:
+        seen = run_demo(
+            file,
+            world,
+            namespace=f"demo_{os.getpid()}" if args.namespace is None else args.namespace,
+            solver=args.solver,
+            speed=args.speed,
+            arguments=args.ros_args,
+            bag=bag,
+            stream=sys.stdout,
+        )
+    if args.bag:
+        print(f"The bag is in {args.bag}")
+    if seen.interrupted:
+        return Exit.INTERRUPTED
+    if seen.moments:
+        animation.save_run(world, seen.moments, args.plot)
+        print(f"The planned and the driven paths are in {args.plot}")
+        if args.animation:
+            animation.save_animation(world, seen.moments, args.animation)
+            print(f"The animation is in {args.animation}")
+    if seen.status.status == Trit.TRUE:
+        return Exit.SUCCESS
+    tell(f"The mission did not succeed: {seen.status.reason or seen.status.state}")
+    return Exit.FAILURE

@@ -1,0 +1,175 @@
+"""Between our objects and ROS messages."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from builtin_interfaces.msg import Duration, Time
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Twist, Vector3
+from nav_msgs.msg import Odometry as OdometryMessage
+from nav_msgs.msg import Path
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from tbt_planner.errors import InputError
+from tbt_planner.execution.odometry import Odometry
+from tbt_planner.execution.snapshot import NodeState, Snapshot
+from tbt_planner.execution.trajectory import Trajectory
+from tbt_planner.model.system import Array
+from tbt_planner.msg import NodeStatus, TreeStatus
+
+
+def seconds(time: Time | Duration) -> float:
+    """Return a stamp or a duration in seconds."""
+    return float(time.sec + time.nanosec / 1e9)
+
+
+def stamp(time: float) -> Time:
+    """Return the stamp of a time in seconds."""
+    return Time(**_split(time))
+
+
+def header(time: float, frame: str) -> Header:
+    """Return a header."""
+    return Header(stamp=stamp(time), frame_id=frame)
+
+
+def point(xy: Iterable[float], z: float = 0.0) -> Point:
+    """Return a point of the plane, at a height."""
+    x, y = xy
+    return Point(x=float(x), y=float(y), z=z)
+
+
+def twist(xy: Iterable[float]) -> Twist:
+    """Return a twist that does not turn."""
+    return Twist(linear=_vector(xy))
+
+
+def status_message(snapshot: Snapshot, frame: str) -> TreeStatus:
+    """Return the mission's progress."""
+    return TreeStatus(
+        header=header(snapshot.time, frame),
+        status=int(snapshot.status),
+        nodes=[_node_message(node) for node in snapshot.nodes],
+        state=snapshot.state.value,
+        reason=_sendable(snapshot.reason),
+        explaining=snapshot.explaining,
+        plans=snapshot.plans,
+        step=snapshot.step,
+        horizon=snapshot.horizon,
+        time_step=float(snapshot.mission.world.time_step) if snapshot.mission else 0.0,
+        start_time=stamp(snapshot.start_time or 0.0),
+        signal_names=list(snapshot.sample),
+        signal_values=[float(value) for value in snapshot.sample.values()],
+        given_up=list(snapshot.given_up),
+        finished=snapshot.finished,
+    )
+
+
+def path_message(trajectory: Trajectory, frame: str) -> Path:
+    """Return a trajectory's positions, each stamped with its time."""
+    poses = [
+        PoseStamped(header=header(time, frame), pose=Pose(position=point(position)))
+        for time, position in zip(trajectory.times, trajectory.positions, strict=True)
+    ]
+    return Path(header=header(trajectory.times[0], frame), poses=poses)
+
+
+def trajectory_message(trajectory: Trajectory, robot: str, frame: str) -> MultiDOFJointTrajectory:
+    """Return a trajectory with one joint, which is named after the robot."""
+    start = trajectory.times[0]
+    rows = trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
+    points = [
+        MultiDOFJointTrajectoryPoint(
+            transforms=[Transform(translation=_vector(position))],
+            velocities=[twist(velocity)],
+            accelerations=[twist(acceleration)],
+            time_from_start=Duration(**_split(time - start)),
+        )
+        for time, position, velocity, acceleration in zip(*rows, strict=True)
+    ]
+    return MultiDOFJointTrajectory(header=header(start, frame), joint_names=[robot], points=points)
+
+
+def trajectory_of(message: MultiDOFJointTrajectory, frame: str, now: float) -> Trajectory:
+    """Return the trajectory of the message's first joint. With no stamp it starts now.
+
+    Raises:
+        InputError: it is in another frame, or malformed.
+    """
+    if message.header.frame_id.lstrip("/") not in ("", frame.lstrip("/")):
+        raise InputError(f"it is in the frame '{message.header.frame_id}', and frame_id is '{frame}'")
+    points = message.points
+    if not all(p.transforms and p.velocities and p.accelerations for p in points):
+        raise InputError("each point needs a transform, a velocity and an acceleration")
+    start = seconds(message.header.stamp) or now
+    return Trajectory(
+        np.array([start + seconds(p.time_from_start) for p in points]),
+        _rows([p.transforms[0].translation for p in points]),
+        _rows([p.velocities[0].linear for p in points]),
+        _rows([p.accelerations[0].linear for p in points]),
+    )
+
+
+def odometry_message(odometry: Odometry) -> OdometryMessage:
+    """Return a simulated robot's odometry."""
+    message = OdometryMessage(
+        header=header(odometry.stamp, odometry.frame), child_frame_id=odometry.child_frame
+    )
+    x, y, z, w = map(float, odometry.orientation)
+    message.pose.pose = Pose(position=point(odometry.position), orientation=Quaternion(x=x, y=y, z=z, w=w))
+    message.twist.twist = twist(odometry.velocity)
+    return message
+
+
+def battery_message(level: float, time: float) -> BatteryState:
+    """Return a simulated battery's state. As the message asks, what is not measured is NaN."""
+    unmeasured = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
+    return BatteryState(
+        header=header(time, ""),
+        percentage=level,
+        present=not math.isnan(level),
+        **dict.fromkeys(unmeasured, math.nan),
+    )
+
+
+def _node_message(node: NodeState) -> NodeStatus:
+    def step(number: int | None) -> int:
+        return -1 if number is None else int(number)
+
+    return NodeStatus(
+        id=node.id,
+        parent=step(node.parent),
+        name=_sendable(node.name),
+        kind=node.kind,
+        status=int(node.status),
+        active=bool(node.active),
+        start=step(node.start),
+        end=step(node.end),
+        planned_status=int(node.planned_status),
+        planned_start=step(node.planned_start),
+        planned_end=step(node.planned_end),
+    )
+
+
+def _sendable(text: str) -> str:
+    """A ROS string is UTF-8 and ends at a NUL. YAML's escapes can write text that is neither."""
+    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
+
+
+def _split(time: float) -> dict[str, int]:
+    whole = math.floor(time)
+    carry, nanoseconds = divmod(round(float(time - whole) * 1e9), 10**9)
+    return {"sec": whole + carry, "nanosec": nanoseconds}
+
+
+def _vector(xy: Iterable[float]) -> Vector3:
+    x, y = xy
+    return Vector3(x=float(x), y=float(y))
+
+
+def _rows(vectors: Sequence[Vector3]) -> Array:
+    return np.array([(vector.x, vector.y) for vector in vectors]).reshape(-1, 2)

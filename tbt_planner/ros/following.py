@@ -1,0 +1,33 @@
+"""Connects a tracker to a robot's trajectory topic."""
+
+from __future__ import annotations
+
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from tbt_planner.errors import InputError
+from tbt_planner.execution.tracker import Tracker
+from tbt_planner.ros import qos
+from tbt_planner.ros.convert import trajectory_of
+from tbt_planner.ros.runtime import BaseNode
+
+
+class TrajectoryInput:
+    """Hands each trajectory to a tracker. One that cannot be followed is refused, with one warning a cause."""
+
+    def __init__(self, node: BaseNode, topic: str, tracker: Tracker, frame: str) -> None:
+        self._node, self._tracker, self._frame = node, tracker, frame
+        self._topic = node.resolve_topic_name(topic)
+        self._refusal = ""
+        self.received = False
+        node.create_subscription(MultiDOFJointTrajectory, topic, self._receive, qos.LATCHED)
+
+    def _receive(self, message: MultiDOFJointTrajectory) -> None:
+        now = self._node.now()
+        try:
+            self._tracker.on_trajectory(trajectory_of(message, self._frame, now), now)
+        except InputError as error:
+            if str(error) != self._refusal:
+                self._node.warn(f"the trajectory on {self._topic} is refused: {error}")
+            self._refusal = str(error)
+        else:
+            self._refusal, self.received = "", True

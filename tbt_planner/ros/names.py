@@ -1,0 +1,41 @@
+"""Checks that a mission's names can be part of ROS names."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from tbt_planner.errors import InputError
+from tbt_planner.mission import Mission
+
+_WORD = "[A-Za-z_][A-Za-z0-9_]*"
+_LONGEST = 100  # A whole name, with its namespace, has at most 247 characters.
+_RULE = f"use at most {_LONGEST} letters without accents, digits and underscores, and no digit first"
+
+
+def check_names(mission: Mission, place: str | None = None) -> Mission:
+    """Return the mission, or raise InputError if a robot or a signal cannot have a topic."""
+    for robot in mission.world.robots:
+        if not re.fullmatch(_WORD, robot.name) or len(robot.name) > _LONGEST:
+            advice = f"{_RULE}, such as '{_nearest(robot.name)}'"
+            raise InputError(f"the robot's name '{robot.name}' cannot be a ROS name; {advice}", place)
+    for name in mission.world.signals:
+        topic = signal_topic(mission, name)
+        if not re.fullmatch(f"(~?/)?{_WORD}(/{_WORD})*", topic) or len(topic) > _LONGEST:
+            raise InputError(f"the topic '{topic}' of the signal '{name}' is not a ROS name; {_RULE}", place)
+    return mission
+
+
+def signal_topic(mission: Mission, name: str) -> str:
+    """Return the topic that feeds an outside signal."""
+    return mission.signal_topics.get(name, f"signals/{name}")
+
+
+def without_accents(text: str) -> str:
+    """Return the text with each accent taken off its letter."""
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def _nearest(name: str) -> str:
+    word = re.sub("[^A-Za-z0-9]+", "_", without_accents(name)).strip("_")
+    return (word if word[:1].isalpha() else f"robot_{word or 1}")[:_LONGEST]

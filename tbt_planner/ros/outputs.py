@@ -1,0 +1,85 @@
+"""Publishes the executive's snapshots."""
+
+from __future__ import annotations
+
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Path
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+from visualization_msgs.msg import MarkerArray
+
+from tbt_planner.execution.snapshot import Snapshot
+from tbt_planner.execution.trajectory import Trajectory
+from tbt_planner.msg import TreeStatus
+from tbt_planner.ros import convert, qos
+from tbt_planner.ros.diagnostics import diagnostics_message
+from tbt_planner.ros.markers import Scene, no_markers
+from tbt_planner.ros.runtime import BaseNode
+
+
+class Outputs:
+    """The planner's topics. Trajectories and the status go out at once, and what is only looked at later."""
+
+    def __init__(self, node: BaseNode, frame: str) -> None:
+        self._node, self._frame = node, frame
+        self._status = node.create_publisher(TreeStatus, "~/status", qos.LATCHED)
+        self._markers = node.create_publisher(MarkerArray, "~/markers", qos.LATCHED)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.STREAM)
+        self._robots: dict[str, _RobotTopics] = {}
+        self._scene: Scene | None = None
+        self._latest: Snapshot | None = None
+        self._drawn: Snapshot | None = None
+        node.every(0.1, self._draw, steady=True)
+        node.every(1.0, self._diagnose, steady=True)
+
+    def publish(self, snapshot: Snapshot) -> TreeStatus:
+        """Publish a snapshot, and return its status message."""
+        before, self._latest = self._latest, snapshot
+        mission = snapshot.mission
+        names = {*snapshot.trajectories, *(robot.name for robot in (mission.world.robots if mission else ()))}
+        for name in self._robots.keys() - names:
+            self._robots.pop(name).close()
+        for name in names - self._robots.keys():
+            self._robots[name] = _RobotTopics(self._node, name, self._frame)
+        for name, trajectory in snapshot.trajectories.items():
+            self._robots[name].publish(trajectory)
+        status = convert.status_message(snapshot, self._frame)
+        self._status.publish(status)
+        if before is None or mission is not before.mission or snapshot.step < before.step:
+            self._scene = Scene(mission.world, self._frame) if mission else None
+        if self._scene is not None:
+            self._scene.follow(snapshot)
+        if before is None or (snapshot.state, snapshot.reason) != (before.state, before.reason):
+            self._node.inform(f"{status.state}: {status.reason}" if status.reason else status.state)
+            self._diagnose()
+        return status
+
+    def _draw(self) -> None:
+        if self._latest is not None and self._latest is not self._drawn:
+            self._drawn = self._latest
+            self._markers.publish(
+                self._scene.markers(self._latest) if self._scene else no_markers(self._frame)
+            )
+
+    def _diagnose(self) -> None:
+        if self._latest is not None:
+            self._diagnostics.publish(
+                diagnostics_message(self._latest, self._node.get_fully_qualified_name())
+            )
+
+
+class _RobotTopics:
+    def __init__(self, node: BaseNode, robot: str, frame: str) -> None:
+        self._node, self._robot, self._frame = node, robot, frame
+        self._trajectory = node.create_publisher(MultiDOFJointTrajectory, f"{robot}/trajectory", qos.LATCHED)
+        self._plan = node.create_publisher(Path, f"{robot}/plan", qos.LATCHED)
+        self._sent: Trajectory | None = None
+
+    def publish(self, trajectory: Trajectory) -> None:
+        if trajectory is not self._sent:
+            self._sent = trajectory
+            self._trajectory.publish(convert.trajectory_message(trajectory, self._robot, self._frame))
+            self._plan.publish(convert.path_message(trajectory, self._frame))
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._trajectory)
+        self._node.destroy_publisher(self._plan)

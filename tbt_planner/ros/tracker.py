@@ -1,0 +1,86 @@
+"""The tracker node: follows trajectories with feedback, and commands holonomic bases."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+
+from tbt_planner.execution.options import TrackerOptions
+from tbt_planner.execution.tracker import Tracker
+from tbt_planner.mission import load_mission
+from tbt_planner.ros import convert, qos
+from tbt_planner.ros.following import TrajectoryInput
+from tbt_planner.ros.frames import Frames
+from tbt_planner.ros.names import check_names
+from tbt_planner.ros.parameters import Parameters
+from tbt_planner.ros.runtime import BaseNode, run
+
+
+class TrackerNode(BaseNode):
+    """Drives every robot of a mission, or with no mission the one robot whose namespace it is in."""
+
+    def __init__(self) -> None:
+        super().__init__("tracker")
+        parameters = Parameters(self)
+        file = parameters.declare(
+            "mission", "", "A mission file, whose robots are all driven. Empty drives this namespace's robot."
+        )
+        stamped = parameters.declare("stamped", False, "Whether cmd_vel is a TwistStamped and not a Twist.")
+        rate = parameters.declare("rate", 50.0, "Commands a second.", limits=(1.0, 1000.0))
+        options = parameters.options(TrackerOptions)
+        parameters.warn_of_misspellings()
+        robots = {"": options}
+        if file:
+            robots = {
+                f"{robot.name}/": options
+                if "braking" in parameters.given
+                else dataclasses.replace(options, braking=robot.accel)
+                for robot in check_names(load_mission(file), file).world.robots
+            }
+        frames = Frames(self, options.frame_id)
+        self._bases = [_Base(self, prefix, own, frames, stamped) for prefix, own in robots.items()]
+        self.every(1 / rate, self._command)
+
+    def close(self) -> None:
+        for base in self._bases:
+            base.send((0.0, 0.0))
+
+    def _command(self) -> None:
+        for base in self._bases:
+            base.send(base.tracker.command(self.now()))
+
+
+class _Base:
+    """One robot's topics."""
+
+    def __init__(self, node: BaseNode, prefix: str, options: TrackerOptions, frames: Frames, stamped: bool):
+        self._node, self._frames, self._stamped = node, frames, stamped
+        self._child_frame = ""
+        topic = node.resolve_topic_name(f"{prefix}cmd_vel")
+        self.tracker = Tracker(options, warn=lambda text: node.warn(f"{topic}: {text}"))
+        self._trajectory = TrajectoryInput(node, f"{prefix}trajectory", self.tracker, options.frame_id)
+        self._commands = node.create_publisher(
+            TwistStamped if stamped else Twist, f"{prefix}cmd_vel", qos.STREAM
+        )
+        node.create_subscription(Odometry, f"{prefix}odom", self._on_odometry, qos.SENSOR)
+
+    def send(self, velocity: Iterable[float]) -> None:
+        """Command a velocity in the robot's own frame. Until the first trajectory, the base is left alone."""
+        if not self._trajectory.received:
+            return
+        command = convert.twist(velocity)
+        if self._stamped:
+            command = TwistStamped(header=convert.header(self._node.now(), self._child_frame), twist=command)
+        self._commands.publish(command)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        self._child_frame = message.child_frame_id
+        self.tracker.on_odometry(self._frames.odometry(message), self._node.now())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the node, and return the exit status."""
+    return run(TrackerNode, arguments)

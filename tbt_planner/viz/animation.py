@@ -1,0 +1,178 @@
+"""A live run as one picture, and as an animation."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from PIL import Image
+
+from tbt_planner.errors import InputError
+from tbt_planner.execution.snapshot import State
+from tbt_planner.execution.trajectory import Trajectory
+from tbt_planner.files import atomic_path, check_writable
+from tbt_planner.model.polygon import Point
+from tbt_planner.model.system import Array
+from tbt_planner.model.world import World
+from tbt_planner.viz.colours import robot_colour, tint
+from tbt_planner.viz.figures import label, save_figure
+from tbt_planner.viz.map import draw_key, draw_map, draw_path
+from tbt_planner.viz.pictures import map_beside_tree
+from tbt_planner.viz.tree_picture import draw_tree
+
+_NEW_ROUTE = 0.25
+"""Metres by which a plan must differ from the one before to be drawn too."""
+_MOST_NOTES = 3
+_FRAME_SECONDS = 0.16
+_MOST_FRAMES = 200
+_LAST_FRAME_SECONDS = 2.5
+_DPI = 80
+_PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moment:
+    """A run at one time. ``state`` is the planner's, and ``nodes`` is what ``draw_tree`` takes."""
+
+    time: float
+    step: int
+    state: str
+    nodes: Sequence[Any]
+    positions: Mapping[str, Point]
+    batteries: Mapping[str, float]
+    trajectories: Mapping[str, Trajectory]
+
+
+def save_run(world: World, moments: Sequence[Moment], path: str | os.PathLike[str]) -> None:
+    """Draw each robot's driven path over each route that was planned for it, beside the final tree."""
+    figure, axes = _stage(world, moments)
+    for index, robot in enumerate(world.robots):
+        colour = robot_colour(index)
+        driven = draw_path(axes, _driven(moments, robot.name), tint(colour, 0.45))
+        driven.set(linewidth=4, zorder=2.8)
+        routes = list(_routes(moments, robot.name))
+        for number, (moment, points) in enumerate(routes, 1):
+            last = number == len(routes)
+            draw_path(axes, points, colour, dashed=True).set(alpha=1 if last else 0.45, zorder=2.9)
+            axes.plot(*points[0], "s", color=colour, markersize=5, zorder=5)
+            if len(world.robots) == 1 and 1 < len(routes) <= _MOST_NOTES:
+                note = f"plan {number}, made at {moment.time - moments[0].time:.1f} s"
+                spot = tuple(points[round(0.85 * (len(points) - 1))])
+                label(axes, spot, note, color=colour, fontsize=8, bbox=_PLATE, zorder=6)
+    _draw_robots(axes, world, moments[-1])
+    axes.set_title(_title(moments[-1], moments[0].time))
+    save_figure(figure, path)
+
+
+def check_animation(path: str | os.PathLike[str]) -> None:
+    """Refuse an animation's path that cannot be written."""
+    check_writable(path)
+    if Path(path).suffix.lower() != ".gif":
+        raise InputError("an animation is a GIF, so its name must end in .gif", os.fspath(path))
+
+
+def save_animation(world: World, moments: Sequence[Moment], path: str | os.PathLike[str]) -> None:
+    """Write a GIF of the run in real time, with the tree beside the map. A long run is sped up."""
+    check_animation(path)
+    times = np.array([moment.time for moment in moments])
+    count = min(math.ceil((times[-1] - times[0]) / _FRAME_SECONDS) + 1, _MOST_FRAMES)
+    chosen = times.searchsorted(np.linspace(times[0], times[-1], count), side="right")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph .* missing|Matplotlib currently does not support")
+        frames = list(_frames(world, moments, chosen.tolist()))
+    # With one palette for all frames, each stores only what has moved.
+    samples = np.vstack([np.asarray(frame) for frame in (*frames[:: len(frames) // 3 + 1], frames[-1])])
+    palette = Image.fromarray(samples).quantize(128, Image.Quantize.FASTOCTREE)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    durations = [1000 * _FRAME_SECONDS] * len(rest) + [1000 * _LAST_FRAME_SECONDS]
+    with atomic_path(path) as draft:
+        first.save(draft, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def _frames(world: World, moments: Sequence[Moment], lengths: Sequence[int]) -> Iterator[Image.Image]:
+    """Yield the picture after each of these numbers of moments. The map is drawn only when the tree changes."""
+    figure, axes = _stage(world, moments)
+    figure.set_dpi(_DPI)
+    canvas, tree_axes = FigureCanvasAgg(figure), figure.axes[0]
+    shown, background = None, None
+    for length in lengths:
+        moment = moments[length - 1]
+        if (statuses := [(node.status, node.active) for node in moment.nodes]) != shown:
+            tree_axes.clear()
+            draw_tree(tree_axes, moment.nodes)
+            canvas.draw()
+            shown, background = statuses, canvas.copy_from_bbox(figure.bbox)
+        canvas.restore_region(background)
+        moving: list[Artist] = []
+        for index, robot in enumerate(world.robots):
+            moving.append(draw_path(axes, _driven(moments[:length], robot.name), robot_colour(index)))
+            if robot.name in moment.trajectories:
+                planned = _ahead(moment.trajectories[robot.name], moment.time)
+                moving.append(draw_path(axes, planned, robot_colour(index), dashed=True))
+        moving += _draw_robots(axes, world, moment)
+        title = _title(moment, moments[0].time)
+        moving.append(label(axes, (0.5, 1.0), title, lift=12, xycoords="axes fraction", fontsize=12))
+        for artist in moving:
+            axes.draw_artist(artist)
+            artist.remove()
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _stage(world: World, moments: Sequence[Moment]) -> tuple[Figure, Axes]:
+    """The final tree, and the map with room for all paths."""
+    figure, axes = map_beside_tree(moments[-1].nodes)
+    paths = [_driven(moments, robot.name) for robot in world.robots]
+    paths += [points for robot in world.robots for _, points in _routes(moments, robot.name)]
+    draw_map(axes, world, paths)
+    draw_key(axes, world, driven=True)
+    return figure, axes
+
+
+def _draw_robots(axes: Axes, world: World, moment: Moment) -> list[Artist]:
+    artists: list[Artist] = []
+    for index, robot in enumerate(world.robots):
+        if (spot := moment.positions.get(robot.name)) is not None:
+            colour, level = robot_colour(index), moment.batteries.get(robot.name, math.nan)
+            name = robot.name if math.isnan(level) else f"{robot.name} {math.floor(100 * level + 1e-4)}%"
+            artists += axes.plot(*spot, "o", color=colour, markeredgecolor="white", markersize=11, zorder=6)
+            artists.append(label(axes, spot, name, lift=-14, color=colour, path_effects=_HALO, zorder=7))
+    return artists
+
+
+def _title(moment: Moment, start: float) -> str:
+    return f"{moment.time - start:.1f} s, step {moment.step}: {moment.state}"
+
+
+def _driven(moments: Sequence[Moment], robot: str) -> Array:
+    return np.reshape([moment.positions[robot] for moment in moments if robot in moment.positions], (-1, 2))
+
+
+def _routes(moments: Sequence[Moment], robot: str) -> Iterator[tuple[Moment, Array]]:
+    """Yield the robot's first plan, and each later one that takes it somewhere else."""
+    seen: Trajectory | None = None
+    kept: Trajectory | None = None
+    for moment in moments:
+        plan = moment.trajectories.get(robot)
+        if plan is None or plan is seen or moment.state != State.EXECUTING.value:
+            continue
+        seen = plan
+        if kept is None or max(plan.at(t).distance(kept.at(t)) for t in plan.times) > _NEW_ROUTE:
+            kept = plan
+            yield moment, _ahead(plan, moment.time)
+
+
+def _ahead(trajectory: Trajectory, time: float) -> Array:
+    times = np.linspace(min(time, trajectory.end), trajectory.end, 4 * len(trajectory.times))
+    return np.array([trajectory.at(t).position for t in times])
