@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -49,6 +50,8 @@ Rule = Callable[[Any, Site], Node]
 
 def _parallel(parallel: composites.Parallel, site: Site) -> Node:
     policy, selected = parallel.policy, None
+    if not isinstance(policy, ParallelPolicy.SuccessOnAll):
+        _refuse_unset_checks(site)
     if isinstance(policy, ParallelPolicy.SuccessOnOne):
         return site.node("parallel", Op.PARALLEL, count=1, strict=True)
     if isinstance(policy, ParallelPolicy.SuccessOnSelected):
@@ -66,6 +69,18 @@ def _parallel(parallel: composites.Parallel, site: Site) -> Node:
                 )
     count = len(site.children if selected is None else selected)
     return site.node("parallel", Op.PARALLEL, count=count, selected=selected, strict=True)
+
+
+def _refuse_unset_checks(site: Site) -> None:
+    """py_trees fails such a check, and so the parallel. A plan would see Unknown, and succeed without it."""
+    unset = {name for name, value in site.world.signals.items() if math.isnan(value)}
+    for _, _, node in (row for child in site.children for row in child.walk()):
+        compares = node.kind == "check" and not isinstance(node.leaf, f.Deadline)
+        if compares and (names := unset & f.signals_of(node.leaf)):
+            raise InputError(
+                f"{min(names)!r} has no value, so {node.name!r} would fail this parallel; "
+                "give it an initial value under the mission's 'signals'"
+            )
 
 
 def _survives_ticking_again(behaviour: Behaviour, node: Node) -> bool:

@@ -11,6 +11,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.files import MAX_BYTES, normalised, read_text
 
 MAX_NESTING = 60
+MAX_ATTRIBUTES = 100
 MAX_FILES = 100
 
 _ADVICE = "; in an attribute, write < as &lt; and & as &amp;"
@@ -134,6 +135,8 @@ def _parse(text: str, file: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > MAX_NESTING:
             raise InputError(f"the elements are nested deeper than the limit of {MAX_NESTING}", place())
+        if len(attributes) > MAX_ATTRIBUTES:
+            raise InputError(f"this element has more attributes than the limit of {MAX_ATTRIBUTES}", place())
         values = {key: normalised(value).strip() for key, value in attributes.items()}
         stack[-1].children.append(element := Element(tag, values, place()))
         stack.append(element)

@@ -167,6 +167,13 @@ def test_an_endless_always_guards_a_parallel_inside_a_sequence(places, succeeds)
     assert (evaluate(tree.formula, visiting(places, door_open=1)) is Trit.TRUE) == succeeds
 
 
+def test_a_check_with_no_reading_may_not_fail_a_parallel_unseen():
+    root = parallel(ParallelPolicy.SuccessOnOne(), check("load", operator.le, 3), Reach("A"))
+    assert outcome(root, visiting("A")) == ("FAILURE", 0)
+    with pytest.raises(InputError, match="initial value"):
+        import_tree(root, world_with(signals={"load": float("nan")}))
+
+
 def test_every_stock_class_has_a_meaning_or_a_refusal():
     stock = {
         cls

@@ -159,6 +159,7 @@ def test_an_included_file_is_read_once_and_the_uncalled_tree_is_the_main_one(loa
         (f'<RetryUntilSuccessful num_attempts="3">{A}</RetryUntilSuccessful>', "replans"),
         ('<SubTree ID="Nowhere"/>', "no tree with the ID"),
         ('<SubTree ID="Main"/>', "contains itself: Main > Main"),
+        ("<SubTree " + "".join(f'p{i}="1" ' for i in range(101)) + "/>", "more attributes"),
         ("<Inverter>" * 5000, "nested deeper"),
     ],
     ids=lambda value: value[:30],
