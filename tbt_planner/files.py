@@ -24,8 +24,9 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
+# From Python's stand-in for a byte that is not UTF-8, to that byte's letter in Windows-1252.
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)}
 _DECLARATION = re.compile(rb"""\s*(?:#|<\?xml)[^\r\n]{0,200}?coding\s*[:=]\s*["']?([-\w.]{1,40})""")
 
 _log = logging.getLogger(__name__)
@@ -50,20 +51,19 @@ def decode(data: bytes, place: str) -> str:
     """Return the text in ``data``, with no byte-order mark and with every line ending as a line feed.
 
     Unicode is recognised in any of its encodings. Other text is in the code page that its first line
-    declares, as XML and Python do. With no declaration it is read as Windows-1252, with a warning.
+    declares, as XML and Python do. With no declaration, what is not UTF-8 is read as Windows-1252, with a
+    warning.
     """
-    encoding = _encoding(data, place)
+    encoding = _wide_encoding(data) or "utf-8"
+    if encoding == "utf-8" and b"\0" in data:
+        raise InputError("this is not a text file", place)
     try:
         text = data.decode(encoding)
-    except UnicodeError as error:
-        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-        cause = f"this is not {encoding} text; save the file as UTF-8"
-        raise InputError(cause, f"{place}:{line}") from None
-    except LookupError:
-        cause = f"the declared encoding '{encoding}' is not known; save the file as UTF-8"
-        raise InputError(cause, f"{place}:1") from None
-    if "\0" in text:
-        raise InputError("this is not a text file", place)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding).count("\n") + 1
+        if encoding != "utf-8":
+            raise InputError(f"this is not {encoding} text; save it as UTF-8", f"{place}:{line}") from None
+        text = _from_code_page(data, place, line)
     return normalised(text)
 
 
@@ -73,30 +73,28 @@ def normalised(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _encoding(data: bytes, place: str) -> str:
+def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     # With no mark, wide text shows in the zero bytes of its ASCII characters.
     head = data[:400]
     zeros = [head[i::4].count(0) > len(head) / 8 for i in range(4)]
-    if sum(zeros) == 3:
-        return "utf-32-be" if zeros[0] else "utf-32-le"
-    if sum(zeros) == 2:
-        return "utf-16-be" if zeros[0] else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        declared = _DECLARATION.match(data)
-        if declared and not declared[1].lower().startswith(b"utf"):
-            return declared[1].decode("ascii")
-        if b"\0" not in data:
-            line = data[: error.start].count(b"\n") + 1
-            advice = "if names look wrong, save the file as UTF-8"
-            _log.warning("%s:%d: not UTF-8, so read as Windows-1252; %s", place, line, advice)
-            return "windows-1252"
-        return "latin-1"
-    return "utf-8"
+    bits = {2: 16, 3: 32}.get(sum(zeros))
+    return f"utf-{bits}-{'be' if zeros[0] else 'le'}" if bits else None
+
+
+def _from_code_page(data: bytes, place: str, line: int) -> str:
+    declared = _DECLARATION.match(data)
+    if declared and not (encoding := declared[1].decode("ascii")).lower().startswith("utf"):
+        try:
+            return data.decode(encoding)
+        except (LookupError, UnicodeError):
+            cause = f"cannot read this as '{encoding}', which it declares; save it as UTF-8"
+            raise InputError(cause, f"{place}:1") from None
+    advice = "if names look wrong, save the file as UTF-8"
+    _log.warning("%s:%d: not UTF-8, so read as Windows-1252; %s", place, line, advice)
+    return data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
 
 def printable(text: str) -> str:

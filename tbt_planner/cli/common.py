@@ -23,6 +23,8 @@ class Exit(IntEnum):
     """No plan, or a run that did not succeed."""
     BAD_INPUT = 2
     """Also a solver that cannot run."""
+    FAULT = 70
+    """A fault of ours."""
     INTERRUPTED = 130
     BROKEN_PIPE = 141
 

@@ -12,6 +12,7 @@ import io
 import logging
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 from xml.etree import ElementTree
@@ -60,6 +61,12 @@ def _run_and_report(words: list[str]) -> int:
         status, reason = Exit.FAILURE, "out of memory"
     except KeyboardInterrupt:
         status, reason = Exit.INTERRUPTED, "interrupted"
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        # Python's own exit status would be 1, which a script would take for "no plan".
+        traceback.print_exc()
+        status, reason = Exit.FAULT, f"a fault in tbt_planner itself: {error!r}"
     tell(f"error: {reason}")
     if "--json" in words:
         print_json({"status": "error", "reason": reason})

@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the plan as one JSON object")
     add("--plot", metavar="OUT.png", help="draw the plan, as PNG, SVG, PDF or JPEG")
     add("--time-limit", type=float, metavar="S", help="return the best plan so far after this many seconds")
+    add(
+        "--explain-time", type=float, default=5.0, metavar="S", help="seconds to say why there is no plan (5)"
+    )
     add("--gap", type=float, default=1e-6, help="stop when no plan can be cheaper by this fraction (1e-6)")
     add("--solver", default="search", metavar="NAME", help="search (the default), gurobi or scip")
     add("--encoding", metavar="NAME", help="for gurobi and scip: compact (the default) or ternary")
@@ -37,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Plan, then print and draw the result."""
     from tbt_planner.mission import load_mission, plan_mission
-    from tbt_planner.viz.terminal import progress_line
+    from tbt_planner.solvers import warm_up
+    from tbt_planner.viz.terminal import note_if_slow, progress_line
 
     mission = load_mission(find_mission(args.mission))
     if args.plot is not None:
@@ -45,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
         from tbt_planner.viz.pictures import save_plot
 
         check_picture(args.plot)
+    with note_if_slow(sys.stderr, "Loading the solver. Its first run compiles it, which can take a minute."):
+        warm_up(args.solver)
     with progress_line(sys.stderr) as progress:
         plan = plan_mission(
             mission,
@@ -55,6 +61,7 @@ def run(args: argparse.Namespace) -> int:
             threads=args.threads,
             parameters=dict(args.param),
             progress=progress,
+            explain_time=args.explain_time,
         )
     if args.plot is not None:
         save_plot(plan, args.plot)

@@ -116,7 +116,9 @@ class _Reader:
         for other in merged:
             if not isinstance(other.data, dict):
                 raise other.error(f"'<<' merges mappings, as in '<<: *name', found {other.found}")
-            entries, mapping.keys = other.data | entries, other.keys | mapping.keys
+            for name, entry in other.data.items():
+                entries.setdefault(name, entry)
+                mapping.keys.setdefault(name, other.keys[name])
         mapping.data = entries
 
     def _count(self, value: Value, values: int, characters: int, depth: int) -> None:
@@ -127,7 +129,9 @@ class _Reader:
             raise InputError(_TOO_DEEP, value.where)
         if self._values > MAX_VALUES or self._characters > MAX_BYTES:
             limit = f"{MAX_VALUES:,} values" if self._values > MAX_VALUES else f"{MAX_BYTES:,} characters"
-            raise InputError(f"with its aliases written out, this passes the limit of {limit}", value.where)
+            raise InputError(
+                f"the document passes the limit of {limit}, with any alias written out", value.where
+            )
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputError:
@@ -143,6 +147,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
         at, fix = opened, "close the quote, and use 'single quotes' around a backslash"
     elif "\t" in re.split(r"[^\s-]", lines[at], maxsplit=1)[0] or "tab" in problem or "\\t" in problem:
         fix = "use spaces, not tabs"
+    elif lines[at].startswith("```"):
+        fix = "remove Markdown's ``` lines"
     elif "flow" in context:
         at = at if "formula" in lines[at] else opened
         fix = "close each [ and {, put commas between items, and quote a formula that stands between braces"

@@ -6,9 +6,11 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from tbt_planner.errors import InputError
+from tbt_planner.mission.explain import explain
 from tbt_planner.mission.mission import Mission
 from tbt_planner.mission.result import MissionPlan
-from tbt_planner.model.plan import OPTIMAL_GAP
+from tbt_planner.model.plan import OPTIMAL_GAP, Status
 from tbt_planner.solvers import Progress, solve
 
 
@@ -22,11 +24,16 @@ def plan_mission(
     threads: int | None = None,
     parameters: Mapping[str, object] | None = None,
     progress: Callable[[Progress], None] | None = None,
+    explain_time: float = 5.0,
 ) -> MissionPlan:
     """Find the least-effort motion that does the mission. The options are those of ``solve``.
 
     The plan's ``solve_seconds`` and the time limit cover stating the problem, but not loading the solver.
+    When no plan exists, up to ``explain_time`` further seconds go into a ``reason`` that says what conflicts
+    and what would work.
     """
+    if not explain_time >= 0:
+        raise InputError(f"the time to explain must be 0 seconds or more, found {explain_time}")
     began = time.perf_counter()
     problem = mission.problem()
     stating = time.perf_counter() - began
@@ -43,4 +50,6 @@ def plan_mission(
         progress=progress,
     )
     plan = replace(plan, solve_seconds=stating + plan.solve_seconds)
+    if plan.status is Status.INFEASIBLE and explain_time > 0:
+        plan = replace(plan, reason=explain(mission, time_limit=explain_time) or plan.reason)
     return MissionPlan(mission=mission, **vars(plan))

@@ -24,7 +24,7 @@ class Region:
     A point is inside (True) at least ``margin`` within every facet, outside (False) at least ``margin``
     beyond one facet, and Unknown between. A concave polygon is outside where each of its convex parts is,
     and inside where it is inside its convex hull and outside the pockets of that hull. So the cuts that
-    split it change no value.
+    split it leave no gap in either.
 
     ``vertices`` may run in either direction, closed or not, with repeated or collinear points.
     """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
@@ -76,6 +77,21 @@ def progress_line(stream: TextIO) -> Iterator[Callable[[Progress], None] | None]
         if shown != began:
             stream.write("\r\x1b[K")
             stream.flush()
+
+
+@contextmanager
+def note_if_slow(stream: TextIO, note: str, seconds: float = 3.0) -> Iterator[None]:
+    """On a terminal, print a note if the block is still running after ``seconds``."""
+    if not _is_terminal(stream):
+        yield
+        return
+    timer = threading.Timer(seconds, lambda: print(note, file=stream, flush=True))
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
 
 
 def _state(row: Row, coloured: bool, is_leaf: bool) -> str:

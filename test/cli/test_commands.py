@@ -89,11 +89,14 @@ def test_summary_shows_the_cost_and_the_tree_and_plot_draws_it(run):
 
 
 def test_no_plan_is_exit_status_1_with_the_reason(run):
-    status, out, _ = run("plan", CASES / "too_few_steps.yaml", "--json", "--plot", "none.svg")
+    status, out, _ = run(
+        "plan", CASES / "too_few_steps.yaml", "--json", "--plot", "none.svg", "--explain-time", "60"
+    )
     plan = json.loads(out)
     assert (status, plan["status"], plan["cost"], plan["robots"]) == (1, "infeasible", None, {})
     assert "steps" in plan["reason"] and Path("none.svg").exists()
-    assert plan["reason"] in run("plan", CASES / "too_few_steps.yaml")[1]
+    assert plan["reason"] in run("plan", CASES / "too_few_steps.yaml", "--explain-time", "60")[1]
+    assert plan["reason"] not in run("plan", CASES / "too_few_steps.yaml", "--explain-time", "0")[1]
 
 
 def test_time_limit_never_claims_a_proof(run):
@@ -158,6 +161,19 @@ def test_interrupt_ends_with_one_line(run, monkeypatch):
 
     monkeypatch.setattr(tbt_planner.mission, "plan_mission", interrupt)
     assert run("plan", "m.yaml") == (130, "", "error: interrupted\n")
+
+
+def test_a_fault_of_ours_is_not_taken_for_no_plan(run, monkeypatch):
+    monkeypatch.setattr(tbt_planner.mission, "plan_mission", None)
+    status, out, _ = run("plan", "m.yaml", "--json")
+    assert (status, json.loads(out)["status"]) == (70, "error")
+
+
+def test_a_terminal_with_no_accents_gets_escapes(tmp_path):
+    (path := tmp_path / "m.yaml").write_text(changed("O1", "Tür"), encoding="utf-8")
+    command = [sys.executable, "-m", "tbt_planner", "show", path]
+    out = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert b"`- Avoid" in out and rb"Avoid: T\xfcr" in out
 
 
 def test_closed_pipe_ends_quietly():

@@ -1,4 +1,3 @@
-import codecs
 import os
 import threading
 import unicodedata
@@ -29,6 +28,10 @@ def test_declared_code_page_is_obeyed(first, caplog):
     assert not caplog.text
 
 
+def test_a_stray_byte_leaves_the_rest_of_a_utf_8_file_alone():
+    assert decode(TEXT.encode() + b"# \xb0 \x9d", "f") == TEXT + r"# ° \x9d"
+
+
 def test_accents_are_the_same_however_they_were_typed():
     assert decode(unicodedata.normalize("NFD", TEXT).encode(), "f") == TEXT
 
@@ -37,10 +40,9 @@ def test_accents_are_the_same_however_they_were_typed():
     ("data", "message"),
     [
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "f: this is not a text file"),
-        (codecs.BOM_UTF8 + b"a\nb\xe9", "f:2: this is not utf-8 text"),
-        (b"a\nb\n\x81", "f:3: this is not windows-1252 text"),
-        (b"# coding: klingon\n\xe9", "f:1: the declared encoding 'klingon' is not known"),
-        (b"# coding: hex\n\xe9", "f:1: the declared encoding 'hex' is not known"),
+        ("a\nb".encode("utf-16-le") + b"c", "f:2: this is not utf-16-le text"),
+        (b"# coding: klingon\n\xe9", "f:1: cannot read this as 'klingon'"),
+        (b"# coding: hex\n\xe9", "f:1: cannot read this as 'hex'"),
     ],
 )
 def test_what_is_not_text_is_refused(data, message):

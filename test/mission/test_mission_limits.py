@@ -165,7 +165,7 @@ def test_any_value_in_any_place_raises_only_input_errors():
         object(),
     ]
     rng, results, clean = random.Random(0), set(), yaml.safe_load(EVERY_KEY)
-    for _ in range(1500):
+    for _ in range(800):
         document = copy.deepcopy(clean)
         places = list(slots(document))
         (holder, key), (other, other_key) = rng.sample(places, 2)

@@ -12,6 +12,7 @@ SQUARE = "[[1, -1], [1.5, -1], [1.5, 1], [1, 1]]"
 
 SYNTAX = [
     ("  rover", "\trover", 6, "use spaces, not tabs"),
+    ("version: 1", "```yaml", 1, "remove Markdown's"),
     ("steps: 16", "steps:16", 3, "space after the colon"),
     ("version: 1", "version:1", 1, "space after the colon"),
     ("avoid: [O1]", "avoid: [O1", 11, "close each ["),

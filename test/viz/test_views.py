@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import threading
 from types import SimpleNamespace
 from xml.etree import ElementTree
 
@@ -21,7 +22,7 @@ from tbt_planner.solvers import Progress
 from tbt_planner.viz import terminal
 from tbt_planner.viz.map import arcs, draw_map
 from tbt_planner.viz.pictures import save_map, save_tree
-from tbt_planner.viz.terminal import progress_line, tree_text
+from tbt_planner.viz.terminal import note_if_slow, progress_line, tree_text
 from tbt_planner.viz.tree_picture import draw_tree, tree_dot
 from tbt_planner.viz.view import view
 
@@ -76,6 +77,16 @@ def test_progress_shows_on_a_terminal_once_a_solve_is_long_and_is_wiped(monkeypa
             show(progress)
     lines = ["", "1.0 s: no plan yet, bound 2", "2.0 s: best cost 4, bound 3, gap 25.00%", ""]
     assert stream.getvalue().split("\r\x1b[K") == lines
+
+
+def test_note_shows_only_while_the_work_is_slow():
+    with note_if_slow(stream := Terminal(), "wait", 600):
+        pass
+    assert stream.getvalue() == ""
+    stream.flush = (shown := threading.Event()).set
+    with note_if_slow(stream, "wait", 0):
+        shown.wait(60)
+    assert stream.getvalue() == "wait\n"
 
 
 def test_progress_is_off_in_a_pipe():
