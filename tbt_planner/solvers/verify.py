@@ -1,4 +1,4 @@
-"""Verification: does every run make the formula True?"""
+"""Verification: a proof that every run makes the formula True, or a run that does not."""
 
 from __future__ import annotations
 

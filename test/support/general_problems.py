@@ -35,7 +35,7 @@ def random_weight(rng, size, rank):
 
 
 def general_problem(seed, steps=4, depth=2, kinds=ALL):
-    """Time-varying matrices, D, any polytope, a singular R, Q, a late start, outside signals, both horizons."""
+    """Time-varying matrices, D, any polytope, a singular R, Q, a late start, signals, both horizons."""
     rng = np.random.default_rng(seed)
     wind = np.where(rng.random(steps + 1) < 0.2, np.nan, rng.uniform(-1, 1, steps + 1))
     signals = [*OUTPUTS, *OUTPUTS, "wind"]

@@ -27,7 +27,7 @@ _Direction = tuple[tuple[int, float], ...]
 
 
 class Compact:
-    """A problem in the compact encoding. ``check`` is called all through the build, and may raise to end it."""
+    """A problem in the compact encoding. ``check`` is called all through the build, and may raise."""
 
     def __init__(self, problem: Problem, check: Callable[[], None]) -> None:
         self._problem, self._check = problem, check

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from tbt_planner.errors import SolverError
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.miqp.compact import Compact, warm_up
-from tbt_planner.solvers.miqp.program import Program, Stopped
+from tbt_planner.solvers.miqp.program import Program, StoppedError
 from tbt_planner.solvers.miqp.rounds import Backend, solve_in_rounds
 from tbt_planner.solvers.miqp.ternary import Ternary
 from tbt_planner.solvers.outcome import Outcome, Settings
@@ -41,12 +41,12 @@ def solve(solver: str, problem: Problem, settings: Settings) -> Outcome:
 
     def check() -> None:
         if settings.must_stop():
-            raise Stopped
+            raise StoppedError
 
     began = time.perf_counter()
     try:
         encoded = _encode(problem, settings.encoding, check)
-    except Stopped:
+    except StoppedError:
         return Outcome(None, 0.0, reason="the solve was stopped while its model was being built")
     size, built = encoded.dynamics.program.size(), time.perf_counter()
     result = solve_in_rounds(load(solver), encoded.dynamics, settings)

@@ -21,6 +21,8 @@ def lp_lines(program: Program) -> Iterator[str]:
 
     quadratic, slopes, constant = program.objective()
     words = [f"{_OBJECTIVE}:", *linear(slopes)]
+    if constant:  # readers differ on a bare number, so it multiplies a variable that is fixed to 1
+        words.append(f"{_signed(constant)} Constant")
     if quadratic:
         products = (
             f"{_signed(2 * weight)} {names[i]} {'^2' if i == j else f'* {names[j]}'}"
@@ -29,13 +31,15 @@ def lp_lines(program: Program) -> Iterator[str]:
         words += ["+ [", *products, "] / 2"]
     yield f"\\ {program.size()}"
     yield "Minimize"
-    yield from _wrapped([*words, _signed(constant)] if constant else words)
+    yield from _wrapped(words)
     yield "Subject To"
     for row, name in enumerate(spell(program.row_names)):
         condition = [f"{names[program.indicators[row]]} = 1 ->"] if row in program.indicators else []
         side = f"{program.senses[row]} {_number(program.sides[row])}"
         yield from _wrapped([f"{name}:", *condition, *linear(program.row(row)), side])
     yield "Bounds"
+    if constant:
+        yield " Constant = 1"
     for name, kind, low, high in zip(names, program.kinds, program.lows, program.highs, strict=True):
         if low == -math.inf and high == math.inf:
             yield f" {name} free"

@@ -15,7 +15,7 @@ from tbt_planner.solvers.graph import Graph
 from tbt_planner.solvers.miqp.program import Program
 
 Choice = tuple[int, int]
-"""Connected ORs, as a flow and a stage. The flow leaves them by one option: a goal's step, an obstacle's side."""
+"""Connected ORs, as a flow and a stage. The flow leaves them by one option, such as a goal's step."""
 
 Edge = tuple[int, Choice]
 """A variable in [0, 1], and the choice that it belongs to."""

@@ -41,6 +41,8 @@ UNTRUSTED: Mapping[str, str] = {
     "LOADED": "Gurobi did not start",
     "INPROGRESS": "Gurobi did not finish",
 }
+_SECURITY = 10032  # gurobipy has no name for this error
+_SERVER_ERRORS = (GRB.Error.NETWORK, GRB.Error.JOB_REJECTED, GRB.Error.CLOUD, GRB.Error.CSWORKER, _SECURITY)
 _IN_UNITS_OF_COST = ("Cutoff", "BestObjStop", "BestBdStop", "MIPGapAbs")
 
 
@@ -74,10 +76,18 @@ def _set_parameters(env: gp.Env, settings: Settings) -> None:
         if name.lower().replace("_", "") not in known and not name.startswith("GURO_PAR_"):
             raise InputError(f"Gurobi has no parameter '{name}'")
         try:
-            env.setParam(name, value)
-        except (gp.GurobiError, TypeError, ValueError):
+            _set_parameter(env, name, value)
+        except (gp.GurobiError, TypeError, ValueError, OverflowError):
             # The value may be a secret, so it is not repeated.
             raise InputError(f"Gurobi's parameter '{name}' cannot take the value given") from None
+
+
+def _set_parameter(env: gp.Env, name: str, value: object) -> None:
+    """A command line gives every value as text, and YAML may give a password as a number."""
+    try:
+        env.setParam(name, value)
+    except (TypeError, AttributeError):
+        env.setParam(name, float(value) if isinstance(value, str) else str(value))
 
 
 def _load(model: gp.Model, program: Program, scale: float) -> gp.MVar:
@@ -147,7 +157,7 @@ def _explain(error: gp.GurobiError, program: Program) -> str:
             f"Gurobi has no valid licence ({error.message}); point GRB_LICENSE_FILE at one, give the "
             f"parameters of a WLS licence or a Compute Server, or {_OTHER_SOLVERS}"
         )
-    if error.errno in (GRB.Error.NETWORK, GRB.Error.JOB_REJECTED, GRB.Error.CLOUD, GRB.Error.CSWORKER):
+    if error.errno in _SERVER_ERRORS:
         return (
             f"Gurobi could not use its server ({error.message}); check the address and the credentials, "
             f"or {_OTHER_SOLVERS}"

@@ -22,7 +22,7 @@ from tbt_planner.solvers.miqp.program import Terms
 _ALLOWED_MISS = TOLERANCE / 4
 _ON = 0.999
 _NEAR = 1e-3
-"""The QP begins with the half-spaces that the solver's trajectory is this close to, and adds any it misses."""
+"""The QP begins with the half-spaces this close to the solver's trajectory, and adds any that it misses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,7 @@ class _Qp:
             working |= missed
 
     def least_miss(self) -> tuple[Array | None, Array | None]:
-        """Settle by a linear program what DAQP could not: return a trajectory, or the rows that rule one out."""
+        """Settle by an LP what DAQP could not: return a trajectory, or the rows that rule one out."""
         from scipy.optimize import linprog  # slow to import, and seldom needed
 
         count = self._gain.shape[1]

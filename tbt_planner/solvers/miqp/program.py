@@ -25,7 +25,7 @@ MAX_VARIABLES = 1_000_000
 """The largest program that is built."""
 
 
-class Stopped(Exception):
+class StoppedError(Exception):
     """The time ran out, or the caller cancelled, before a solver had the program."""
 
 

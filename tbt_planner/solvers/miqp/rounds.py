@@ -13,7 +13,7 @@ from tbt_planner.model.system import Array
 from tbt_planner.solvers.miqp.backend import Answer, Report
 from tbt_planner.solvers.miqp.dynamics import Dynamics
 from tbt_planner.solvers.miqp.polish import polish
-from tbt_planner.solvers.miqp.program import Program, Stopped
+from tbt_planner.solvers.miqp.program import Program, StoppedError
 from tbt_planner.solvers.outcome import Progress, Settings
 
 Backend = Callable[[Program, float, Settings, Report], Answer]
@@ -22,7 +22,7 @@ MAX_ROUNDS = 30
 _OBJECTIVE = 1e3
 """The size that the objective is scaled to. The solvers' tolerances are absolute, and the gap is relative."""
 _PRUNING = 1e-6
-"""A solver may drop a node whose bound is this close to its best objective, so its bound is lowered as much."""
+"""A solver may drop a node that is this close to its best objective, so its bound is lowered as much."""
 _TOO_FINE = "the solver's tolerances are too coarse to settle this problem; the solver search may settle it"
 
 
@@ -63,7 +63,7 @@ def solve_in_rounds(run: Backend, dynamics: Dynamics, settings: Settings) -> Res
     while result.rounds < MAX_ROUNDS:
         try:
             answer = run(dynamics.program, scale, inner, report)
-        except Stopped:
+        except StoppedError:
             return result
         result.rounds += 1
         result.nodes += answer.nodes

@@ -11,7 +11,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from tbt_planner.errors import InputError, SolverError
 from tbt_planner.solvers.miqp.backend import Answer, Report, Watch
-from tbt_planner.solvers.miqp.program import Program, Stopped, Terms
+from tbt_planner.solvers.miqp.program import Program, StoppedError, Terms
 from tbt_planner.solvers.outcome import Settings
 
 SOLVED = ("optimal", "gaplimit")
@@ -35,13 +35,14 @@ UNTRUSTED: Mapping[str, str] = {
     "unknown": "SCIP ended without a status",
 }
 
+_FLAGS = {"true": True, "false": False}
 _DEFAULTS: Mapping[str, object] = {
     "misc/catchctrlc": False,
     # A tenth of ε. SoPlex cannot go finer without complaining on standard error.
     "numerics/feastol": 1e-7,
     # SCIP 10 may otherwise replace a binary by a sum of real variables, and return it as a fraction.
     "presolving/donotmultaggr": True,
-    # The cost is convex, so tangents settle it and the machinery for other nonlinear programs only costs time.
+    # The cost is convex, so tangents settle it. The machinery for other nonlinear programs only costs time.
     "nlp/disable": True,
     "constraints/nonlinear/assumeconvex": True,
     "constraints/nonlinear/weakcutthreshold": 0.0,
@@ -84,7 +85,8 @@ def _set_parameters(model: pyscipopt.Model, settings: Settings) -> None:
     ours = {**_DEFAULTS, "limits/gap": settings.gap, "lp/threads": min(settings.threads or 0, 64)}
     for name, value in (*ours.items(), *settings.parameters.items()):
         try:
-            model.setParam(name, value)
+            is_flag = isinstance(model.getParam(name), bool)
+            model.setParam(name, _FLAGS.get(str(value).lower(), value) if is_flag else value)
         except KeyError:
             raise InputError(f"SCIP has no parameter '{name}'") from None
         except (TypeError, ValueError, OverflowError):
@@ -94,7 +96,7 @@ def _set_parameters(model: pyscipopt.Model, settings: Settings) -> None:
 def _load(model: pyscipopt.Model, program: Program, scale: float, settings: Settings) -> list:
     def check(index: int) -> None:
         if index % 256 == 0 and settings.must_stop():
-            raise Stopped
+            raise StoppedError
 
     variables = []
     for i, (kind, low, high) in enumerate(zip(program.kinds, program.lows, program.highs, strict=True)):

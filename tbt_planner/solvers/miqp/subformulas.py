@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
 from tbt_planner.logic import formula as f
+from tbt_planner.model.system import Array
 
+_MOST_AREAS = 6
 _UNTIMED = (f.Constant, f.Predicate, f.Not, f.And, f.Or, f.AtLeast)
 
 
@@ -74,6 +79,11 @@ class Pairs:
             max(self.last_horizon, other.last_horizon),
         )
 
+    def count(self, lengths: Array) -> Array:
+        """Return the number of pairs with each length t2 - t1."""
+        first = np.maximum(self.first_start, self.first_horizon - lengths)
+        return np.maximum(np.minimum(self.last_start, self.last_horizon - lengths) - first + 1, 0)
+
 
 def window(formula: f.Windowed | f.Until, steps: int) -> tuple[int, int]:
     """Return the paper's [a, b]. With no end, the window runs for the problem's number of steps."""
@@ -85,33 +95,30 @@ def estimate_variables(parts: Subformulas, roots: Iterable[tuple[f.Formula, Pair
 
     It passes the needed pairs down from the roots, in time that is linear in the steps.
     """
-    needed: dict[int, Pairs] = {}
-
-    def need(formula: f.Formula, pairs: Pairs) -> None:
-        pairs = replace(pairs, last_start=min(pairs.last_start, pairs.last_horizon))
-        if pairs.first_start <= pairs.last_start:
-            needed[id(formula)] = needed.get(id(formula), pairs) | pairs
-
+    needed: dict[int, set[Pairs]] = defaultdict(set)
     for root, pairs in roots:
-        need(root, pairs)
+        needed[id(root)].add(pairs)
     total = 3.0  # the constants
     for formula in reversed(parts.all()):
-        if id(formula) not in needed:
+        cut = {replace(p, last_start=min(p.last_start, p.last_horizon)) for p in needed[id(formula)]}
+        areas = [pairs for pairs in cut if pairs.first_start <= pairs.last_start]
+        if not areas:
             continue
-        pairs = needed[id(formula)]
+        around = reduce(or_, areas)
+        areas = [around] if len(areas) > _MOST_AREAS else areas
         lengths = np.arange(1 if parts.is_untimed(formula) else steps + 1, dtype=float)
         if parts.is_untimed(formula):
-            counts = np.array([pairs.last_start - pairs.first_start + 1.0])
+            counts = np.array([around.last_start - around.first_start + 1.0])
         else:
-            last = np.minimum(pairs.last_start, pairs.last_horizon - lengths)
-            counts = np.maximum(last - np.maximum(pairs.first_start, pairs.first_horizon - lengths) + 1, 0)
-        total += float(np.sum(counts * _variables_per_pair(formula, lengths, steps)))
-        for operand, below in zip(formula.operands, _operand_pairs(formula, pairs, steps), strict=True):
-            need(operand, below)
+            counts = np.minimum(around.count(lengths), sum(pairs.count(lengths) for pairs in areas))
+        total += float(np.sum(counts * _variables_per_pair(parts, formula, lengths, steps)))
+        for pairs in areas:
+            for operand, below in zip(formula.operands, _operand_pairs(formula, pairs, steps), strict=True):
+                needed[id(operand)].add(below)
     return int(total)
 
 
-def _variables_per_pair(formula: f.Formula, lengths: np.ndarray, steps: int) -> np.ndarray | int:
+def _variables_per_pair(parts: Subformulas, formula: f.Formula, lengths: Array, steps: int) -> Array | int:
     """Count the trits and binaries behind one z[t1, t2], for each length t2 - t1."""
     match formula:
         case f.Predicate():
@@ -127,9 +134,8 @@ def _variables_per_pair(formula: f.Formula, lengths: np.ndarray, steps: int) -> 
             return 1 + 7 * np.minimum(lengths + 2, window(formula, steps)[1] + 1)
         case f.Seq():
             return 1 + 4 * lengths
-        case f.Sel((first, rest)):
-            conditions = isinstance(first, f.Predicate | f.Constant) and not isinstance(rest, f.Constant)
-            return 2 + lengths if conditions else 1 + 2 * lengths
+        case f.Sel((first, _)):
+            return 2 + lengths if parts.is_untimed(first) else 1 + 2 * lengths
         case f.Throughout() | f.AnyHorizon():
             return 2 + lengths
     return 3
