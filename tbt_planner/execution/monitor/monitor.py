@@ -21,7 +21,7 @@ from tbt_planner.execution.monitor.simplify import any_of
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.report import NodeReport
-from tbt_planner.logic.tree import Op
+from tbt_planner.logic.tree import Node, Op
 from tbt_planner.mission.mission import Mission
 
 
@@ -119,6 +119,10 @@ class Monitor:
         It takes the signals that no robot's motion changes to stay as they are.
         """
         return self._builder(horizon).ends(self._run).succeeded
+
+    def remaining_tree(self, horizon: int | None = None) -> Node:
+        """Return ``remaining`` as a tree with the nodes' names, for explaining why it has no plan."""
+        return self._builder(horizon).tree(self._run)
 
     def attempts(self, horizon: int | None = None) -> list[Attempt]:
         """Return the running nodes that may be given up: those with a deadline, then preferred children."""

@@ -103,7 +103,8 @@ class Instant:
 
     def _window(self, window: f.Windowed | f.Until, *, to_horizon: bool) -> Progressed:
         """Split a window into what it asks of this step and the window over the later steps."""
-        now, rest = Trit.UNKNOWN, f.UNKNOWN
+        now = Trit.UNKNOWN
+        rest: f.Formula = f.UNKNOWN
         if window.begin == 0:
             now, rest = self.progress(window.operands[-1])
             if window.end == 0 or (to_horizon and self.step >= self._horizon):

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from tbt_planner.execution.monitor.advance import steps_left
-from tbt_planner.execution.monitor.progression import with_horizon
+from tbt_planner.execution.monitor.progression import ToHorizon, with_horizon
 from tbt_planner.execution.monitor.run import Run
 from tbt_planner.execution.monitor.simplify import all_of, any_of, negation
 from tbt_planner.logic import ends
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.ends import Ends
-from tbt_planner.logic.shapes import can_fail, is_final
-from tbt_planner.logic.tree import Op
+from tbt_planner.logic.shapes import can_fail, is_final, is_patient
+from tbt_planner.logic.tree import Node, Op
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,27 @@ class Remaining:
                 self.timed.setdefault(run.slot.id, []).append(own.succeeded)
             return own
         return ends.sequence([*before, own])
+
+    def tree(self, run: Run) -> Node:
+        """Return what remains of a run as a tree, whose ``ends`` are the run's. A node may become a leaf."""
+        node, going = run.node, [child for child in run.children if not child.ended]
+        if _is_fresh(run):
+            return node
+        if not run.ended and not run.given_up:
+            if node.op is Op.SEQUENCE and all(map(_is_fresh, going[1:])):
+                return replace(node, children=tuple(map(self.tree, going)))
+            needed = node.count - sum(child.succeeded for child in run.children)
+            if node.op is Op.PARALLEL and node.count == len(run.children) and needed == len(going):
+                return replace(node, children=tuple(map(self.tree, going)), count=needed, selected=None)
+            if node.op is Op.SELECTOR and len(going) == 1 and not run.early:
+                return self.tree(going[0])
+            if node.op is Op.DEADLINE:
+                return replace(
+                    node, children=(self.tree(run.children[0]),), count=node.count - self._elapsed(run)
+                )
+            if node.op is Op.LEAF and run.rest in (node.leaf, ToHorizon(node.leaf)) and is_patient(node.leaf):
+                return node
+        return Node(node.name, node.kind, leaf=self.ends(run).succeeded, steady=node.all_steady)
 
     def _under_way(self, run: Run, before: Sequence[Ends]) -> Ends:
         node = run.node

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
@@ -75,9 +75,9 @@ def _join(kind: type[f.And | f.Or], parts: Iterable[f.Formula]) -> f.Formula:
 
 def _tightest(kind: type[f.And | f.Or], parts: list[f.Formula]) -> list[f.Formula]:
     """Drop repeats. Of windows that differ only in their end, keep the one that decides the value."""
-    best: dict[Hashable, tuple[float, f.Formula]] = {}
+    best: dict[object, tuple[float, f.Formula]] = {}
     for part in parts:
-        key: Hashable = part
+        key: object = part
         rank = 0.0
         if isinstance(part, f.Windowed | f.Until):
             key = (type(part), part.operands, part.begin)

@@ -1,0 +1,70 @@
+"""``tbt-planner check``: judge a recorded run against a mission."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, print_json
+from tbt_planner.files import printable
+from tbt_planner.logic.k3 import Trit
+
+if TYPE_CHECKING:
+    from tbt_planner.execution.recording import Verdict
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add_mission_argument(parser)
+    add = parser.add_argument
+    add(
+        "trace",
+        metavar="TRACE",
+        help="a ROS 2 bag, or a CSV with time, robot, x, y and maybe vx, vy, battery",
+    )
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add("--plot", metavar="OUT.png", help="draw a timeline of the statuses, as PNG, SVG, PDF or JPEG")
+    add("--namespace", metavar="NS", help="the fleet to read from a bag that has several")
+    add("--frame-id", default="map", metavar="FRAME", help="the frame of the mission's coordinates (map)")
+    add(
+        "--resample",
+        action="store_true",
+        help="read a bag's odometry, not the samples that the planner judged",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Judge the run, then print and draw the result."""
+    from tbt_planner.execution.recording import check_run, read_run
+    from tbt_planner.mission import load_mission
+
+    mission = load_mission(find_mission(args.mission))
+    if args.plot is not None:
+        from tbt_planner.viz.figures import check_picture
+        from tbt_planner.viz.timeline import save_timeline
+
+        check_picture(args.plot)
+    recorded = read_run(
+        args.trace, mission, namespace=args.namespace, frame_id=args.frame_id, resample=args.resample
+    )
+    verdict = check_run(mission, recorded)
+    if args.plot is not None:
+        save_timeline(verdict, args.plot)
+    if args.json:
+        print_json(verdict.as_json())
+    else:
+        _print_summary(verdict)
+    return Exit.SUCCESS if verdict.status is Trit.TRUE else Exit.FAILURE
+
+
+def _print_summary(verdict: Verdict) -> None:
+    from tbt_planner.viz.terminal import tree_text
+
+    print(f"{verdict.status.status}: steps 0-{verdict.last} of {verdict.time_step:g} s")
+    widths = [len(line) for line in tree_text(verdict.nodes).split("\n")]
+    lines = tree_text(verdict.nodes, sys.stdout).split("\n")
+    for line, width, value in zip(lines, widths, verdict.robustness, strict=True):
+        print(line if value is None else f"{line}{' ' * (max(widths) - width)}  robustness {value:+.3g}")
+    for line in filter(None, (verdict.reason, *verdict.notes)):
+        print(printable(line))
