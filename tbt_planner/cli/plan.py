@@ -83,9 +83,9 @@ def _print_summary(plan: MissionPlan) -> None:
     from tbt_planner.model.plan import Status
     from tbt_planner.viz.terminal import tree_text
 
-    facts = [f"cost {plan.cost:.6f}" if plan.found else "no plan"]
+    facts = [f"cost {plan.cost:#.7g}" if plan.found else "no plan"]
     if plan.status in (Status.FEASIBLE, Status.TIMEOUT):
-        facts.append(f"lower bound {plan.lower_bound:.6f}")
+        facts.append(f"lower bound {plan.lower_bound:#.7g}")
     if plan.status is Status.FEASIBLE:
         facts.append(f"gap {plan.gap:.2%}")
     print(f"{plan.status.value}: {', '.join(facts)} ({plan.solver}, {plan.solve_seconds:.3f} s)")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from tbt_planner.document.value import Value, shortened
+from tbt_planner.document.hints import likely
+from tbt_planner.document.value import Value
 
 T = TypeVar("T")
 Schema = dict[str, Any]
@@ -54,16 +54,6 @@ class Record(dict[str, Any]):
     def at(self, key: str) -> Value:
         """Return the value of a key as it was written, or the whole mapping if it has no such key."""
         return entries(self.value).get(key, self.value)
-
-
-def likely(word: str, choices: Iterable[str], plural: str) -> str:
-    """Return the fix for a word that is none of the choices."""
-    by_case = {choice.casefold(): choice for choice in choices}
-    for close in difflib.get_close_matches(word[:MAX_NAME].casefold(), by_case, n=1, cutoff=0.7):
-        return f"did you mean '{by_case[close]}'?"
-    names = [shortened(name) for name in by_case.values()]
-    listed = ", ".join(names[:30]) + (", ..." if names[30:] else "")
-    return f"the {plural} are {listed}" if names else f"there are no {plural}"
 
 
 def text(value: Value, expected: str = "text") -> str:
@@ -191,8 +181,9 @@ def record(keys: Mapping[str, Key], *, spare: str | None = None) -> Shape[Record
         written, found = entries(value), Record(value)
         for name in written:
             if name not in keys and not (spare and name.startswith(spare)):
-                key = value.keys[name]
-                raise key.error(f"unknown key {key.found}; {key_fix(name, written[name], keys, 'keys here')}")
+                key, fix = value.keys[name], key_fix(name, written[name], keys, "keys here")
+                own = f"; a key of your own starts with '{spare}'" if spare and "?" not in fix else ""
+                raise key.error(f"unknown key {key.found}; {fix}{own}")
         for name, definition in keys.items():
             entry = written.get(name)
             absent = entry is None or entry.is_null or (entry.is_blank and definition.shape.may_be_blank)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tbt_planner.document.hints import shortened
 from tbt_planner.errors import InputError
 from tbt_planner.files import normalised
 
@@ -85,11 +86,6 @@ class Value:
         except InputError as error:
             place = self.place
             raise error.at(place) if place else error from None
-
-
-def shortened(text: str) -> str:
-    """Return the start of a text, on one line, to quote in an error."""
-    return (text if len(text) <= 60 else f"{text[:57]}...").replace("\n", " ")
 
 
 def from_python(data: object) -> Value:

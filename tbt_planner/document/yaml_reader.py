@@ -12,7 +12,8 @@ from typing import Any
 
 import yaml
 
-from tbt_planner.document.value import MAX_DEPTH, MAX_VALUES, Value, shortened
+from tbt_planner.document.hints import shortened
+from tbt_planner.document.value import MAX_DEPTH, MAX_VALUES, Value
 from tbt_planner.errors import InputError
 from tbt_planner.files import MAX_BYTES, normalised
 

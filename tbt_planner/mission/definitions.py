@@ -55,10 +55,8 @@ def _interval(value: Value) -> tuple[float, float]:
 
 
 def _avoid(value: Value) -> tuple[Value, ...]:
-    items = value.data if isinstance(value.data, list) else [value]
-    for item in items:
-        NAME.read(item)
-    return tuple(items)
+    """Return the names as they were written, so that one that is no region is refused at its own line."""
+    return tuple(value.data) if isinstance(value.data, list) else (value,)
 
 
 def _reading(value: Value) -> float:

@@ -6,9 +6,10 @@ import logging
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from tbt_planner.document.shapes import NAME, Record
+from tbt_planner.document.shapes import Record
 from tbt_planner.document.value import Value, from_python
 from tbt_planner.document.yaml_reader import read_yaml
 from tbt_planner.files import read_text
@@ -19,7 +20,7 @@ from tbt_planner.mission.tree_sources import load_tree
 from tbt_planner.model.region import Region
 from tbt_planner.model.world import STATE, Robot, Separation, World
 from tbt_planner.trees.behaviours import ANY_ROBOT
-from tbt_planner.trees.from_yaml import check_name
+from tbt_planner.trees.from_yaml import region_name
 
 _log = logging.getLogger(__name__)
 
@@ -77,18 +78,17 @@ def _steps(settings: Record) -> int:
 
 def _world(settings: Record) -> World:
     robots = tuple(_robot(name, robot, settings) for name, robot in settings["robots"].items())
-    regions = _regions(settings)
-    return World(
+    world = World(
         time_step=settings["time_step"],
         robots=robots,
-        regions=regions,
-        avoid=_avoid(settings, regions),
+        regions=_regions(settings),
         separation=Separation(**settings["separation"]) if "separation" in settings else None,
         workspace=_workspace(settings["workspace"]) if "workspace" in settings else None,
         safety=settings.get("safety", "continuous"),
         end_at_rest=settings.get("end_at_rest", True),
         signals=_signals(settings),
     )
+    return replace(world, avoid=_avoid(settings, world))
 
 
 def _robot(name: str, robot: Record, settings: Record) -> Robot:
@@ -131,13 +131,12 @@ def _workspace(outline: Record) -> Region:
     return workspace
 
 
-def _avoid(settings: Record, regions: Mapping[str, Region]) -> tuple[str, ...]:
+def _avoid(settings: Record, world: World) -> tuple[str, ...]:
     names: dict[str, None] = {}
     written = settings.at("avoid")
-    named_null = written.is_null and written.data in regions
+    named_null = written.is_null and written.data in world.regions
     for item in [written] if named_null else settings.get("avoid", ()):
-        check_name(name := NAME.read(item), item, regions, "region")
-        if name in names:
+        if (name := region_name(item, world)) in names:
             _log.warning("%s", item.error(f"'{name}' is listed twice; is another region meant?"))
         names[name] = None
     return tuple(names)

@@ -14,7 +14,7 @@ from typing import Any, cast
 
 from py_trees.behaviour import Behaviour
 
-from tbt_planner.document.shapes import likely
+from tbt_planner.document.hints import likely
 from tbt_planner.document.value import Value
 from tbt_planner.errors import InputError
 from tbt_planner.files import read_text

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from tbt_planner.document.hints import likely, shortened
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.tree import Node, Op
@@ -65,6 +66,7 @@ class World:
     avoid: tuple[str, ...] = ()
     separation: Separation | None = None
     workspace: Region | None = None
+    """It is convex."""
     safety: Literal["continuous", "sampled"] = "continuous"
     end_at_rest: bool = True
     signals: Mapping[str, float] = field(default_factory=dict)
@@ -77,17 +79,15 @@ class World:
         for robot in self.robots:
             if robot.name == name:
                 return robot
-        names = ", ".join(robot.name for robot in self.robots)
+        names = [robot.name for robot in self.robots]
         if name is None:
-            raise InputError(f"the mission has several robots, so say which one: {names}")
-        raise InputError(f"there is no robot '{name}'; the robots are {names}")
+            raise InputError(f"the mission has several robots, so say which one: {', '.join(names)}")
+        raise InputError(_unknown("robot", name, names))
 
     def region(self, name: str) -> Region:
         """Return the region of that name."""
         if name not in self.regions:
-            raise InputError(
-                f"there is no region '{name}'; the regions are {', '.join(self.regions) or 'none'}"
-            )
+            raise InputError(_unknown("region", name, self.regions))
         return self.regions[name]
 
     def inside(self, region: str, robot: str | None = None) -> f.Formula:
@@ -164,9 +164,8 @@ class World:
         rules: list[f.Formula] = []
         for robot in self.robots:
             if self.workspace is not None:
-                rules.append(
-                    self.keep([[side] for side in _facets(self.workspace, robot.name)[0]], steps, begin)
-                )
+                (sides,) = _facets(self.workspace, robot.name)
+                rules.append(self.keep([[side] for side in sides], steps, begin))
             if robot.speed is not None:
                 rules.append(f.Always(_no_faster(robot.name, robot.speed), begin, steps))
             if self.end_at_rest:
@@ -211,6 +210,10 @@ class World:
 
 
 _AXES = ((1, 0), (0, 1), (-1, 0), (0, -1))
+
+
+def _unknown(noun: str, name: object, known: Iterable[str]) -> str:
+    return f"there is no {noun} '{shortened(str(name))}'; {likely(str(name), known, f'{noun}s')}"
 
 
 def _facets(region: Region, robot: str) -> list[tuple[f.Formula, ...]]:

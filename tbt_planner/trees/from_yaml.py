@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -80,7 +80,7 @@ def build_tree(value: Value, world: World) -> Behaviour:
     kind = _kind_of(value)
     node = kind.shape.read(value)
     if node.get("robot", ANY_ROBOT) != ANY_ROBOT:
-        _check_robot(node["robot"], node.at("robot"), world)
+        _robot_name(node.at("robot"), world)
     behaviour = kind.build(node, world)
     behaviour.name = node.get("name", behaviour.name)
     return placed(behaviour, value.where) if value.where else behaviour
@@ -91,14 +91,18 @@ def node_schema() -> Schema:
     return {"oneOf": [kind.shape.schema for kind in _KINDS.values()]}
 
 
-def check_name(name: str, value: Value, known: Collection[str], noun: str) -> None:
-    """Refuse a name that is none of the known ones, with the likely fix."""
-    if name not in known:
-        raise value.error(f"there is no {noun} {value.found}; {shapes.likely(name, known, f'{noun}s')}")
+def region_name(value: Value, world: World) -> str:
+    """Return the name of one of the world's regions."""
+    name = NAME.read(value)
+    with value.blamed():
+        world.region(name)
+    return name
 
 
-def _check_robot(name: str, value: Value, world: World) -> None:
-    check_name(name, value, [robot.name for robot in world.robots], "robot")
+def _robot_name(value: Value, world: World) -> str:
+    name = NAME.read(value)
+    with value.blamed():
+        return world.robot(name).name
 
 
 def _kind_of(value: Value) -> _Kind:
@@ -149,10 +153,10 @@ def _reach(node: Record, world: World) -> Behaviour:
     goal = node.at("reach")
     if isinstance(goal.data, dict):
         for robot, region in goal.data.items():
-            _check_robot(robot.strip(), goal.keys[robot], world)
-            check_name(NAME.read(region), region, world.regions, "region")
+            _robot_name(goal.keys[robot], world)
+            region_name(region, world)
     else:
-        check_name(node["reach"], goal, world.regions, "region")
+        region_name(goal, world)
     return Reach(node["reach"], robot=node.get("robot"), within=node.get("within"), hold=node.get("hold", 0))
 
 
@@ -162,7 +166,7 @@ def _battery(node: Record, _: World) -> Behaviour:
 
 def _wait_for(node: Record, _: World) -> Behaviour:
     condition = Satisfy(node["wait_for"], robot=node.get("robot"))
-    return decorators.FailureIsRunning("Wait for", condition)
+    return decorators.FailureIsRunning(f"Wait for {condition.name}", condition)
 
 
 def _constant(node: Record, _: World) -> Behaviour:

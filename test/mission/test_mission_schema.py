@@ -7,7 +7,7 @@ from jsonschema import Draft7Validator
 from mission_texts import EVERY_KEY, changed
 
 from tbt_planner.errors import InputError
-from tbt_planner.mission import parse_mission
+from tbt_planner.mission import load_mission, parse_mission
 from tbt_planner.mission.definitions import mission_schema
 from tbt_planner.resources import shipped
 
@@ -22,7 +22,8 @@ def test_shipped_schema_is_valid_and_current():
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
-def test_schema_accepts_each_shipped_and_reference_mission(path):
+def test_schema_and_loader_accept_each_shipped_and_reference_mission(path):
+    assert load_mission(path).name == path.stem
     VALIDATOR.validate(yaml.safe_load(path.read_text()))
 
 
