@@ -1,0 +1,158 @@
+"""The branches of the search tree, and the queue of those that are still open."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbt_planner.solvers.compiled import Ints, kernel
+
+ROOT, NONE = 0, -1
+
+_BRANCH = np.dtype(
+    [("bound", np.float64)] + [(name, np.int32) for name in ("parent", "option", "elder", "first", "stop")], align=True
+)
+"""A branch assumes ``option`` beyond its parent, and leaves the options of its ``elder`` siblings to them.
+``bases[first:stop]`` are the active rows of the parent's QP."""
+
+_ENTRY = np.dtype([("bound", np.float64), ("branch", np.int64)])
+_SIZES = np.dtype([(name, np.int64) for name in ("branches", "bases", "heap", "stack", "frozen")])
+
+
+class Frontier(NamedTuple):
+    """Open branches wait in ``heap``, least bound first.
+
+    Once memory has reached its cap, the first ``frozen`` branches stay as they are and new ones go on
+    ``stack``. The search is then depth-first, and each branch's memory is reused when it is done.
+    """
+
+    branches: Any
+    bases: Ints
+    heap: Any
+    stack: Ints
+    sizes: Any
+
+
+def new_frontier() -> Frontier:
+    """Return a frontier with room for a small search."""
+    size = 2048
+    sizes = np.zeros(1, _SIZES)[0]
+    return Frontier(np.empty(size, _BRANCH), np.empty(4 * size, np.int32), np.empty(size, _ENTRY), np.empty(size, np.int32), sizes)
+
+
+def enlarged(frontier: Frontier, branches: int, bases: int, most_bytes: float) -> Frontier:
+    """Return the frontier with room for that many more branches and rows. Near the cap, turn depth-first."""
+    sizes = frontier.sizes
+
+    def grown(array: Any, needed: int, used: int) -> Any:
+        if needed <= len(array):
+            return array
+        larger = np.empty(needed + needed // (8 if sizes["frozen"] else 2), array.dtype)
+        larger[:used] = array[:used]
+        return larger
+
+    frontier = Frontier(
+        grown(frontier.branches, sizes["branches"] + branches, sizes["branches"]),
+        grown(frontier.bases, sizes["bases"] + bases, sizes["bases"]),
+        grown(frontier.heap, sizes["heap"] + branches, sizes["heap"]),
+        grown(frontier.stack, sizes["stack"] + branches, sizes["stack"]),
+        sizes,
+    )
+    if not sizes["frozen"] and sum(array.nbytes for array in frontier[:4]) >= most_bytes:
+        sizes["frozen"] = sizes["branches"]
+    return frontier
+
+
+def least_bound(frontier: Frontier) -> float:
+    """Return the least bound of the branches that wait."""
+    stacked = frontier.branches["bound"][frontier.stack[: frontier.sizes["stack"]]]
+    return float(stacked.min(initial=frontier.heap[0]["bound"] if frontier.sizes["heap"] else math.inf))
+
+
+@kernel
+def has_room(frontier: Frontier, branches: int, bases: int) -> bool:
+    """Whether that many more branches and rows fit."""
+    sizes = frontier.sizes
+    return bool(
+        sizes["branches"] + branches <= len(frontier.branches)
+        and sizes["bases"] + bases <= len(frontier.bases)
+        and sizes["heap"] + branches <= len(frontier.heap)
+        and sizes["stack"] + branches <= len(frontier.stack)
+    )
+
+
+@kernel
+def keep_basis(frontier: Frontier, active: Ints) -> int:
+    """Store the active rows for the branches that are added next. Return where they begin."""
+    first = frontier.sizes["bases"]
+    for i in range(len(active)):
+        frontier.bases[first + i] = active[i]
+    frontier.sizes["bases"] += len(active)
+    return int(first)
+
+
+@kernel
+def add_branch(frontier: Frontier, bound: float, parent: int, option: int, elder: int, first: int) -> int:
+    """Record a branch, without queueing it."""
+    number = frontier.sizes["branches"]
+    frontier.sizes["branches"] += 1
+    branch = frontier.branches[number]
+    branch["bound"], branch["parent"], branch["option"], branch["elder"] = bound, parent, option, elder
+    branch["first"], branch["stop"] = first, frontier.sizes["bases"]
+    return int(number)
+
+
+@kernel
+def push(frontier: Frontier, branch: int) -> None:
+    """Queue a branch."""
+    sizes, heap, bound = frontier.sizes, frontier.heap, frontier.branches[branch]["bound"]
+    if sizes["frozen"]:
+        frontier.stack[sizes["stack"]] = branch
+        sizes["stack"] += 1
+        return
+    slot = sizes["heap"]
+    sizes["heap"] += 1
+    while slot and heap[(slot - 1) // 2]["bound"] > bound:
+        heap[slot] = heap[(slot - 1) // 2]
+        slot = (slot - 1) // 2
+    heap[slot]["bound"], heap[slot]["branch"] = bound, branch
+
+
+@kernel
+def pop(frontier: Frontier, cutoff: float) -> int:
+    """Return the next branch whose bound is under the cutoff, or NONE."""
+    sizes, heap = frontier.sizes, frontier.heap
+    while sizes["stack"]:
+        sizes["stack"] -= 1
+        branch = frontier.stack[sizes["stack"]]
+        if frontier.branches[branch]["bound"] < cutoff:
+            _release_after(frontier, branch)
+            return int(branch)
+    if not sizes["heap"] or heap[0]["bound"] >= cutoff:
+        sizes["heap"] = 0
+        return NONE
+    if sizes["frozen"]:
+        _release_after(frontier, sizes["frozen"] - 1)
+    branch = heap[0]["branch"]
+    sizes["heap"] -= 1
+    last, slot = sizes["heap"], 0
+    while 2 * slot + 1 < last:
+        below = 2 * slot + 1
+        below += below + 1 < last and heap[below + 1]["bound"] < heap[below]["bound"]
+        if heap[below]["bound"] >= heap[last]["bound"]:
+            break
+        heap[slot] = heap[below]
+        slot = below
+    heap[slot] = heap[last]
+    return int(branch)
+
+
+@kernel
+def _release_after(frontier: Frontier, branch: int) -> None:
+    """Free all that was added after this branch and its younger siblings."""
+    last = branch
+    while last + 1 < frontier.sizes["branches"] and frontier.branches[last + 1]["elder"] == last:
+        last += 1
+    frontier.sizes["branches"], frontier.sizes["bases"] = last + 1, frontier.branches[last]["stop"]

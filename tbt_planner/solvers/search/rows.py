@@ -1,0 +1,101 @@
+"""Every inequality that a QP may hold: each literal, its opposite, and the controls' polytope at each step."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbt_planner.model.problem import Problem
+from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, kernel
+from tbt_planner.solvers.graph import TRUE, Graph
+from tbt_planner.solvers.search.whitening import Gram, Whitened
+
+
+class Rows(NamedTuple):
+    """Row i says Σ weight · y[sample] ≥ need[i], where y is each sample's distance from its nominal value.
+
+    Literal n is row n, its opposite is row n + ``first_gate``, and the limits on the controls follow.
+    ``length`` is the squared length of the row's normal in w. ``blocks`` has bit b % 64 set for each block b
+    that the row reads. The row depends on no control from ``step`` on.
+    """
+
+    start: Ints
+    sample: Ints
+    weight: Floats
+    need: Floats
+    length: Floats
+    blocks: Masks
+    step: Ints
+
+
+def tabulate(problem: Problem, graph: Graph, whitened: Whitened) -> Rows:
+    """Return the rows of a problem."""
+    polytope = problem.controls
+    count = 2 * graph.first_gate + problem.steps * len(polytope.offsets)
+    widths = graph.spaces.start[1:] - graph.spaces.start[:-1]
+    terms = 2 * int(widths[graph.space[TRUE + 1 :]].sum()) + problem.steps * np.count_nonzero(polytope.normals)
+    start, step = np.zeros((2, count + 1), dtype=np.int32)
+    need, length = np.zeros((2, count))
+    rows = Rows(start, np.empty(terms, np.int32), np.empty(terms), need, length, np.zeros(count, np.int64), step)
+    delay = int(problem.system.D.any())
+    _fill(rows, graph, whitened.gram, whitened.place, whitened.nominal, -polytope.normals, -polytope.offsets, delay)
+    return rows
+
+
+@entry
+def _fill(
+    rows: Rows, graph: Graph, gram: Gram, place: Ints, nominal: Floats, normals: Floats, offsets: Floats, delay: int
+) -> None:
+    spaces, end = graph.spaces, 0
+    for row in range(len(rows.need)):
+        literal, limit = row % graph.first_gate, row - 2 * graph.first_gate
+        if limit >= 0:
+            t, facet, sign = limit // len(offsets), limit % len(offsets), 1.0
+            first, stop = 0, normals.shape[1]
+            rows.need[row], rows.step[row] = offsets[facet], t + 1
+        else:
+            t, facet, sign = graph.step[literal], 0, 1.0 if row == literal else -1.0
+            first = spaces.start[graph.space[literal]]
+            stop = spaces.start[graph.space[literal] + 1] if literal > TRUE else first
+            rows.need[row], rows.step[row] = sign * graph.bound[literal], t + delay
+        for term in range(first, stop):
+            signal = spaces.outputs + term if limit >= 0 else spaces.signal[term]
+            weight = normals[facet, term] if limit >= 0 else sign * spaces.weight[term]
+            if weight != 0 and (limit >= 0 or signal < spaces.outputs):
+                rows.need[row] -= weight * nominal[t, signal]
+                if place[signal] >= 0:
+                    rows.sample[end], rows.weight[end] = place[signal] + t, weight
+                    rows.blocks[row] |= block_bit(gram.block[place[signal]])
+                    end += 1
+        rows.start[row + 1] = end
+        rows.length[row] = product(rows, gram, row, row)
+
+
+@kernel
+def block_bit(block: int) -> int:
+    """Return a block's bit in a mask. Blocks that share a bit are treated as one, which is safe."""
+    return 1 << (block & 63)
+
+
+@kernel
+def product(rows: Rows, gram: Gram, one: int, other: int) -> float:
+    """Return the inner product of two rows' normals in w."""
+    total = 0.0
+    if rows.blocks[one] & rows.blocks[other]:
+        for i in range(rows.start[one], rows.start[one + 1]):
+            block, offset = gram.block[rows.sample[i]], gram.product_row[rows.sample[i]]
+            for j in range(rows.start[other], rows.start[other + 1]):
+                if gram.block[rows.sample[j]] == block:
+                    total += rows.weight[i] * rows.weight[j] * gram.products[np.uint64(offset + rows.sample[j])]
+    return total
+
+
+@kernel
+def shortfall(rows: Rows, row: int, y: Floats) -> float:
+    """Return by how much y misses a row. It is negative when the row holds with room to spare."""
+    own = np.uint32(row)  # unsigned indices need no test for wrapping around
+    total = rows.need[own]
+    for i in range(np.uint32(rows.start[own]), np.uint32(rows.start[own + np.uint32(1)])):
+        total -= rows.weight[i] * y[np.uint32(rows.sample[i])]
+    return float(total)
