@@ -13,6 +13,7 @@ from tbt_planner.execution.monitor.progression import Instant
 from tbt_planner.execution.monitor.run import Run
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.shapes import can_fail
 from tbt_planner.logic.tree import Op
 
 Outcome = Trit | None
@@ -53,7 +54,7 @@ def _leaf(run: Run, now: Instant, paused: bool) -> Outcome:
     if run.rest == f.UNKNOWN and run.slot.is_condition and (run.slot.may_wait or now.lacks(leaf)):
         run.rest, run.waiting = None, True
         return None
-    return run.rest.value
+    return Trit.UNKNOWN if run.slot.failure_counts and not can_fail(leaf) else run.rest.value
 
 
 def _paused_leaf(run: Run, now: Instant) -> Outcome:

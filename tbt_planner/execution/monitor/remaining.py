@@ -116,7 +116,7 @@ class Remaining:
             resumed = ends.sequence([*before, Ends(f.Eventually(leaf.child), f.FALSE, patient=True)])
             return ends.deadline(resumed, max(left + (_span(leaf.child) or 0), 0))
         rest = leaf if run.rest is None else with_horizon(run.rest, self._horizon - self._step)
-        closes = can_fail(leaf) or (run.start == 0 and is_final(leaf))
+        closes = can_fail(leaf) or (run.start == 0 and is_final(leaf) and not run.slot.failure_counts)
         succeeded = rest if is_final(rest) else f.AnyHorizon(rest)
         own = Ends(succeeded, negation(rest) if closes else f.FALSE, run.node.ends.patient)
         return ends.sequence([*before, own])

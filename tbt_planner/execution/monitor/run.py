@@ -19,6 +19,8 @@ class Slot:
         id: its number, depth first.
         is_condition: it is a leaf that one sample decides.
         may_wait: the tree's formula lets it start at any later step, so a later try still proves it.
+        failure_counts: a node above it would do more with its failure than fail too. The horizon's end is
+            then no failure, as the tree's formula does not count it as one.
     """
 
     id: int
@@ -26,18 +28,26 @@ class Slot:
     children: tuple[Slot, ...]
     is_condition: bool
     may_wait: bool
+    failure_counts: bool
 
     @classmethod
-    def of(cls, node: Node, first_id: int = 0, *, may_wait: bool = False) -> Slot:
+    def of(
+        cls, node: Node, first_id: int = 0, *, may_wait: bool = False, failure_counts: bool = False
+    ) -> Slot:
         """Return the slots of a tree whose root has the given id."""
         children: list[Slot] = []
         next_id = first_id + 1
+        fatal = node.strict and node.count < len(node.children)
+        forgiven = node.op is Op.REMAP and node.on_failure is Trit.TRUE and not node.inverts
+        counts = failure_counts or fatal or forgiven
         for index, child in enumerate(node.children):
             waits = may_wait or (index > 0 and node.op in (Op.SEQUENCE, Op.SELECTOR))
-            children.append(cls.of(child, next_id, may_wait=waits and node.op is not Op.PARALLEL))
+            children.append(
+                cls.of(child, next_id, may_wait=waits and node.op is not Op.PARALLEL, failure_counts=counts)
+            )
             next_id = children[-1].last_id + 1
         untimed = node.op is Op.LEAF and is_instant(node.leaf)
-        return cls(first_id, node, tuple(children), untimed, may_wait)
+        return cls(first_id, node, tuple(children), untimed, may_wait, failure_counts)
 
     @property
     def last_id(self) -> int:

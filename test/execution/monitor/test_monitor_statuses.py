@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 from monitored import on_a_line, samples, spans, watch
@@ -128,6 +129,16 @@ def test_a_window_with_no_end_closes_at_the_horizon_and_grows_with_it():
     for sample in samples("..A"):
         monitor.update(sample)
     assert spans(monitor) == [("S", 0, 5)]
+
+
+def test_the_horizons_end_is_no_failure_that_a_parent_can_act_on():
+    assert watch({"force_success": A}, "....", steps=3).status is Trit.UNKNOWN
+    assert watch({"inverter": A}, "....", steps=3).status is Trit.TRUE
+    mission = on_a_line({"parallel": [A, B], "success": "one"}, steps=3)
+    monitor = Monitor(replace(mission, tree=replace(mission.tree, strict=True)))
+    for sample in samples("...A"):
+        monitor.update(sample)
+    assert monitor.status is Trit.TRUE
 
 
 @pytest.mark.parametrize(
