@@ -11,11 +11,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbt_planner.logic.formula import Always, Eventually, Sel, Seq, at_least, at_most
-from tbt_planner.model.problem import Problem
-from tbt_planner.model.system import LinearSystem, Polytope
-from tbt_planner.solvers import solve
-from tbt_planner.solvers.verify import verify
+from tbt_planner import (
+    Always,
+    Eventually,
+    LinearSystem,
+    Polytope,
+    Problem,
+    Sel,
+    Seq,
+    at_least,
+    at_most,
+    solve,
+    verify,
+)
 
 HOURS = 12
 
