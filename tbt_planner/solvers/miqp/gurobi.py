@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import gurobipy as gp
 import numpy as np
@@ -82,7 +83,7 @@ def _set_parameters(env: gp.Env, settings: Settings) -> None:
             raise InputError(f"Gurobi's parameter '{name}' cannot take the value given") from None
 
 
-def _set_parameter(env: gp.Env, name: str, value: object) -> None:
+def _set_parameter(env: gp.Env, name: str, value: Any) -> None:
     """A command line gives every value as text, and YAML may give a password as a number."""
     try:
         env.setParam(name, value)
@@ -104,7 +105,7 @@ def _load(model: gp.Model, program: Program, scale: float) -> gp.MVar:
     quadratic, linear, constant = program.objective()
     slopes = np.zeros(count)
     slopes[list(linear)] = list(linear.values())
-    products = None
+    products: Any = None
     if quadratic:
         products = scale * sparse.csr_matrix(
             (list(quadratic.values()), np.array(list(quadratic)).T), shape=(count, count)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from tbt_planner.logic.evaluate import TOLERANCE
@@ -23,6 +24,10 @@ _ALLOWED_MISS = TOLERANCE / 4
 _ON = 0.999
 _NEAR = 1e-3
 """The QP begins with the half-spaces this close to the solver's trajectory, and adds any that it misses."""
+
+
+_Found = tuple[Array | None, NDArray[np.intp] | None]
+"""The controls in one vector, and the rows that decide the matter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +97,7 @@ class _Qp:
     def _slack(self, u: Array) -> Array:
         return self._rows @ (self._gain @ u) - self._sides
 
-    def minimise(self, hessian: Array, gradient: Array, guess: Array) -> tuple[Array | None, Array | None]:
+    def minimise(self, hessian: Array, gradient: Array, guess: Array) -> _Found:
         """Return the minimiser and the rows that bind it, or two Nones if DAQP finds none."""
         definite = np.linalg.eigvalsh(hessian)[0] > 1e-10
         working = self._slack(guess) < _NEAR
@@ -117,7 +122,7 @@ class _Qp:
                 return u, rows[info["lam"] != 0]
             working |= missed
 
-    def least_miss(self) -> tuple[Array | None, Array | None]:
+    def least_miss(self) -> _Found:
         """Settle by an LP what DAQP could not: return a trajectory, or the rows that rule one out."""
         from scipy.optimize import linprog  # slow to import, and seldom needed
 
