@@ -2,8 +2,8 @@
 
     python -m benchmarks.stlpy_peer
 
-stlpy (Kurtz and Lin) brings the formula, the dynamics and its solver's defaults. Its model has 12 variables
-a step for the system and 18 for the formula, so ``STEPS`` is the most that Gurobi's restricted licence takes.
+stlpy (Kurtz and Lin) brings the formula, the dynamics and its solver's defaults. Its model has 30 variables
+for each sample, so ``STEPS`` is the most that Gurobi's restricted licence takes.
 """
 
 from __future__ import annotations
@@ -53,6 +53,7 @@ def solve_with_stlpy(steps: int = STEPS) -> PeerRun:
         gurobipy.Model().dispose()  # checks the licence, which is no part of a solve
         scenario = _scenario(steps)
         formula, system = scenario.GetSpecification(), scenario.GetSystem()
+        formula.simplify()
         began = time.perf_counter()
         solver = GurobiMICPSolver(formula, system, START, steps, robustness_cost=False, verbose=False)
         solver.AddControlBounds(-ACCEL * np.ones(2), ACCEL * np.ones(2))
