@@ -1,10 +1,9 @@
-"""Numbers and times as people and spreadsheets write them."""
+"""Numbers as people and spreadsheets write them."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, timezone
 
 from tbt_planner.errors import InputError
 
@@ -18,10 +17,6 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’\xa0\u202f]\d{{3}})+([{mark}]\d*)?", re.ASCII)
     for mark, other in (".,", ",.")
 }
-_CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)", re.ASCII)
-_DATE = re.compile(
-    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d?:\d\d:\d\d(?:[.,]\d+)?) ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
-)
 _LARGEST = 1e20
 _LONGEST = 60
 
@@ -58,22 +53,8 @@ class Numbers:
             either = " or ".join(f"{value:g}" for value in sorted(values))
             raise InputError(f"'{cell}' could be {either}; use one decimal mark, and none for thousands")
         if not values or abs(value := values.pop()) > _LARGEST:
-            raise InputError(f"expected a finite number, found {_shown(cell)}")
+            raise InputError(f"expected a finite number, found {shown(cell)}")
         return value
-
-
-def clock_seconds(cell: str) -> float:
-    """Return the seconds of a time such as ``12:30:05.5`` or ``2025-03-01T12:30:05.5Z``."""
-    if clock := _CLOCK.fullmatch(cell):
-        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-    if date := _DATE.fullmatch(cell):
-        offset = (3600 * int(date[6] or 0) + 60 * int(date[7] or 0)) * (-1 if date[5] == "-" else 1)
-        try:
-            midnight = datetime(int(date[1]), int(date[2]), int(date[3]), tzinfo=timezone.utc)
-        except ValueError:
-            raise InputError(f"there is no such date as {_shown(cell)}") from None
-        return midnight.timestamp() + clock_seconds(date[4]) - offset
-    raise InputError(f"expected seconds, or a time such as 2025-03-01T12:30:05.5, found {_shown(cell)}")
 
 
 def _meanings(cell: str) -> dict[str, float]:
@@ -86,5 +67,6 @@ def _meanings(cell: str) -> dict[str, float]:
     }
 
 
-def _shown(cell: str) -> str:
+def shown(cell: str) -> str:
+    """Return a cell as a message quotes it."""
     return f"'{cell[:_LONGEST]}'" if cell else "an empty cell"

@@ -6,7 +6,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from tbt_planner.errors import InputError
@@ -36,17 +36,20 @@ class Column:
 class Table:
     """The rows under the first line that names the columns time, x and y.
 
+    A first row that holds only ``units`` of its columns, or dashes, belongs to the header.
+
     Attributes:
         columns: those that are known, by their usual names. ``signals`` are known too.
         header_line: the header's line number.
         separator: the character between cells.
     """
 
-    def __init__(self, text: str, place: str, signals: Collection[str]) -> None:
-        self._place = place
-        self._lines = io.StringIO(text)
+    def __init__(
+        self, text: str, place: str, signals: Collection[str], units: Mapping[str, Collection[str]]
+    ) -> None:
+        self._place, self._text, self._units_line = place, text, 0
         closest: tuple[int, list[str]] = (1, list(_NEEDED))
-        for number, line in enumerate(itertools.islice(self._lines, _LINES_BEFORE_HEADER), start=1):
+        for number, line in enumerate(itertools.islice(io.StringIO(text), _LINES_BEFORE_HEADER), start=1):
             for separator in _SEPARATORS:
                 self.header_line, self.separator = number, separator
                 self._titles = next(self._cells([line.lstrip("#% ")[:100_000]]), (0, []))[1]
@@ -54,6 +57,7 @@ class Table:
                 missing = [name for name in _NEEDED if name not in dict(found)]
                 if not missing:
                     self.columns = self._columns(found, signals)
+                    self._take_units(units)
                     return
                 closest = min(closest, (number, missing), key=lambda pair: len(pair[1]))
         lacks = (
@@ -65,10 +69,11 @@ class Table:
         raise InputError(cause, f"{place}:{closest[0]}")
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield each row's line number and its cells, as many as there are titles. This works once."""
+        """Yield each row's line number and its cells, as many as there are titles."""
         width = len(self._titles)
-        for number, cells in self._cells(self._lines):
-            if not any(cells) or cells == self._titles or (cells[0].startswith("#") and not any(cells[2:])):
+        for number, cells in self._cells(itertools.islice(io.StringIO(self._text), self.header_line, None)):
+            is_comment = any(cells) and cells[0].startswith("#") and not any(cells[2:])
+            if not any(cells) or is_comment or cells == self._titles or number == self._units_line:
                 continue
             if any(cells[width:]):
                 advice = "; with decimal commas, separate the cells by semicolons" * (self.separator == ",")
@@ -80,6 +85,20 @@ class Table:
     def at(self, line: int) -> str:
         """Return the place of a line, for a message."""
         return f"{self._place}:{line}"
+
+    def _take_units(self, units: Mapping[str, Collection[str]]) -> None:
+        for number, cells in itertools.islice(self.rows(), 1):
+            written = {
+                name: cells[column.index].strip("()[]-").lower()
+                for name, column in self.columns.items()
+                if name in units
+            }
+            if any(cells[self.columns[name].index] for name in _NEEDED) and all(
+                unit in units[name] for name, unit in written.items()
+            ):
+                self._units_line = number
+                for name, unit in written.items():
+                    self.columns[name] = Column(self.columns[name].index, unit or self.columns[name].unit)
 
     def _cells(self, lines: Iterator[str] | list[str]) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)

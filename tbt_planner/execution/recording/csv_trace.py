@@ -8,8 +8,9 @@ from collections import defaultdict
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.recording.csv_numbers import NO_VALUE, Numbers, clock_seconds
+from tbt_planner.execution.recording.csv_numbers import NO_VALUE, Numbers
 from tbt_planner.execution.recording.csv_table import Table
+from tbt_planner.execution.recording.csv_times import TIME_UNITS, Times
 from tbt_planner.execution.recording.run import Readings, RecordedRun, resampled
 from tbt_planner.files import read_text
 from tbt_planner.mission.mission import Mission
@@ -20,7 +21,7 @@ MAX_CSV_BYTES = 50_000_000
 _METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
 _SPEEDS = {unit and f"{unit}/s": scale for unit, scale in _METRES.items()}
 _UNITS = {
-    "time": {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9},
+    "time": {"": 1.0, **TIME_UNITS},
     "x": _METRES,
     "y": _METRES,
     "vx": _SPEEDS,
@@ -30,23 +31,28 @@ _UNITS = {
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
 _OVERFULL = 1.05
 """A battery may read a little over full. Above this, its levels are in percent."""
-_EPOCHS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3))
-"""The least epoch time of this age in nanoseconds, microseconds and milliseconds, with that unit."""
 
 
 def read_csv(path: str | os.PathLike[str], mission: Mission) -> RecordedRun:
     """Read the columns time, robot, x and y, and any of vx, vy, battery and the mission's own signals."""
     place = os.fspath(path)
     text = read_text(path, limit=MAX_CSV_BYTES)
-    table, once_more = (Table(text, place, mission.world.signals) for _ in range(2))
+    table = Table(text, place, mission.world.signals, _UNITS)
     numeric = [column.index for name, column in table.columns.items() if name != "robot"]
-    numbers = Numbers((cells[i] for _, cells in once_more.rows() for i in numeric), table.separator)
+    numbers = Numbers((cells[i] for _, cells in table.rows() for i in numeric), table.separator)
+    clock = table.columns["time"]
+    times = Times((cells[clock.index] for _, cells in table.rows()), numbers, clock.unit)
     log = _Log(table, numbers, mission.world)
     for line, cells in table.rows():
         try:
-            log.add({name: cells[column.index] for name, column in table.columns.items()}, line)
+            row = {name: cells[column.index] for name, column in table.columns.items()}
+            log.add(times.read(row["time"]), row, line)
         except InputError as error:
             raise error.at(table.at(line)) from None
+    try:
+        times.refuse_if_not_seconds(mission.world.time_step)
+    except InputError as error:
+        raise error.at(table.at(table.header_line)) from None
     for robot in mission.world.robots:
         if not log.readings[f"{robot.name}.x"]:
             raise InputError(f"no row has a position of the robot '{robot.name}'", place)
@@ -73,9 +79,8 @@ class _Log:
             if name in _UNITS and column.unit:
                 self._scales[name] = _UNITS[name][column.unit]
 
-    def add(self, row: dict[str, str], line: int) -> None:
+    def add(self, time: float, row: dict[str, str], line: int) -> None:
         """Take one row in. A cell that is left empty is no new reading."""
-        time = self._time(row["time"])
         for name in self._world.signals:
             if cell := row.get(name, "").lower():
                 value = math.nan if cell in NO_VALUE else _FLAGS.get(cell)
@@ -124,14 +129,6 @@ class _Log:
         if level > _OVERFULL * (1 if is_fraction else 100):
             raise InputError(f"a level is a fraction or a percentage, found '{cell}'", "battery")
         return math.nan if level < 0 else level, is_fraction
-
-    def _time(self, cell: str) -> float:
-        if ":" in cell:
-            return clock_seconds(cell)
-        time = self._number("time", cell)
-        if "time" in self._scales:
-            return time
-        return time * next((unit for least, unit in _EPOCHS if time >= least), 1.0)
 
     def _number(self, column: str, cell: str) -> float:
         try:

@@ -119,7 +119,15 @@ def _snapped(steps: Array) -> Array:
 
 def _warn_of_gap(times: Array, start: float, time_step: float, who: str) -> None:
     gaps = np.diff(times)
-    if len(gaps) and gaps.max() > _LONG_GAP * max(time_step, float(np.median(gaps))):
+    usual = float(np.median(gaps)) if len(gaps) else 0.0
+    if usual > _LONG_GAP * time_step:
+        _log.warning(
+            "%s has a position only every %.3g s, and a step has %g s; are the times in seconds?",
+            who,
+            usual,
+            time_step,
+        )
+    elif len(gaps) and gaps.max() > _LONG_GAP * max(time_step, usual):
         since = times[gaps.argmax()] - start
         _log.warning(
             "%s has no position for %.3g s from %.3g s on; a straight path is assumed", who, gaps.max(), since

@@ -64,6 +64,17 @@ ORDINARY = {
     "grouped thousands": with_times('"1,000.0"', '"1,001"', '"1,002.0"'),
     "dates": with_times("2025-12-31T23:59:59.5Z", "2026-01-01 00:00:00.5", "2026-01-01T01:00:01.5+01:00"),
     "clock": with_times("9:59:59", "10:00:00", "10:00:01.0"),
+    "clock over midnight": with_times("23:59:59", "00:00:00", "00:00:01"),
+    "minutes over the full hour": with_times("59:58.5", "59:59.5", "00:00.5"),
+    "clock, newest first": "\n".join(with_times("0:00", "0:01", "0:02").split()[i] for i in (0, 3, 2, 1)),
+    "clock over noon": with_times("11:59:59 AM", "12:00:00 PM", "12:00:01\u202fPM"),
+    "day first": with_times("01.02.2025 23:59:59", "02.02.2025 00:00:00", "02.02.2025 00:00:01"),
+    "month first": with_times("2/1/25 11:59:59 PM", "2/2/25 12:00:00 AM", "2/2/25 12:00:01 AM"),
+    "month names": with_times("28 Feb 2025 23:59:59", '"March 1, 2025 0:00:00"', "01-Mar-25 00:00:01"),
+    "a spreadsheet's days": with_times(
+        45730.5208912037, 45730.5209027778, 45730.5209143519, title="time (days)"
+    ),
+    "units row": "time,robot,x,y,battery\n[ms],-,cm,,%\n0,r,0,0.5,90\n1000,r,25,-0.5,85\n2000,r,112.5,0,80",
     "percent signs": with_levels("90%", "85 %", "80%"),
     "bare percent": with_levels(90, 85, 80),
 }
@@ -98,6 +109,11 @@ def test_without_the_column_the_battery_is_unknown_and_a_warning_says_so(read, c
     assert "no reading of r.battery" in caplog.text
 
 
+def test_times_that_may_be_milliseconds_get_a_warning(read, caplog):
+    assert len(read(with_times(0, 100, 200))["r.x"]) == 201
+    assert "r has a position only every 100 s, and a step has 1 s" in caplog.text
+
+
 def test_a_fleet_starts_when_every_robot_has_a_position(read):
     trace = read("time,robot,x,y\n0,r,0,0\n4,r,4,0\n1,Zoë 2,7,0\n2,Zoë 2,8,0".encode("cp1252"), FLEET)
     np.testing.assert_equal([trace["r.x"], trace["Zoë 2.x"]], [[1, 2, 3, 4], [7, 8, math.nan, math.nan]])
@@ -130,6 +146,9 @@ def test_a_missions_own_signal_is_a_column(read):
         (CLEAN + "1,r,9,0,1", "run.csv:5: line 3 puts r elsewhere at the same time"),
         (CLEAN + "3,r,0,0,250", "run.csv:5: battery: a level is a fraction or a percentage"),
         (CLEAN + "01/02/2025 10:00,r,0,0,1", "run.csv:5: expected seconds"),
+        (CLEAN + "31/31/2025 10:00:00,r,0,0,1", "run.csv:5: there is no such date"),
+        (with_times(45730.52089, 45730.52090, 45731.4), "run.csv:1: as seconds, the times span only 0.879 s"),
+        (with_times(0.52089, 0.52090, 0.52091), "'time (days)' for a spreadsheet's dates"),
         (CLEAN + "1766316000,r,0,0,1", "the limit is 1,000,000"),
         ("time;x;y\n0;0,5;0.5\n1;1,234;0", "run.csv:3: x: '1,234' could be 1.234 or 1234"),
         (b"\x00\x01\x02\xff" * 9, "run.csv"),
@@ -142,7 +161,25 @@ def test_a_wrong_file_is_refused_with_the_line_and_the_cause(read, content, mess
 
 
 CELLS = st.sampled_from(
-    ["0", "1", "2.5", "1,5", "r", "", '"', "nan", "9%", "1e19", "-3", "1:00", "x", "\n", "²"]
+    [
+        "0",
+        "1",
+        "2.5",
+        "1,5",
+        "r",
+        "",
+        '"',
+        "nan",
+        "9%",
+        "1e19",
+        "-3",
+        "1:00",
+        "1/2/3 4:05:06",
+        "may may may 1:00:00",
+        "x",
+        "\n",
+        "²",
+    ]
 )
 
 
