@@ -88,7 +88,7 @@ def check_run(mission: Mission, run: RecordedRun) -> Verdict:
             )
     if monitor.horizon > mission.steps:
         notes.append(f"The horizon grew from the mission's {mission.steps} steps to {monitor.horizon}.")
-    if monitor.tree_status is not Trit.TRUE and _true_with_later_starts(mission, run):
+    if monitor.tree_status is not Trit.TRUE and _true_with_later_starts(mission, run, phases):
         notes.append(
             "The tree's formula is True on this run, but only by starting a node later than a ticked tree "
             "would. An offline plan may do that; a live run may not."
@@ -135,10 +135,11 @@ def _unordered(node: Node) -> Node:
     return replace(node, ordered=False, children=tuple(map(_unordered, node.children)))
 
 
-def _true_with_later_starts(mission: Mission, run: RecordedRun) -> bool:
-    if run.last > _LONGEST_EVALUATED or any(
-        not node.memory for _, _, node in mission.tree.walk() if node.op is Op.SEQUENCE
-    ):
+def _true_with_later_starts(mission: Mission, run: RecordedRun, phases: Sequence[list[Phase]]) -> bool:
+    """A condition that opened again is another reason for the formula and the monitor to differ."""
+    rechecks = any(not node.memory for _, _, node in mission.tree.walk() if node.op is Op.SEQUENCE)
+    reopened = rechecks and any(phase.ended for own in phases for phase in own[:-1])
+    if run.last > _LONGEST_EVALUATED or reopened:
         return False
     return Evaluator(run.trace, window=max(mission.steps, run.last)).value(mission.tree.formula) is Trit.TRUE
 

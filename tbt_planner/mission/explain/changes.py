@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from tbt_planner.mission.explain.knobs import Knob
-from tbt_planner.mission.explain.parts import Part, parts_of
+from tbt_planner.mission.explain.parts import Part
 from tbt_planner.mission.explain.trials import Trials
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.plan import Status
@@ -44,7 +44,7 @@ def easing(knobs: Sequence[Knob], conflict: Sequence[Part], trials: Trials) -> l
 
 def working(change: Change, trials: Trials) -> Change | None:
     """Return the least change, from this one on, that gives the whole mission a plan."""
-    whole = _least(change.knob, change.notches - 1, lambda m: trials.plan(m, parts_of(m)).status)
+    whole = _least(change.knob, change.notches - 1, lambda m: trials.plan(m, trials.parts(m)).status)
     return change if whole is not None and whole.notches == change.notches else whole
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from tbt_planner.mission.explain.parts import Part, parts_of
+from tbt_planner.mission.explain.parts import Part
 from tbt_planner.mission.explain.trials import Trials
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.plan import Status
@@ -25,7 +25,7 @@ class Conflict:
 
 def find_conflict(mission: Mission, trials: Trials) -> Conflict | None:
     """Return a conflict, or None if the mission has a plan or the time ran out before any proof."""
-    parts = parts_of(mission)
+    parts = trials.parts(mission)
     reserve = trials.seconds_left * 0.6  # for a conflict that is not proved smallest, and for the changes
 
     def has_time() -> bool:

@@ -12,7 +12,7 @@ from tbt_planner.mission.explain.causes import causes_of, readings_of
 from tbt_planner.mission.explain.changes import Change, easing, working
 from tbt_planner.mission.explain.conflict import Conflict, find_conflict
 from tbt_planner.mission.explain.knobs import ACCELERATION, STEPS, knobs_for
-from tbt_planner.mission.explain.parts import parts_of
+from tbt_planner.mission.explain.parts import Part
 from tbt_planner.mission.explain.trials import Trials
 from tbt_planner.mission.mission import Mission
 from tbt_planner.solvers import warm_up
@@ -52,32 +52,40 @@ def explain(
     return " ".join(_sentences(mission, trials, ())) or None
 
 
-def _sentences(mission: Mission, trials: Trials, made: Sequence[Change]) -> Iterator[str]:
-    """Explain one conflict. If no change alone mends the mission, end that conflict and go on to the next."""
+def _sentences(mission: Mission, trials: Trials, made: Sequence[tuple[object, str]]) -> Iterator[str]:
+    """Explain one conflict. If no change alone mends the mission, end that conflict and go on to the next.
+
+    ``made`` has the changes so far, each as what it changed and its text.
+    """
     conflict = _lasting_conflict(mission, trials) or find_conflict(mission, trials)
     if conflict is None:
         if made:
             yield "No change that works was found in the time limit."
         return
     causes = causes_of(mission, conflict.parts, mid_run=trials.mid_run)
-    eased = easing(knobs_for(mission, conflict.parts, causes, trials.mid_run), conflict.parts, trials)
+    knobs = knobs_for(mission, conflict.parts, causes, trials.mid_run)
+    eased = easing([k for k in knobs if not (k.once and k.name in dict(made))], conflict.parts, trials)
     if made:
-        yield f"Another conflict stays with {made[-1].text}."
+        yield f"Another conflict stays {'after' if isinstance(made[-1][0], Part) else 'with'} {made[-1][1]}."
     if causes:
         yield f"Cause: {'; '.join(cause.text for cause in causes[:_MOST_NAMES])}."
     yield _members(mission, conflict, eased, trials.mid_run)
     changes = _nearest(eased, trials)
-    if eased and not changes and len(made) + 1 < _MOST_CONFLICTS and trials.seconds_left:
+    may_go_on = len(made) + 1 < _MOST_CONFLICTS and trials.seconds_left
+    if eased and not changes and may_go_on:
         first = min(eased, key=lambda change: change.knob.name != STEPS)
-        yield from _sentences(first.mission, trials, [*made, first])
+        yield from _sentences(first.mission, trials, [*made, (first.knob.name, first.text)])
         return
     omissions = _omissions(mission, conflict, trials, tasks_too=not changes)
     options = [f"{change.text}{_verb(change)}" for change in changes] + omissions
-    if not options:
-        yield f"No single change that works was found{'' if trials.seconds_left else ' in the time limit'}."
+    if not options and conflict.parts and may_go_on:
+        trials.dropped.append(part := conflict.parts[-1])
+        yield from _sentences(mission, trials, [*made, (part, _without(part))])
+    elif not options:
+        yield f"No change that works was found{'' if trials.seconds_left else ' in the time limit'}."
     elif made:
-        latest = {change.knob.name: change.text for change in (*made, *changes[:1])}
-        yield f"Changes that work together: {'; '.join([*latest.values(), *omissions[: not changes]])}."
+        last = (changes[0].knob.name, changes[0].text) if changes else (None, omissions[0])
+        yield f"Changes that work together: {'; '.join(dict([*made, last]).values())}."
     else:
         yield f"Nearest change that works: {options[0]}."
         if options[1:]:
@@ -89,7 +97,7 @@ def _lasting_conflict(mission: Mission, trials: Trials) -> Conflict | None:
 
     With at most two parts it is a smallest one, as any other has a part and the acceleration limit.
     """
-    if not causes_of(mission, parts_of(mission), mid_run=trials.mid_run):
+    if not causes_of(mission, trials.parts(mission), mid_run=trials.mid_run):
         return None
     robots = tuple(replace(robot, accel=100 * robot.accel) for robot in mission.world.robots)
     conflict = find_conflict(replace(mission, world=replace(mission.world, robots=robots)), trials)
@@ -102,7 +110,7 @@ def _verb(change: Change) -> str:
 
 def _members(mission: Mission, conflict: Conflict, eased: Sequence[Change], mid_run: bool) -> str:
     """Name the conflict's parts, with the steps and the acceleration where more of them would end it."""
-    names = [part.label for part in conflict.parts] or ["the tree's hand-overs, of one step each"]
+    names = [part.label for part in conflict.parts] or ["the tree's one-step hand-overs"]
     if len(names) > _MOST_NAMES:
         names[_MOST_NAMES:] = [f"{len(names) - _MOST_NAMES} more"]
     knobs = {change.knob.name for change in eased}
@@ -133,12 +141,16 @@ def _nearest(eased: Sequence[Change], trials: Trials) -> list[Change]:
 def _omissions(mission: Mission, conflict: Conflict, trials: Trials, *, tasks_too: bool) -> list[str]:
     """Return the conflict's parts without which the whole mission has a plan, the world's first."""
     candidates = [part for part in reversed(conflict.parts) if tasks_too or not part.in_tree]
-    everything = parts_of(mission)
+    everything = trials.parts(mission)
     return [
-        f"doing without {part.label}"
+        _without(part)
         for part in candidates[:_MOST_CHANGES]
         if trials.plan(mission, [other for other in everything if other != part]).found
     ]
+
+
+def _without(part: Part) -> str:
+    return f"doing without {part.label}"
 
 
 def _reading(name: str, value: float) -> str:

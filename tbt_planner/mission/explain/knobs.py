@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.text import is_set
 from tbt_planner.logic.tree import Node, Op
 from tbt_planner.mission.explain.causes import Cause, readings_of
 from tbt_planner.mission.explain.parts import Part, goals_of, node_at, with_node
@@ -30,12 +31,14 @@ class Knob:
         name: knobs with one name are alternatives, of which only the nearest is told.
         notch: one notch as a share of the setting's present size, by which changes are compared.
         turn: from a number of notches to the changed mission and the words for that change.
+        once: a later conflict may not turn it again, since that would undo the change or falsify its words.
     """
 
     name: str
     most: int
     notch: float
     turn: Callable[[int], tuple[Mission, str]]
+    once: bool = False
 
 
 def knobs_for(
@@ -59,6 +62,7 @@ def knobs_for(
     ]
     readings = readings_of(mission, conflict)
     knobs += [_battery(mission, robot.name) for robot in world.robots if f"{robot.name}.battery" in readings]
+    knobs += [knob for name in world.signals if name in readings for knob in _signal(mission, name)]
     for cause in causes:
         if cause.region is not None:
             knobs += [_moved_region(mission, world.region(cause.region), way) for way in _DIRECTIONS]
@@ -122,6 +126,26 @@ def _battery(mission: Mission, name: str) -> Knob:
     return Knob(f"battery {name}", 100 - percent, 0.01, turn)
 
 
+def _signal(mission: Mission, name: str) -> Iterator[Knob]:
+    """Yield a knob of one notch for each side of each threshold that the tree sets on an outside signal."""
+    present = mission.world.signals[name]
+    values: set[float] = set()
+    for piece in (piece for _, _, node in mission.tree.walk() for piece in node.leaf.walk()):
+        if piece == is_set(name):
+            values |= {0.0, 1.0}
+        elif isinstance(piece, f.Predicate) and [signal for signal, _ in piece.terms] == [name]:
+            weight = piece.terms[0][1]
+            beyond = piece.margin or 0.01 * (abs(piece.bound) or abs(weight))
+            values |= {(piece.bound + piece.margin) / weight, (piece.bound - beyond) / weight}
+
+    def knob(value: float) -> Knob:
+        changed = _with_world(mission, signals={**mission.world.signals, name: value})
+        share = 1.0 if math.isnan(present) else abs(value - present) / max(abs(value), abs(present))
+        return Knob(f"signal {name}", 1, share, lambda _: (changed, f"{name} at {value:.10g}"), once=True)
+
+    yield from map(knob, sorted({float(f"{value:.10g}") + 0.0 for value in values} - {present}))
+
+
 def _durations(mission: Mission, part: Part, mid_run: bool) -> Iterator[Knob]:
     node = node_at(mission.tree, part.path)
     leaf = node.leaf
@@ -133,9 +157,8 @@ def _durations(mission: Mission, part: Part, mid_run: bool) -> Iterator[Knob]:
             words = f"{amount} for the '{key}' of {part.label}" + ("" if mid_run else f" ({value} in all)")
             return replace(mission, tree=with_node(mission.tree, part.path, change(value))), words
 
-        return Knob(
-            f"{key} {part.path}", mission.steps - steps if sign > 0 else steps, 1 / max(steps, 1), turn
-        )
+        most = mission.steps - steps if sign > 0 else steps
+        return Knob(f"{key} {part.path}", most, 1 / max(steps, 1), turn, once=True)
 
     if node.op is Op.DEADLINE:
         yield knob("timeout", node.count, 1, lambda count: replace(node, count=count))
@@ -160,7 +183,7 @@ def _moved_region(mission: Mission, region: Region, way: str) -> Knob:
         words = f"{region.name} moved by {notches * _CENTIMETRE:g} m in {way}"
         return _with_region(mission, replace(region, vertices=vertices)), words
 
-    return Knob(f"place of {region.name}", 2**15, _CENTIMETRE, turn)
+    return Knob(f"place of {region.name}", 2**15, _CENTIMETRE, turn, once=True)
 
 
 def _moved_robot(mission: Mission, name: str, way: str) -> Knob:

@@ -10,7 +10,7 @@ from tbt_planner.errors import InputError, SolverError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.mission.explain.parts import Part, rule, tasks
+from tbt_planner.mission.explain.parts import Part, parts_of, rule, tasks
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.plan import Plan, Status
 from tbt_planner.solvers import solve
@@ -21,19 +21,28 @@ _GREATEST_SHARE = 0.2
 
 
 class Trials:
-    """Tries missions until ``time_limit`` seconds have passed or ``cancel`` is set."""
+    """Tries missions until ``time_limit`` seconds have passed or ``cancel`` is set.
+
+    Attributes:
+        dropped: the parts that the explanation has proposed to do without.
+    """
 
     def __init__(self, time_limit: float, cancel: threading.Event | None, solver: str, mid_run: bool) -> None:
         self._deadline = time.perf_counter() + time_limit
         self._longest = time_limit * _GREATEST_SHARE
         self._cancel, self._solver = cancel, solver
         self.mid_run = mid_run
+        self.dropped: list[Part] = []
 
     @property
     def seconds_left(self) -> float:
         """The time that is left, which is 0 once cancelled."""
         cancelled = self._cancel is not None and self._cancel.is_set()
         return 0.0 if cancelled else max(self._deadline - time.perf_counter(), 0.0)
+
+    def parts(self, mission: Mission) -> list[Part]:
+        """Return the mission's parts that are still asked for."""
+        return [part for part in parts_of(mission) if part not in self.dropped]
 
     def plan(self, mission: Mission, kept: Sequence[Part]) -> Plan:
         """Return any plan that meets the kept parts, or the proof that there is none, or a timeout."""

@@ -72,10 +72,16 @@ def test_a_run_longer_than_the_mission_grows_the_horizon_only_if_it_must():
     assert checked({"formula": "always(x <= 1.5)"}, "..A...C", steps=3).status is Trit.TRUE
 
 
-def test_a_run_that_needs_a_late_hand_over_fails_with_a_note():
-    verdict = checked({"sequence": [A, {**B, "within": 1}]}, "A....B")
+@pytest.mark.parametrize("memory", [True, False])
+def test_a_run_that_needs_a_late_hand_over_fails_with_a_note(memory):
+    verdict = checked({"sequence": [A, {**B, "within": 1}], "memory": memory}, "A....B")
     assert verdict.status is Trit.FALSE
     assert "formula is True on this run, but only by starting a node later" in verdict.notes[0]
+
+
+def test_a_condition_that_opened_again_is_not_blamed_on_a_late_hand_over():
+    verdict = checked({**PAPER, "memory": False}, ".A...B", "hhhl")
+    assert (verdict.status, verdict.notes) == (Trit.UNKNOWN, [])
 
 
 def test_an_ordered_selector_may_have_been_planned_through_a_later_child():

@@ -1,3 +1,4 @@
+# ruff: noqa: E501 (a table of cases)
 import itertools
 import re
 import threading
@@ -75,6 +76,11 @@ def test_two_robots_sent_to_one_spot_are_named():
         ({"battery_at_least": 0.5}, {"robots": {"r": {"position": [0, 0]}}}, ["with no reading of r.battery"]),
         ({"formula": "always[8,8](vx >= 1)"}, {}, ["ending at rest", "9 steps are enough"]),
         ({"formula": "x >= 1 and x <= -1"}, {}, ["alone", "doing without"]),
+        ({"wait_for": "door"}, {"signals": {"door": False}}, ["with door at 0. Nearest change that works: door at 1."]),
+        ({"formula": "2 * wind <= 9"}, {"signals": {"wind": 7}}, ["Nearest change that works: wind at 4.5."]),
+        ({"formula": "wind > 8"}, {"signals": {"wind": 7}}, ["Nearest change that works: wind at 8.08."]),
+        ({"sequence": [{"constant": "failure"}, D]}, {"steps": 3}, ["together: doing without 'Failure'; 4 steps."]),
+        ({"sequence": [{"formula": "door"}, {"formula": "not door"}]}, {"signals": {"door": False}}, ["together: door at 1; doing without 'not door'."]),
         ({"sequence": [A, A, A]}, {"steps": 1}, ["hand-overs"]),
     ],
 )  # fmt: skip
@@ -105,7 +111,7 @@ def test_a_conflict_that_is_not_proved_smallest_says_so(monkeypatch):
         return conflict._by_deletion(mission, parts_of(mission), trials, least=0)
 
     monkeypatch.setattr("tbt_planner.mission.explain.explanation.find_conflict", out_of_time)
-    text = why({"sequence": [A, D]}, 3)
+    text = why({"sequence": [{"wait": 0}, D]}, 3)
     assert text.startswith("Conflict (not proved smallest in the time limit): 'Reach D', ending at rest")
 
 
