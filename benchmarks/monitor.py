@@ -1,6 +1,6 @@
 """Time and memory of judging a recorded run, at 1,000 and at 10,000 steps.
 
-Run it as ``python benchmarks/monitor.py``. Linear time shows as a ratio near 10, and flat memory near 1.
+Run it as ``python -m benchmarks.monitor``. Linear time shows as a ratio near 10, and flat memory near 1.
 The robots sway around their starts and never finish, so that the monitor works at every step.
 """
 
