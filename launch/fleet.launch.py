@@ -3,6 +3,7 @@
 from ament_index_python import get_package_share_path
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
+from launch.substitutions import LaunchConfiguration
 
 
 def generate_launch_description():
@@ -12,6 +13,9 @@ def generate_launch_description():
     return LaunchDescription(
         [
             DeclareLaunchArgument("mission", default_value=mission, description="The mission file."),
-            IncludeLaunchDescription(str(share / "launch" / "simulation.launch.py")),
+            IncludeLaunchDescription(
+                str(share / "launch" / "simulation.launch.py"),
+                launch_arguments=[("mission", LaunchConfiguration("mission"))],
+            ),
         ]
     )

@@ -1,9 +1,9 @@
 """The planner, its trackers and the simulator, for any mission."""
 
-from ament_index_python import get_packages_with_prefixes
+from ament_index_python import get_package_share_path, get_packages_with_prefixes
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution, ThisLaunchFileDir
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -11,8 +11,11 @@ from launch_ros.parameter_descriptions import ParameterValue
 def generate_launch_description():
     """Start the nodes of planner.launch.py, and simulated robots for them."""
     has_rviz = "rviz2" in get_packages_with_prefixes()
+    # With a plain path, --show-args finds the included file's arguments too.
+    planner = str(get_package_share_path("tbt_planner") / "launch" / "planner.launch.py")
     return LaunchDescription(
         [
+            DeclareLaunchArgument("mission", description="The mission file."),
             DeclareLaunchArgument(
                 "rviz",
                 default_value=str(has_rviz).lower(),
@@ -23,7 +26,7 @@ def generate_launch_description():
                     # Each namespace has its own simulator, and so its own clock.
                     SetRemap("/clock", "clock"),
                     IncludeLaunchDescription(
-                        PathJoinSubstitution([ThisLaunchFileDir(), "planner.launch.py"])
+                        planner, launch_arguments=[("mission", LaunchConfiguration("mission"))]
                     ),
                     OpaqueFunction(function=simulator),
                 ]

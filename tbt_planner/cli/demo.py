@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     from tbt_planner.mission import load_mission
     from tbt_planner.ros.bag import new_bag
     from tbt_planner.ros.demo import run_demo
-    from tbt_planner.ros.names import check_names
+    from tbt_planner.ros.names import check_names, full_namespace
     from tbt_planner.solvers import warm_up
     from tbt_planner.viz import animation
     from tbt_planner.viz.figures import check_picture
@@ -42,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
     world = check_names(load_mission(file), os.fspath(file)).world
     if not 0.01 <= args.speed <= 100:
         raise InputError(f"--speed must be from 0.01 to 100, found {args.speed:g}")
+    namespace = full_namespace(f"demo_{os.getpid()}" if args.namespace is None else args.namespace)
     check_picture(args.plot)
     if args.animation:
         animation.check_animation(args.animation)
@@ -51,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         seen = run_demo(
             file,
             world,
-            namespace=f"demo_{os.getpid()}" if args.namespace is None else args.namespace,
+            namespace=namespace,
             solver=args.solver,
             speed=args.speed,
             arguments=args.ros_args,

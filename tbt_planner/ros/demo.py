@@ -58,7 +58,7 @@ def run_demo(
         InputError: a node ended by itself.
     """
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    names = ["-r", f"__ns:=/{namespace.strip('/')}", "-r", "/clock:=clock"]
+    names = ["-r", f"__ns:={namespace}", "-r", "/clock:=clock"]
     shared = {"mission": os.fspath(file), "use_sim_time": True}
     own: dict[str, dict[str, object]] = {
         "planner": {"solver": solver, "progress_file": ""},

@@ -12,7 +12,7 @@ from tbt_planner.ros.runtime import BaseNode
 
 
 class TrajectoryInput:
-    """Hands each trajectory to a tracker. One that cannot be followed is refused, with one warning a cause."""
+    """Hands each trajectory to a tracker. One that cannot be followed is refused, with a warning."""
 
     def __init__(self, node: BaseNode, topic: str, tracker: Tracker, frame: str) -> None:
         self._node, self._tracker, self._frame = node, tracker, frame

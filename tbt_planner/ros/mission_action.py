@@ -27,7 +27,7 @@ class _Goal:
 
 
 class MissionAction:
-    """Serves ``~/execute_mission``. A goal lasts as long as its mission, and a new goal aborts the old one."""
+    """Serves ``~/execute_mission``. A goal lasts as long as its mission, and a new one aborts the old."""
 
     def __init__(
         self,

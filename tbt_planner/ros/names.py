@@ -26,6 +26,14 @@ def check_names(mission: Mission, place: str | None = None) -> Mission:
     return mission
 
 
+def full_namespace(name: str) -> str:
+    """Return a namespace with its leading slash, or raise InputError if ROS cannot take it."""
+    words = name.strip("/")
+    if not re.fullmatch(f"({_WORD}(/{_WORD})*)?", words) or len(words) > _LONGEST:
+        raise InputError(f"the namespace '{name}' is not a ROS name; {_RULE}, such as '{_nearest(name)}'")
+    return f"/{words}"
+
+
 def signal_topic(mission: Mission, name: str) -> str:
     """Return the topic that feeds an outside signal."""
     return mission.signal_topics.get(name, f"signals/{name}")

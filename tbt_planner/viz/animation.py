@@ -102,7 +102,7 @@ def save_animation(world: World, moments: Sequence[Moment], path: str | os.PathL
 
 
 def _frames(world: World, moments: Sequence[Moment], lengths: Sequence[int]) -> Iterator[Image.Image]:
-    """Yield the picture after each of these numbers of moments. The map is drawn only when the tree changes."""
+    """Yield the picture after each of these numbers of moments. The map is redrawn only with the tree."""
     figure, axes = _stage(world, moments)
     figure.set_dpi(_DPI)
     canvas, tree_axes = FigureCanvasAgg(figure), figure.axes[0]
