@@ -1,0 +1,146 @@
+"""``tbt-planner demo``, as a user runs it."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from ros_rig import PATIENCE, environment, mission_text, position, visits
+from ros_scenarios import STUDY
+from rosbags.highlevel import AnyReader
+
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.viz.colours import robot_colour
+
+COMMAND = [sys.executable, "-m", "tbt_planner"]
+
+
+def run(folder, *words):
+    options = {"cwd": folder, "env": environment(folder), "timeout": 2 * PATIENCE}
+    return subprocess.run([*COMMAND, *words], capture_output=True, text=True, check=False, **options)
+
+
+def in_bag(folder, topic):
+    with AnyReader([folder / "run"]) as bag:
+        connections = [connection for connection in bag.connections if connection.topic.endswith(topic)]
+        assert len(connections) == 1
+        return [
+            bag.deserialize(data, connection.msgtype) for connection, _, data in bag.messages(connections)
+        ]
+
+
+def children(output):
+    return [int(number) for number in re.findall(r"\(process (\d+)\)", output)]
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, compiled):
+    folder = tmp_path_factory.mktemp("demo")
+    done = run(folder, "demo", "--bag", "run", "--animation", "run.gif")
+    assert done.returncode == 0, done.stdout + done.stderr
+    return folder, done.stdout
+
+
+def test_the_battery_falls_on_the_way_and_the_robot_drives_a_c_b(demo):
+    folder, output = demo
+    assert visits(map(position, in_bag(folder, "rover/odom")), STUDY) == ["C", "A", "C", "B"]
+    assert re.findall("the plan is (.*)", output) == [
+        "Reach A > Battery >= 80% > Reach B",
+        "Reach A > Recharge > Reach B",
+    ]
+    assert re.search(
+        r"Reach A +RUNNING(.|\n)*Recharge \(reach\) +RUNNING.*active(.|\n)*Reach B +SUCCESS", output
+    )
+    assert len(set(children(output))) == 2 and not any(map(is_running, children(output)))
+
+
+def test_the_picture_and_the_animation_show_the_robot(demo):
+    def robot_pixels(image):
+        pixels = np.asarray(image.convert("RGB")) / 255
+        return np.count_nonzero(np.abs(pixels - robot_colour(0)).max(axis=2) < 0.1)
+
+    with Image.open(demo[0] / "demo.png") as picture, Image.open(demo[0] / "run.gif") as animation:
+        assert robot_pixels(picture) > 500
+        first = robot_pixels(animation)
+        animation.seek(animation.n_frames - 1)
+        assert animation.n_frames > 50 and robot_pixels(animation) > first > 0
+
+
+def test_check_on_the_bag_gives_the_statuses_that_the_node_published(demo):
+    folder, _ = demo
+    assert list((folder / "run").glob("*.mcap"))
+    statuses = in_bag(folder, "tbt_planner/status")
+    assert {status.step for status in statuses} >= set(range(statuses[-1].step))
+    published = [(n.name, Trit(n.status).status, n.start, n.end) for n in statuses[-1].nodes]
+    for options in ([], ["--resample"]):  # from the samples that the node judged, and from the odometry alone
+        done = run(folder, "check", "battery", "run", "--json", *options)
+        result = json.loads(done.stdout)
+        assert (done.returncode, result["status"]) == (0, "SUCCESS")
+        checked = [(n["name"], n["status"], n["start"], n["end"]) for n in result["nodes"]]
+        width = 2 if options else 4
+        assert [row[:width] for row in checked] == [row[:width] for row in published]
+
+
+def test_a_mission_with_no_plan_ends_with_1_and_the_reason(tmp_path, compiled):
+    (tmp_path / "my: wall #1.yaml").write_text(mission_text({"reach": "A"}, avoid=["A"]))
+    done = run(tmp_path, "demo", "my: wall #1.yaml")
+    assert done.returncode == 1
+    assert "no_plan" in done.stdout and "The mission did not succeed: " in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["name.yaml"], "name.yaml: the robot's name 'my robot' cannot be a ROS name"),
+        (["--bag", "name.yaml"], "exists already"),
+        (["--animation", "run.mp4"], ".gif"),
+        (["--speed", "0"], "--speed"),
+        (["--namespace", "a b"], "the namespace 'a b' is not a ROS name"),
+        (["--ros-args", "-p", "tracking_margin:=-1"], "parameter tracking_margin"),
+    ],
+)
+def test_bad_input_ends_with_2_and_leaves_nothing(tmp_path, compiled, words, message):
+    (tmp_path / "name.yaml").write_text(
+        mission_text({"reach": "A"}, robots={"my robot": {"position": [0, 0]}})
+    )
+    done = run(tmp_path, "demo", *words)
+    assert done.returncode == 2
+    assert message in done.stderr and "Traceback" not in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["name.yaml"]
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
+def test_no_process_outlives_the_demo(tmp_path, compiled, how):
+    options = {"cwd": tmp_path, "env": environment(tmp_path), "start_new_session": True, "text": True}
+    with subprocess.Popen(
+        [*COMMAND, "demo"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options
+    ) as demo:
+        output = ""
+        while "executing" not in output:
+            line = demo.stdout.readline()
+            assert line, output
+            output += line
+        if how == "kill":
+            demo.kill()
+        else:
+            os.killpg(demo.pid, signal.SIGINT)
+        _, errors = demo.communicate(timeout=PATIENCE)
+    assert demo.returncode == {"ctrl-c": 130, "kill": -signal.SIGKILL}[how] and "Traceback" not in errors
+    deadline = time.monotonic() + PATIENCE
+    while any(map(is_running, children(output))):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
