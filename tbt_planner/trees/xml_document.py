@@ -14,7 +14,7 @@ MAX_NESTING = 60
 MAX_ATTRIBUTES = 100
 MAX_FILES = 100
 
-_ADVICE = "; in an attribute, write < as &lt; and & as &amp;"
+_ADVICE = "; put a value in straight quotes, and in an attribute, write < as &lt; and & as &amp;"
 
 
 @dataclass
