@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -23,21 +25,32 @@ _MATH = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only compiled code calls and that allocates nothing.
-
-    Without reference counts, passing tuples of arrays between kernels costs next to nothing.
-    """
+    """Compile a function that only compiled code calls. It allocates nothing, so it counts no references."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast("Function", numba.njit(**options, **_MATH)(function))
+    dispatcher = numba.njit(**options, **_MATH)(function)
+    # Numba would compile the function again for each width of integer, and for each constant.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widest, args)), keywords)
+    return cast("Function", dispatcher)
+
+
+def _widest(kind: Any) -> Any:
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk where that works."""
-    # Numba notices a change to the function's own file only, so the cache's name covers its neighbours too.
-    sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
-    function.__qualname__ += f"_{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
     options = {"nogil": True, "no_cfunc_wrapper": True, **_MATH}
     try:
         return cast("Function", numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache can be written
         return cast("Function", numba.njit(**options)(function))
+
+
+@cache
+def _checksum(folder: Path) -> int:
+    """Numba notices a change to a function's own file only, so the cache's name covers what it may call."""
+    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    texts = (path.read_bytes() for path in paths)
+    return zlib.crc32(b"".join(text for text in texts if re.search(rb"numba|@kernel|NamedTuple", text)))

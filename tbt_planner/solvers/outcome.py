@@ -6,10 +6,10 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.model.plan import OPTIMAL_GAP
+from tbt_planner.model.plan import OPTIMAL_GAP, relative_gap
 from tbt_planner.model.system import Array
 
 
@@ -38,6 +38,30 @@ class Settings:
     def must_stop(self) -> bool:
         """Whether the time is up or the caller has cancelled."""
         return time.perf_counter() >= self.deadline or (self.cancel is not None and self.cancel.is_set())
+
+    def sooner(self, seconds: float) -> Settings:
+        """Return these settings with the deadline that much earlier."""
+        return replace(self, deadline=self.deadline - seconds)
+
+
+class Reporter:
+    """Tells the caller's ``progress`` how a solve stands, ten times a second."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._progress = settings.progress
+        self._last = time.perf_counter()
+
+    def is_due(self) -> bool:
+        """Whether someone listens and has not heard for a while."""
+        return self._progress is not None and time.perf_counter() >= self._last + 0.1
+
+    def __call__(self, cost: float, lower_bound: float) -> None:
+        """Report the best plan's cost, which is infinite while there is none, and the bound."""
+        self._last = time.perf_counter()
+        if self._progress is not None and cost < math.inf:
+            self._progress(Progress(cost, min(lower_bound, cost), relative_gap(cost, lower_bound)))
+        elif self._progress is not None:
+            self._progress(Progress(None, lower_bound, None))
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,13 +68,14 @@ def _operand_cells(program: Program, layer: int, operand: int, t: int, beyond: i
 
 
 @entry
-def mark_wanted(program: Program, cells: Ints, root: int, start: int) -> tuple[int, int]:
-    """Mark the cells that the root reads. Return their number, and a bound on their inputs."""
+def mark_wanted(program: Program, cells: Ints, roots: Ints, start: int) -> tuple[int, int]:
+    """Mark the cells that the roots read. Return their number, and a bound on their inputs."""
     beyond = cells.shape[1] - 1
     cells.fill(_UNUSED)
-    cells[root, start] = _WANTED
+    for root in roots:
+        cells[root, start] = _WANTED
     count = inputs = 0
-    for layer in range(root, -1, -1):
+    for layer in range(len(cells) - 1, -1, -1):
         for t in range(beyond + 1):
             if cells[layer, t] == _WANTED:
                 count += 1
@@ -186,15 +187,18 @@ def expand(
 
 
 @entry
-def compact(nodes: Nodes, root: int, old: Ints, start: Ints, inputs: Ints) -> tuple[int, int]:
-    """Number the nodes under the root, literals first, and list each gate's inputs, literals first.
+def compact(nodes: Nodes, roots: Ints, old: Ints, start: Ints, inputs: Ints) -> tuple[int, int]:
+    """Number the nodes under the roots, literals first, and list each gate's inputs, literals first.
 
-    ``old`` gets each node's former number. Return the first gate's number and the number of nodes.
+    ``roots`` get their new numbers, and ``old`` each node's former one. Return the first gate's number and
+    the number of nodes.
     """
-    number = nodes.seen
+    number, top = nodes.seen, 0
     number.fill(0)
-    number[root] = 1
-    for node in range(root, TRUE, -1):
+    for root in roots:
+        number[root], top = 1, max(top, root)
+    number[FALSE], number[TRUE] = FALSE, TRUE
+    for node in range(top, TRUE, -1):
         if number[node]:
             for i in range(nodes.start[node], nodes.start[node + 1]):
                 number[nodes.inputs[i]] = 1
@@ -202,7 +206,7 @@ def compact(nodes: Nodes, root: int, old: Ints, start: Ints, inputs: Ints) -> tu
     end = 0
     for gates in range(2):
         first_gate = count
-        for node in range(TRUE + 1, root + 1):
+        for node in range(TRUE + 1, top + 1):
             if number[node] and (nodes.kind[node] != LITERAL) == gates:
                 number[node], old[count] = count, node
                 for later in range(2):
@@ -212,4 +216,6 @@ def compact(nodes: Nodes, root: int, old: Ints, start: Ints, inputs: Ints) -> tu
                             end += 1
                 count += 1
                 start[count] = end
+    for i in range(len(roots)):
+        roots[i] = number[roots[i]]
     return first_gate, count

@@ -33,9 +33,10 @@ class _Ask(NamedTuple):
     last: int
 
 
-def lower(formula: f.Formula, start: int, layers: Layers, traits: Traits) -> Layer:
-    """Return a layer whose cell ``start`` holds exactly when φ(start, T) is True."""
-    return _Lowering(layers, traits).exactly(formula, 1, layers.steps, _Ask(0, None, start, start))
+def lower(formulas: Sequence[f.Formula], start: int, layers: Layers, traits: Traits) -> list[Layer]:
+    """Return a layer for each φ, whose cell ``start`` holds exactly when φ(start, T) is True."""
+    lowering = _Lowering(layers, traits)
+    return [lowering.exactly(formula, 1, layers.steps, _Ask(0, None, start, start)) for formula in formulas]
 
 
 class _Lowering:

@@ -1,39 +1,114 @@
+"""From a problem to the search's answer."""
+
 from __future__ import annotations
-import math, os
+
+import math
+import time
+from collections.abc import Mapping
+
 import numpy as np
-from tbt_planner.solvers.outcome import Outcome
-from tbt_planner.solvers.graph import *
-from tbt_planner.solvers.response import respond
-from tbt_planner.solvers.search.whitening import whiten
+
+from tbt_planner.logic import formula as f
+from tbt_planner.model.plan import OPTIMAL_GAP
+from tbt_planner.model.problem import Problem
+from tbt_planner.model.system import Array, LinearSystem, Polytope
+from tbt_planner.solvers.graph import FALSE, build_graph
+from tbt_planner.solvers.outcome import Outcome, Reporter, Settings
+from tbt_planner.solvers.response import Response, respond
+from tbt_planner.solvers.search.team import Team
+from tbt_planner.solvers.search.outline import outline_of
+from tbt_planner.solvers.search.plain import solve_plainly
 from tbt_planner.solvers.search.rows import tabulate
-from tbt_planner.solvers.search.state import *
-from tbt_planner.solvers.search.frontier import *
-from tbt_planner.solvers.search.loop import *
-P=[3,1,0.3,0]
-def warm_up():
-    from tbt_planner.logic import formula as f
-    from tbt_planner.model.problem import Problem
-    from tbt_planner.model.system import LinearSystem, Polytope
-    from tbt_planner.solvers.outcome import Settings
-    solve(Problem(system=LinearSystem([[1]],[[1]]),initial_state=np.zeros(1),steps=2,formula=f.Eventually(f.at_least("y0",0.5)),controls=Polytope.box([-1],[1])),Settings())
-def solve(problem, settings):
+from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
+from tbt_planner.solvers.search.whitening import Whitened, whiten
+
+
+def warm_up() -> None:
+    """Compile the search, or load it from the cache."""
+    problem = Problem(
+        system=LinearSystem([[1]], [[1]]),
+        initial_state=np.zeros(1),
+        steps=2,
+        formula=f.Eventually(f.at_least("y0", 0.5)),
+        controls=Polytope.box([-1], [1]),
+    )
+    solve(problem, Settings())
+
+
+def solve(problem: Problem, settings: Settings) -> Outcome:
+    """Return the best plan that the search finds within the settings, and what it has proved."""
+    began = time.perf_counter()
     response = respond(problem)
-    graph = build_graph(problem, response)
-    if graph.root == FALSE: return Outcome(None, math.inf)
-    wh = whiten(problem, response, set(graph.spaces.signal.tolist()))
-    rows = tabulate(problem, graph, wh)
-    state = new_state(graph, outline_of(graph, rows), rows, wh.gram)
-    t = state.tally
-    t["cutoff"]=t["best"]=t["unproved"]=math.inf; t["gap"]=settings.gap*(0.1 if settings.gap<=1e-6 else 1)
-    t["p0"],t["p1"],t["p2"],t["p3"]=P
-    fr = new_frontier()
-    roots=np.array([graph.root] if graph.root>TRUE else [],np.int32)
-    while (r:=advance(state, fr, roots, 2000))!=FINISHED:
-        if r==FULL: fr=enlarged(fr,len(graph.is_and),len(state.here.active),2e8)
-        if settings.must_stop(): break
-    lb=min(t["cutoff"],t["unproved"],least_bound(fr), fr.branches[t["next"]]["bound"] if t["next"]>=0 else math.inf)
-    u=None
-    if t["best"]<math.inf:
-        p=len(problem.system.outputs)
-        u=wh.nominal[:-1,p:]+state.best_y[wh.place[None,p:]+np.arange(problem.steps)[:,None]]
-    return Outcome(u,lb+wh.base_cost,{"qps":int(t["qps"]),"branches":int(t["branches"])})
+    graph = build_graph(problem, response, pinned=True)
+    if graph.root == FALSE:
+        return Outcome(None, math.inf, {"qps": 0, "branches": 0})
+    # Checking a plan walks the formula too, and takes about as long as building its graph.
+    settings = settings.sooner(time.perf_counter() - began)
+    whitened = whiten(problem, response, set(graph.spaces.signal.tolist()))
+    if whitened is None:
+        return solve_plainly(problem, settings)
+    rows = tabulate(problem, graph, whitened)
+    outline = outline_of(graph, rows.blocks, problem.steps)
+    outcome = _search(problem, Prepared(graph, outline, rows, whitened, _ceiling(problem, response)), settings)
+    if outcome.reason is not None and not settings.must_stop():
+        return solve_plainly(problem, settings, outcome)
+    return outcome
+
+
+def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome:
+    whitened, report = prepared.whitened, Reporter(settings)
+    # The cost of the checked plan differs from the QP's by rounding, so aim well inside "optimal".
+    gap = settings.gap if settings.gap > OPTIMAL_GAP else max(settings.gap / 10, 1e-10)
+    tree = Tree(prepared)
+    _start(tree, prepared.ceiling, gap, _samples_of(settings.guess, problem, whitened))
+    team = Team(prepared, tree)
+    for _ in team.steps():
+        if team.side_bound >= tree.cutoff or settings.must_stop():
+            break
+        if report.is_due():
+            report(tree.best + whitened.base_cost, max(tree.lower_bound, team.side_bound) + whitened.base_cost)
+
+    bound, controls = max(tree.lower_bound, min(team.side_bound, tree.cutoff)), None
+    if tree.best < math.inf:
+        outputs = len(problem.system.outputs)
+        places = whitened.place[outputs:] + np.arange(problem.steps)[:, None]
+        controls = whitened.nominal[:-1, outputs:] + tree.state.best_y[places]
+    failed = tree.finished and bound < tree.cutoff
+    return Outcome(
+        controls,
+        math.inf if controls is None and bound >= prepared.ceiling else bound + whitened.base_cost,
+        {name: sum(int(own.state.tally[name]) for own in team.trees) for name in ("qps", "branches")},
+        reason="a QP was too badly conditioned to solve" if failed else None,
+    )
+
+
+def _start(tree: Tree, ceiling: float, gap: float, guess: Array | None) -> None:
+    """Begin the search, with the plan that makes the guess's choices if there is one."""
+    followed = math.inf
+    if guess is not None:
+        tree.begin(ceiling, gap, guide=guess)
+        tree.advance(100 * MILLISECOND)
+        followed = tree.best
+    tree.begin(ceiling, gap)
+    tree.offer(followed, tree.state.best_y)
+
+
+def _samples_of(trace: Mapping[str, Array] | None, problem: Problem, whitened: Whitened) -> Array | None:
+    """Return a trace as the search's samples, or None if it lacks some. A short one stays at its last sample."""
+    if trace is None:
+        return None
+    y, steps = np.zeros(len(whitened.gram.block)), np.arange(problem.steps + 1)
+    for output, name in enumerate(problem.system.outputs):
+        if whitened.place[output] >= 0:
+            if not np.size(trace.get(name, ())):
+                return None
+            y[whitened.place[output] + steps] = np.take(trace[name], steps, mode="clip") - whitened.nominal[:, output]
+    return y if np.isfinite(y).all() else None
+
+
+def _ceiling(problem: Problem, response: Response) -> float:
+    """Return more than any run can cost. A QP that passes it is infeasible, however badly it is conditioned."""
+    size = np.maximum(-response.control_low, response.control_high)
+    if problem.Q is not None or not np.isfinite(size).all():
+        return math.inf
+    return float(1.001 * problem.steps * size @ np.abs(problem.control_weight) @ size + 1e-9)

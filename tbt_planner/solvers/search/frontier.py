@@ -15,7 +15,7 @@ _BRANCH = np.dtype(
     [("bound", np.float64)] + [(name, np.int32) for name in ("parent", "option", "elder", "first", "stop")], align=True
 )
 """A branch assumes ``option`` beyond its parent, and leaves the options of its ``elder`` siblings to them.
-``bases[first:stop]`` are the active rows of the parent's QP."""
+``bases[first:stop]`` are the parent's windows and then the active rows of its QP."""
 
 _ENTRY = np.dtype([("bound", np.float64), ("branch", np.int64)])
 _SIZES = np.dtype([(name, np.int64) for name in ("branches", "bases", "heap", "stack", "frozen")])
@@ -84,12 +84,12 @@ def has_room(frontier: Frontier, branches: int, bases: int) -> bool:
 
 
 @kernel
-def keep_basis(frontier: Frontier, active: Ints) -> int:
-    """Store the active rows for the branches that are added next. Return where they begin."""
+def store(frontier: Frontier, numbers: Ints) -> int:
+    """Add to the ``bases`` of the branches that are added next. Return where these numbers begin."""
     first = frontier.sizes["bases"]
-    for i in range(len(active)):
-        frontier.bases[first + i] = active[i]
-    frontier.sizes["bases"] += len(active)
+    for i in range(len(numbers)):
+        frontier.bases[first + i] = numbers[i]
+    frontier.sizes["bases"] += len(numbers)
     return int(first)
 
 

@@ -1,29 +1,43 @@
-"""The compiled loop of the branch and bound."""
+"""The compiled loop of the branch and bound: best first, with dives."""
 
 from __future__ import annotations
 
 import math
 
-from tbt_planner.solvers.compiled import Ints, entry, kernel
+from tbt_planner.solvers.compiled import entry, kernel
+from tbt_planner.solvers.graph import TRUE
+from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.branching import choose
-from tbt_planner.solvers.search.choices import assume, find_violated, hold, mark, undo
+from tbt_planner.solvers.search.choices import assume, hold, mark, undo
 from tbt_planner.solvers.search.cholesky import copy
-from tbt_planner.solvers.search.frontier import NONE, ROOT, Frontier, add_branch, has_room, keep_basis, pop, push
-from tbt_planner.solvers.search.qp import CUT_OFF, FAILED, FEASIBLE, SOLVED, add_normal, minimise, refine, restart
-from tbt_planner.solvers.search.rows import shortfall
+from tbt_planner.solvers.search.floors import lifted
+from tbt_planner.solvers.search.frontier import NONE, ROOT, Frontier, add_branch, has_room, pop, push, store
+from tbt_planner.solvers.search.guide import follow
+from tbt_planner.solvers.search.qp import ALL_BLOCKS, FAILED, FEASIBLE, SOLVED, minimise, refine, restart
+from tbt_planner.solvers.search.rows import ALWAYS, shortfall
 from tbt_planner.solvers.search.state import State
+from tbt_planner.solvers.search.violations import find_violated
+from tbt_planner.solvers.search.windows import narrow, show
 
 FINISHED, PAUSED, FULL = range(3)
 
+_DIVE = 0.6
+"""A dive goes on while its bound is within this share of the way from the least bound to the cutoff."""
+
 
 @entry
-def advance(state: State, frontier: Frontier, roots: Ints, work: int) -> int:
-    tally = state.tally
+def advance(state: State, frontier: Frontier, work: int) -> int:
+    """Search on for about that much work. An empty frontier begins a new search."""
+    return _advance(by_reference(state), by_reference(frontier), work)
+
+
+@kernel
+def _advance(state: State, frontier: Frontier, work: int) -> int:
+    tally, stop = state.tally, state.space.work[0] + work
     if not frontier.sizes["branches"]:
-        _begin(state, frontier, roots)
-    stop = tally["qps"] + work
-    while tally["qps"] < stop:
-        if not has_room(frontier, len(state.probes.options), len(state.here.active)):
+        _begin(state, frontier)
+    while state.space.work[0] < stop:
+        if not has_room(frontier, len(state.probe.options), len(state.here.active) + len(state.windows.ends)):
             return FULL
         branch, tally["next"] = tally["next"], NONE
         if branch == NONE:
@@ -35,64 +49,90 @@ def advance(state: State, frontier: Frontier, roots: Ints, work: int) -> int:
 
 
 @kernel
-def _begin(state: State, frontier: Frontier, roots: Ints) -> None:
-    choices, tally = state.choices, state.tally
-    undo(choices, (0, 0, 0))
-    for root in roots:
-        assume(state.graph, choices, root)
-    for row in range(2 * state.graph.first_gate, len(state.space.rows.need)):
+def _begin(state: State, frontier: Frontier) -> None:
+    graph, choices, tally, rows, ends = state.graph, state.choices, state.tally, state.space.rows, state.windows.ends
+    state.space.work[0] += 3 * len(rows.need)
+    for row in range(len(rows.need)):
+        rows.need[row] = ALWAYS if rows.blocks[row] & tally["ignored"] else state.need[row]
+    for i in range(len(ends)):
+        ends[i] = i % 2 * (state.outline.pins.shape[1] - 1)
+    undo(choices, (0, 0, 0, 0))
+    tally["needed"] = state.outline.must[graph.root]
+    if graph.root > TRUE:
+        assume(state, graph.root)
+    if tally["given"]:
+        assume(state, tally["given"])
+    show(state, True)
+    if tally["free"] != ALL_BLOCKS:
+        follow(state)
+    for row in range(2 * graph.first_gate, len(rows.need)):
         hold(choices, row)
-    tally["root_trail"], tally["cold"], tally["root_open"] = mark(choices)
+    tally["root_trail"], tally["cold"], tally["root_tasks"], tally["root_guards"] = mark(choices)
     for i in range(tally["cold"]):
         state.lazy[i] = choices.held[i]
     tally["hot"], tally["last"] = 0, NONE
-    tally["next"] = add_branch(frontier, 0.0, NONE, 0, NONE, 0)
+    tally["next"] = add_branch(frontier, 0.0, NONE, graph.root, NONE, store(frontier, ends))
 
 
 @kernel
 def _visit(state: State, frontier: Frontier, branch: int) -> None:
-    tally, here = state.tally, state.here
+    tally, bound = state.tally, frontier.branches[branch]["bound"]
     tally["branches"] += 1
-    _enter(state, frontier, branch)
+    state.space.work[0] += 1000
+    if not _enter(state, frontier, branch):
+        return
     outcome = _settle(state)
     if outcome == FAILED:
-        restart(state.space, here, frontier.bases[:0])
+        restart(state.space, state.here, frontier.bases[:0])
         outcome = _settle(state)
-    bound = max(frontier.branches[branch]["bound"], here.totals["cost"])
     if outcome == FAILED:
-        tally["unproved"] = min(tally["unproved"], frontier.branches[branch]["bound"])
-    if outcome != SOLVED or bound >= tally["cutoff"]:
+        tally["unproved"] = min(tally["unproved"], bound)
+    if outcome != SOLVED:
         return
-    probes = state.probes
-    violated = find_violated(state.graph, state.space.rows, state.choices, here.y, probes.violated, probes.estimates)
-    if violated:
-        _split(state, frontier, branch, bound, choose(state, violated))
-    else:
-        _record(state)
+    bound = max(bound, lifted(state, state.here, -1, 0))
+    if bound < tally["cutoff"]:
+        kind, violated = find_violated(state)
+        if violated:
+            _split(state, frontier, branch, bound, choose(state, kind, violated))
+        else:
+            _record(state)
 
 
 @kernel
-def _enter(state: State, frontier: Frontier, branch: int) -> None:
-    choices, tally, own = state.choices, state.tally, frontier.branches[branch]
-    if tally["last"] == NONE:
-        undo(choices, (tally["root_trail"], 0, tally["root_open"]))
+def _enter(state: State, frontier: Frontier, branch: int) -> bool:
+    """Assume what a branch does, from its parent in a dive or else from the root. Return whether that can be."""
+    graph, choices, tally, ends = state.graph, state.choices, state.tally, state.windows.ends
+    own, jumped = frontier.branches[branch], state.tally["last"] == NONE
+    if jumped:
+        undo(choices, (tally["root_trail"], 0, tally["root_tasks"], tally["root_guards"]))
         for row in state.lazy[: tally["hot"]]:
             hold(choices, row)
-        restart(state.space, state.here, frontier.bases[own["first"] : own["stop"]])
+        for i in range(len(ends)):
+            ends[i] = frontier.bases[own["first"] + i]
+        tally["needed"] = state.outline.must[graph.root]
     step = branch
     while step != ROOT and step != tally["last"]:
-        assume(state.graph, choices, frontier.branches[step]["option"])
+        assume(state, frontier.branches[step]["option"])
+        tally["needed"] |= state.outline.must[frontier.branches[step]["option"]]
         elder = frontier.branches[step]["elder"]
-        while elder != NONE:
-            if frontier.branches[elder]["option"] < state.graph.first_gate:
-                hold(choices, frontier.branches[elder]["option"] + state.graph.first_gate)
+        while elder != NONE:  # what meets an elder sibling's half-space is left to that sibling
+            option = frontier.branches[elder]["option"]
+            if option < graph.first_gate and graph.event[option] < 0:
+                hold(choices, option + graph.first_gate)
             elder = frontier.branches[elder]["elder"]
         step = frontier.branches[step]["parent"]
     tally["last"] = branch
+    if state.outline.events[own["option"]] and not narrow(state):
+        return False
+    show(state, False)
+    if jumped:
+        restart(state.space, state.here, frontier.bases[own["first"] + len(ends) : own["stop"]])
+    return True
 
 
 @kernel
 def _settle(state: State) -> int:
+    """Solve the branch's QP, taking in each lazy row that its solution misses."""
     choices, tally, lazy = state.choices, state.tally, state.lazy
     tally["qps"] += 1
     while True:
@@ -100,6 +140,7 @@ def _settle(state: State) -> int:
         if outcome != SOLVED:
             return outcome
         hot = tally["hot"]
+        state.space.work[0] += 6 * (tally["cold"] - hot)
         for i in range(hot, tally["cold"]):
             row = lazy[i]
             if shortfall(state.space.rows, row, state.here.y) > FEASIBLE:
@@ -112,31 +153,28 @@ def _settle(state: State) -> int:
 
 @kernel
 def _record(state: State) -> None:
-    here, space, tally = state.here, state.space, state.tally
-    refine(space, here)
-    for i in range(len(space.w)):
-        space.w[i] = 0.0
-    for i in range(here.totals["size"]):
-        add_normal(space, here.active[i], here.multipliers[i])
-    copy(state.best_w, space.w, len(space.w))
+    here, tally = state.here, state.tally
+    refine(state.space, here)
     copy(state.best_y, here.y, len(here.y))
     tally["best"] = here.totals["cost"]
-    tally["cutoff"] = tally["best"] * (1 - tally["gap"])
+    tally["cutoff"] = min(tally["cutoff"], tally["best"] - tally["gap"] * (tally["best"] + tally["base"]))
 
 
 @kernel
 def _split(state: State, frontier: Frontier, branch: int, bound: float, count: int) -> None:
+    """Add a branch for each chosen option. Queue them, or dive into the first."""
     if not count:
         return
-    probes, tally = state.probes, state.tally
-    first = keep_basis(frontier, state.here.active[: state.here.totals["size"]])
+    chosen, tally = state.chosen, state.tally
+    first = store(frontier, state.windows.ends)
+    store(frontier, state.here.active[: state.here.totals["size"]])
     child = NONE
     for i in range(count):
-        child = add_branch(frontier, max(bound, probes.chosen_bounds[i]), branch, probes.chosen_options[i], child, first)
+        child = add_branch(frontier, max(bound, chosen.bounds[i]), branch, chosen.options[i], child, first)
     eldest = child - count + 1
     least = frontier.heap[0]["bound"] if frontier.sizes["heap"] else math.inf
     own = frontier.branches[eldest]["bound"]
-    dive = count == 1 or own <= least or own - least <= tally["p2"] * (tally["cutoff"] - least)
+    dive = count == 1 or own <= least or own - least <= tally["x2"] * (tally["cutoff"] - least)
     for queued in range(child, eldest if dive else eldest - 1, -1):
         push(frontier, queued)
     tally["next"] = eldest if dive else NONE

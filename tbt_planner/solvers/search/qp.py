@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbt_planner.solvers.compiled import Floats, Ints, kernel
+from tbt_planner.solvers.compiled import Floats, Ints, Masks, kernel
 from tbt_planner.solvers.search.cholesky import (
     add_scaled,
     copy,
@@ -37,13 +37,14 @@ _ROUNDING = 3e-7
 _SUSPECT, _DEPENDENT = 1e-9, 1e-20
 """Squared sines of the angle between a new row and the active ones: measure it again; call it zero."""
 
-_TOTALS = np.dtype([("size", np.int64), ("cost", np.float64), ("moved", np.int64)])
+_TOTALS = np.dtype([("size", np.int64), ("cost", np.float64), ("moved", np.int64), ("intact", np.int64)])
 
 
 class Solution(NamedTuple):
     """The active rows, their multipliers λ, the Cholesky factor of their Gram matrix, and the samples y.
 
-    ``totals`` holds their number, the dual value, and the mask of the blocks whose multipliers have moved.
+    ``totals`` holds their number and the dual value, and what has changed since the last ``assign``: the mask
+    of the blocks whose multipliers have moved, and the number of leading rows of the factor that are intact.
     """
 
     active: Ints
@@ -54,13 +55,14 @@ class Solution(NamedTuple):
 
 
 class Space(NamedTuple):
-    """The QP's data, and room to work in."""
+    """The QP's data, and room to work in. ``work[0]`` is a repeatable clock that counts about nanoseconds."""
 
     rows: Rows
     gram: Gram
     column: Floats
     direction: Floats
     w: Floats
+    work: Masks
 
 
 def _capacity(gram: Gram) -> int:
@@ -69,7 +71,8 @@ def _capacity(gram: Gram) -> int:
 
 def new_space(rows: Rows, gram: Gram) -> Space:
     """Return a space for these rows."""
-    return Space(rows, gram, np.empty(_capacity(gram)), np.empty(_capacity(gram)), np.empty(gram.variables[-1]))
+    column, direction = np.empty((2, _capacity(gram)))
+    return Space(rows, gram, column, direction, np.empty(gram.variables[-1]), np.zeros(1, np.int64))
 
 
 def new_solution(gram: Gram) -> Solution:
@@ -80,14 +83,19 @@ def new_solution(gram: Gram) -> Solution:
 
 
 @kernel
-def assign(target: Solution, source: Solution) -> None:
-    """Make ``target`` a copy of ``source`` in which nothing has moved yet."""
-    size = source.totals["size"]
-    for i in range(size):
-        target.active[i], target.multipliers[i] = source.active[i], source.multipliers[i]
-    copy(target.factor, source.factor, packed_size(size))
-    copy(target.y, source.y, len(source.y))
-    target.totals["size"], target.totals["cost"], target.totals["moved"] = size, source.totals["cost"], 0
+def assign(space: Space, target: Solution, source: Solution, again: bool) -> None:
+    """Make ``target`` a copy of ``source``. If it was one before, ``again`` copies only what has changed."""
+    size, totals, samples = source.totals["size"], target.totals, space.gram.samples
+    intact, moved = (totals["intact"], totals["moved"]) if again else (0, ALL_BLOCKS)
+    for i in range(intact, size):
+        target.active[i] = source.active[i]
+    copy(target.multipliers, source.multipliers, size)
+    first = packed_size(intact)
+    copy(target.factor[first:], source.factor[first:], packed_size(size) - first)
+    for block in range(len(samples) - 1):
+        if moved & block_bit(block):
+            copy(target.y[samples[block] :], source.y[samples[block] :], samples[block + 1] - samples[block])
+    totals["size"], totals["cost"], totals["moved"], totals["intact"] = size, source.totals["cost"], 0, size
 
 
 @kernel
@@ -96,6 +104,7 @@ def minimise(space: Space, solution: Solution, held: Ints, cutoff: float) -> int
     rows = space.rows
     for _ in range(100 + 10 * len(solution.active)):
         worst, worst_gain = -1, 0.0
+        space.work[0] += 100 + 6 * len(held)
         for row in held:
             missing = shortfall(rows, row, solution.y)
             if missing > FEASIBLE and missing * missing > worst_gain * rows.length[row]:
@@ -167,6 +176,7 @@ def _project(space: Space, solution: Solution, size: int, row: int) -> float:
     for i in range(size):
         space.column[i] = product(space.rows, space.gram, row, solution.active[i])
     solve_forward(solution.factor, size, space.column)
+    space.work[0] += 50 + size * (40 + size // 4)
     return float(space.rows.length[row] - dot(space.column, space.column, size))
 
 
@@ -185,11 +195,11 @@ def _drop(space: Space, solution: Solution, gone: int) -> None:
     remove_row(solution.factor, size, gone, space.column, space.direction)
     for i in range(gone, size - 1):
         solution.active[i], solution.multipliers[i] = solution.active[i + 1], solution.multipliers[i + 1]
-    solution.totals["size"] = size - 1
+    solution.totals["size"], solution.totals["intact"] = size - 1, min(solution.totals["intact"], gone)
 
 
 @kernel
-def add_normal(space: Space, row: int, scale: float) -> None:
+def _add_normal(space: Space, row: int, scale: float) -> None:
     """Add a multiple of a row's normal to ``space.w``."""
     rows, gram = space.rows, space.gram
     for term in range(rows.start[row], rows.start[row + 1]):
@@ -203,10 +213,10 @@ def _residual(space: Space, solution: Solution, row: int) -> float:
     """Return what ``_project`` does, from the vectors themselves, where its subtraction has lost its digits."""
     for i in range(len(space.w)):
         space.w[i] = 0.0
-    add_normal(space, row, 1.0)
+    _add_normal(space, row, 1.0)
     for i in range(solution.totals["size"]):
         if space.direction[i] != 0:
-            add_normal(space, solution.active[i], -space.direction[i])
+            _add_normal(space, solution.active[i], -space.direction[i])
     return dot(space.w, space.w, len(space.w))
 
 
@@ -222,6 +232,7 @@ def _add_samples(space: Space, solution: Solution, multipliers: Floats, blocks: 
                 first, stop = gram.samples[block], gram.samples[block + 1]
                 products = gram.products[gram.product_row[sample] + first :]
                 add_scaled(solution.y[first:], multipliers[i] * rows.weight[term], products, stop - first)
+                space.work[0] += 10 + (stop - first) // 5
 
 
 @kernel
@@ -245,6 +256,7 @@ def refine(space: Space, solution: Solution) -> bool:
     solve_forward(solution.factor, size, change)
     solve_backward(solution.factor, size, change)
     _add_samples(space, solution, change, ALL_BLOCKS)
+    solution.totals["moved"] = ALL_BLOCKS
     wrong = 0.0
     for i in range(size):
         multiplier = solution.multipliers[i] + change[i]
@@ -253,7 +265,7 @@ def refine(space: Space, solution: Solution) -> bool:
         solution.multipliers[i] = max(multiplier, 0.0)
     valid = wrong <= 1e-14 * cost
     if valid:
-        solution.totals["cost"], solution.totals["moved"] = cost, ALL_BLOCKS
+        solution.totals["cost"] = cost
     return valid
 
 

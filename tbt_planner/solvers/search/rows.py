@@ -9,7 +9,11 @@ import numpy as np
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, kernel
 from tbt_planner.solvers.graph import TRUE, Graph
+from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.whitening import Gram, Whitened
+
+ALWAYS, NEVER = -1e30, 1e30
+"""The needs of a row that every trajectory meets, and of one that none does."""
 
 
 class Rows(NamedTuple):
@@ -17,7 +21,7 @@ class Rows(NamedTuple):
 
     Literal n is row n, its opposite is row n + ``first_gate``, and the limits on the controls follow.
     ``length`` is the squared length of the row's normal in w. ``blocks`` has bit b % 64 set for each block b
-    that the row reads. The row depends on no control from ``step`` on.
+    that the row reads. A pin's row has no terms, so its ``need`` alone says whether it is allowed.
     """
 
     start: Ints
@@ -26,7 +30,6 @@ class Rows(NamedTuple):
     need: Floats
     length: Floats
     blocks: Masks
-    step: Ints
 
 
 def tabulate(problem: Problem, graph: Graph, whitened: Whitened) -> Rows:
@@ -35,17 +38,16 @@ def tabulate(problem: Problem, graph: Graph, whitened: Whitened) -> Rows:
     count = 2 * graph.first_gate + problem.steps * len(polytope.offsets)
     widths = graph.spaces.start[1:] - graph.spaces.start[:-1]
     terms = 2 * int(widths[graph.space[TRUE + 1 :]].sum()) + problem.steps * np.count_nonzero(polytope.normals)
-    start, step = np.zeros((2, count + 1), dtype=np.int32)
+    start = np.zeros(count + 1, dtype=np.int32)
     need, length = np.zeros((2, count))
-    rows = Rows(start, np.empty(terms, np.int32), np.empty(terms), need, length, np.zeros(count, np.int64), step)
-    delay = int(problem.system.D.any())
-    _fill(rows, graph, whitened.gram, whitened.place, whitened.nominal, -polytope.normals, -polytope.offsets, delay)
+    rows = Rows(start, np.empty(terms, np.int32), np.empty(terms), need, length, np.zeros(count, np.int64))
+    _fill(rows, graph, whitened.gram, whitened.place, whitened.nominal, -polytope.normals, -polytope.offsets)
     return rows
 
 
 @entry
 def _fill(
-    rows: Rows, graph: Graph, gram: Gram, place: Ints, nominal: Floats, normals: Floats, offsets: Floats, delay: int
+    rows: Rows, graph: Graph, gram: Gram, place: Ints, nominal: Floats, normals: Floats, offsets: Floats
 ) -> None:
     spaces, end = graph.spaces, 0
     for row in range(len(rows.need)):
@@ -53,12 +55,12 @@ def _fill(
         if limit >= 0:
             t, facet, sign = limit // len(offsets), limit % len(offsets), 1.0
             first, stop = 0, normals.shape[1]
-            rows.need[row], rows.step[row] = offsets[facet], t + 1
+            rows.need[row] = offsets[facet]
         else:
             t, facet, sign = graph.step[literal], 0, 1.0 if row == literal else -1.0
             first = spaces.start[graph.space[literal]]
             stop = spaces.start[graph.space[literal] + 1] if literal > TRUE else first
-            rows.need[row], rows.step[row] = sign * graph.bound[literal], t + delay
+            rows.need[row] = sign * graph.bound[literal] if graph.event[literal] < 0 else ALWAYS
         for term in range(first, stop):
             signal = spaces.outputs + term if limit >= 0 else spaces.signal[term]
             weight = normals[facet, term] if limit >= 0 else sign * spaces.weight[term]
@@ -69,7 +71,7 @@ def _fill(
                     rows.blocks[row] |= block_bit(gram.block[place[signal]])
                     end += 1
         rows.start[row + 1] = end
-        rows.length[row] = product(rows, gram, row, row)
+        rows.length[row] = product(by_reference(rows), by_reference(gram), row, row)
 
 
 @kernel

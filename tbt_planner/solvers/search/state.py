@@ -6,94 +6,161 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry
-from tbt_planner.solvers.graph import TRUE, Graph
-from tbt_planner.solvers.search.choices import Choices, new_choices
+from tbt_planner.solvers.compiled import Flags, Floats, Ints, Masks
+from tbt_planner.solvers.graph import Graph
+from tbt_planner.solvers.search.outline import Outline
 from tbt_planner.solvers.search.qp import Solution, Space, new_solution, new_space
 from tbt_planner.solvers.search.rows import Rows
 from tbt_planner.solvers.search.whitening import Gram
 
 MOST_CANDIDATES = 64
 
+_COUNTS = np.dtype([(name, np.int64) for name in ("trail", "held", "tasks", "guards", "scan", "walk")])
 _TALLY = np.dtype(
-    [(name, np.float64) for name in ("cutoff", "best", "gap", "unproved", "p0", "p1", "p2", "p3")]
-    + [(name, np.int64) for name in ("qps", "branches", "work", "next", "last", "widest", "hot", "cold")]
-    + [(name, np.int64) for name in ("root_trail", "root_open")]
+    [
+        ("cutoff", np.float64),  # only a plan that costs less is wanted
+        ("best", np.float64),
+        ("gap", np.float64),
+        ("base", np.float64),  # what a plan costs beyond |w|², which the gap is a share of too
+        ("unproved", np.float64),  # the least bound of a branch whose QP failed
+        ("ignored", np.int64),  # the blocks whose rows count as met
+        ("free", np.int64),  # the blocks whose choices are searched; the others follow the guide
+        ("given", np.int64),  # a node that is assumed along with the root, or 0
+        ("needed", np.int64),  # the events that the branch at hand cannot do without
+        ("next", np.int64),  # the branch that the dive goes on with
+        ("last", np.int64),  # the branch that ``choices`` and ``here`` belong to
+        *((name, np.int64) for name in ("qps", "branches", "hot", "cold")),
+        *((name, np.int64) for name in ("root_trail", "root_tasks", "root_guards")),
+        *((name, np.float64) for name in ("x0", "x1", "x2", "x3", "x4", "x5")),
+    ]
 )
 
 
-class Outline(NamedTuple):
-    """For each node of the graph: the blocks that it reads, the first step it reads, and its tail bound."""
+class Choices(NamedTuple):
+    """Assuming an AND assumes its inputs, and an assumed literal is a ``held`` row.
 
-    blocks: Masks
-    step: Ints
-    tail: Floats
+    An assumed OR is one of the ``guards`` if it is about one moment, and otherwise one of the ``tasks``.
+    ``trail`` lists the assumed nodes in order, so that they can be undone. ``witness`` is the option that last
+    satisfied each OR. ``verdict`` and ``walked`` spare repeated visits; they are valid while they match the
+    counts ``scan`` and ``walk``.
+    """
 
-
-class Probes(NamedTuple):
-    """Room for choosing a branch."""
-
-    violated: Ints
-    estimates: Floats
+    assumed: Flags
+    trail: Ints
+    held: Ints
+    tasks: Ints
+    guards: Ints
+    witness: Ints
+    verdict: Masks
+    walked: Masks
+    stack: Ints
+    cursor: Ints
     options: Ints
+    counts: Any
+
+
+class Windows(NamedTuple):
+    """Event e may happen from step ``ends[2e]`` to ``ends[2e + 1]``. The pins' rows allow what is ``shown``."""
+
+    ends: Ints
+    shown: Ints
+    marks: Ints
+
+
+class Floors(NamedTuple):
+    """What each part of the system costs at least. With no ``parts``, there are no floors.
+
+    ``parts`` are masks of blocks, and ``part_of`` maps a block's bit to its part. Part p costs ``alone[p]`` in
+    any plan, ``table[e, t, p]`` if event e happens at step t, and ``now[p]`` within the present windows.
+    """
+
+    parts: Masks
+    part_of: Ints
+    alone: Floats
+    table: Floats
+    now: Floats
+    spent: Floats
+
+
+class Probe(NamedTuple):
+    """The options of one OR that are under the cutoff, with their QPs' costs and their bounds by the floors."""
+
+    options: Ints
+    costs: Floats
     bounds: Floats
-    chosen_options: Ints
-    chosen_bounds: Floats
+
+
+class Candidates(NamedTuple):
+    """The violated ORs with a guess at their worth; and for those probed, their least gain and what it moves."""
+
+    gates: Ints
+    estimates: Floats
     gains: Floats
     moved: Masks
 
 
 class State(NamedTuple):
-    """``here`` is the QP of the branch at hand, and ``trial`` that of one of its options."""
+    """``here`` is the QP of the branch at hand, and ``trial`` that of one of its options.
+
+    ``lazy`` lists the rows that hold in every branch. Only the first ``hot`` of them have ever been missed,
+    and only these are in the QP. ``need`` is each row's need when nothing is ignored.
+    """
 
     graph: Graph
     outline: Outline
     space: Space
     choices: Choices
+    windows: Windows
+    floors: Floors
     here: Solution
     trial: Solution
-    probes: Probes
+    candidates: Candidates
+    probe: Probe
+    chosen: Probe
     lazy: Ints
-    best_w: Floats
+    need: Floats
+    guide: Floats
+    misfit: Floats
     best_y: Floats
     tally: Any
 
 
-def outline_of(graph: Graph, rows: Rows) -> Outline:
-    """Return the outline, with tail bounds of 0."""
-    nodes = len(graph.is_and)
-    outline = Outline(np.zeros(nodes, np.int64), np.zeros(nodes, np.int32), np.zeros(nodes))
-    _summarise(graph.start, graph.inputs, graph.first_gate, rows.blocks, graph.step, outline)
-    return outline
-
-
-@entry
-def _summarise(start: Ints, inputs: Ints, first_gate: int, blocks: Masks, step: Ints, outline: Outline) -> None:
-    for node in range(TRUE + 1, len(outline.step)):
-        if node < first_gate:
-            outline.blocks[node], outline.step[node] = blocks[node], step[node]
-        else:
-            outline.step[node] = outline.step[inputs[start[node]]]
-            for part in inputs[start[node] : start[node + 1]]:
-                outline.blocks[node] |= outline.blocks[part]
-                outline.step[node] = min(outline.step[node], outline.step[part])
+def new_floors(parts: list[int], outline: Outline) -> Floors:
+    """Return floors of 0 for these masks of blocks."""
+    part_of = np.zeros(64, np.int32)
+    for index, mask in enumerate(parts):
+        part_of[[bit for bit in range(64) if mask >> bit & 1]] = index
+    alone, now, spent = np.zeros((3, len(parts)))
+    table = np.zeros((*outline.pins.shape, len(parts)))
+    return Floors(np.array(parts, np.int64), part_of, alone, table, now, spent)
 
 
 def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
     """Return a state with nothing assumed."""
-    violated, options, chosen_options = np.empty((3, len(graph.is_and)), np.int32)
-    estimates, bounds, chosen_bounds = np.empty((3, len(graph.is_and)))
-    gains, moved = np.empty(MOST_CANDIDATES), np.empty(MOST_CANDIDATES, np.int64)
+    nodes = len(graph.is_and)
+    trail, tasks, guards, witness, stack, cursor, options, gates, probed, chosen = np.zeros((10, nodes), np.int32)
+    verdict, walked = np.zeros((2, nodes), np.int64)
+    estimates, misfit, *values = np.empty((6, nodes))
+    held = np.empty(len(rows.need) + len(graph.inputs) + nodes, np.int32)
+    counts = np.zeros(1, _COUNTS)[0]
+    ends, shown = np.zeros((2, 2 * len(graph.landmarks)), np.int32)
+    guide, best_y = np.zeros((2, len(gram.block)))
     return State(
         graph,
         outline,
-        new_space(rows, gram),
-        new_choices(graph, rows),
+        new_space(rows._replace(need=rows.need.copy()), gram),
+        Choices(np.zeros(nodes, bool), trail, held, tasks, guards, witness, verdict, walked, stack, cursor, options, counts),
+        Windows(ends, shown, np.ones(nodes, np.int32)),
+        new_floors([], outline),
         new_solution(gram),
         new_solution(gram),
-        Probes(violated, estimates, options, bounds, chosen_options, chosen_bounds, gains, moved),
+        Candidates(gates, estimates, np.empty(MOST_CANDIDATES), np.empty(MOST_CANDIDATES, np.int64)),
+        Probe(probed, *values[:2]),
+        Probe(chosen, *values[2:]),
         np.empty(len(rows.need), np.int32),
-        np.zeros(gram.variables[-1]),
-        np.zeros(len(gram.block)),
+        rows.need,
+        guide,
+        misfit,
+        best_y,
         np.zeros(1, _TALLY)[0],
     )

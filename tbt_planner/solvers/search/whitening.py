@@ -52,8 +52,6 @@ class Whitened:
     """Each signal under u₀, (T + 1, p + m)."""
     base_cost: float
     """The cost of u₀."""
-    gains: list[Floats]
-    """The gains of each distinct block, one row for each sample."""
 
 
 def whiten(problem: Problem, response: Response, read: Collection[int]) -> Whitened | None:
@@ -97,19 +95,14 @@ def whiten(problem: Problem, response: Response, read: Collection[int]) -> White
         np.array(samples, dtype=np.int32),
         np.array(variables, dtype=np.int32),
         np.concatenate(product_rows),
-        products_of(all_gains),
+        np.concatenate([(gains @ gains.T).ravel() for gains in all_gains]),
         np.concatenate(gain_rows),
         np.concatenate([gains.ravel() for gains in all_gains]),
     )
     if problem.Q is None:
-        return Whitened(gram, place, np.hstack((response.free, controls)), 0.0, all_gains)
+        return Whitened(gram, place, np.hstack((response.free, controls)), 0.0)
     states, nominal = problem.system.roll_out(problem.initial_state, controls[:steps])
-    return Whitened(gram, place, np.hstack((nominal, controls)), problem.cost(states, controls[:steps]), all_gains)
-
-
-def products_of(gains: list[Floats]) -> Floats:
-    """Return the Gram matrices of the distinct blocks, end to end."""
-    return np.concatenate([(own @ own.T).ravel() for own in gains])
+    return Whitened(gram, place, np.hstack((nominal, controls)), problem.cost(states, controls[:steps]))
 
 
 def hessian(block: Block, r: Floats, q: Floats | None) -> Floats:

@@ -1,0 +1,58 @@
+"""Events: the goals that a proof of the formula meets at one step each.
+
+A sequence's graph decides its goals from first to last, so a bound knows nothing of the later ones. To let
+a search settle any goal first, the goal gets a *pin*: a free Boolean for each step, which says "this is the
+step that counts". The formula is True exactly when it is so with at most one true pin for each event.
+
+The event's *landmark* says that its goal and its pin hold together at some step, whatever the order.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from tbt_planner.logic import formula as f
+from tbt_planner.solvers.graph.traits import Traits
+
+MOST_EVENTS = 62
+"""Sets of events are masks of one word. Later goals have no pin, which only makes the search slower."""
+
+_PROVED_ONCE = (f.And, f.Or, f.AtLeast, f.Seq, f.Sel, f.Deadline, f.AnyHorizon)
+"""A proof that one of these is True needs each operand to be True at one pair (t1, t2), or not at all."""
+
+
+def pin_name(event: int) -> str:
+    """Return the name of the signal that stands for an event's pins."""
+    return f"\0pin {event}"
+
+
+def with_landmarks(formula: f.Formula, traits: Traits) -> list[f.Formula]:
+    """Return the formula with pins, and then each event's landmark."""
+    landmarks: list[f.Formula] = []
+    barren: set[int] = set()
+
+    def pinned(goal: f.Formula) -> f.Formula:
+        inner = visit(goal)
+        if len(landmarks) == MOST_EVENTS or not traits.final(goal, 1):
+            return inner
+        event = f.And((f.at_least(pin_name(len(landmarks)), 0.0), inner))
+        landmarks.append(f.Eventually(event))
+        return event
+
+    def visit(part: f.Formula) -> f.Formula:
+        if len(landmarks) == MOST_EVENTS or id(part) in barren:
+            return part
+        before, changed = len(landmarks), part
+        if isinstance(part, f.Eventually):
+            changed = part.map(pinned)
+        elif isinstance(part, f.Until):
+            changed = replace(part, goal=pinned(part.goal))
+        elif isinstance(part, _PROVED_ONCE) and not traits.untimed(part):
+            changed = part.map(visit)
+        if len(landmarks) > before:
+            return changed
+        barren.add(id(part))
+        return part
+
+    top = visit(formula)
+    return [top, *landmarks]

@@ -1,0 +1,80 @@
+"""Lower bounds for a fleet. The cost is a sum over robots, so groups that ignore each other bound it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from tbt_planner.solvers.search.parts import union
+from tbt_planner.solvers.search.state import new_floors
+from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree, X
+
+_GAP = 1e-3
+
+
+class Bounder:
+    """Gives the exact search its floors, and keeps a ``lower_bound`` of its own for when that cannot finish."""
+
+    def __init__(self, prepared: Prepared, parts: list[int], exact: Tree) -> None:
+        self.tree = Tree(prepared)
+        self.lower_bound = 0.0
+        self._prepared, self._parts, self._exact = prepared, parts, exact
+        self._floors = new_floors(parts, prepared.outline)
+
+    def steps(self) -> Iterator[None]:
+        """Work from the cheapest bounds to the dearest, and yield after each slice."""
+        alone, count = self._floors.alone, len(self._parts)
+        for part in range(count):
+            alone[part] = yield from self._least([part], 50)
+            self.lower_bound = float(alone.sum())
+            yield
+        self._exact.state = self._exact.state._replace(floors=self._floors)
+        if count <= 8:
+            yield from self._tabulate()
+        if count > 3:
+            yield from self._groups()
+
+    def _least(self, members: list[int], milliseconds: float, given: int = 0) -> Generator[None, None, float]:
+        """Return a lower bound on what these parts cost when the rest are ignored."""
+        others = [part for part in range(len(self._parts)) if part not in members]
+        cutoff = self._exact.cutoff - self._floors.alone[others].sum()
+        self.tree.begin(cutoff + 1e-9 * abs(cutoff), _GAP, ignored=union(self._parts, others), given=given)
+        yield from self.tree.run(milliseconds * MILLISECOND)
+        return max(self.tree.lower_bound, float(self._floors.alone[members].sum()))
+
+    def _tabulate(self) -> Iterator[None]:
+        """Find what each part costs alone for each step of each of its events."""
+        graph, outline = self._prepared.graph, self._prepared.outline
+        for event, landmark in enumerate(graph.landmarks):
+            for part in (index for index, mask in enumerate(self._parts) if mask & outline.blocks[landmark]):
+                for step, pin in enumerate(outline.pins[event].tolist()):
+                    if pin and outline.must[graph.root] >> event & 1:
+                        self._floors.table[event, step, part] = yield from self._least([part], 5, pin)
+
+    def _groups(self) -> Iterator[None]:
+        """Add up the bounds of ever larger groups, each of robots that are in one another's way."""
+        alone, count = self._floors.alone, len(self._parts)
+        friction = np.zeros((count, count))
+        for one, other in itertools.combinations(range(count), 2):
+            both = yield from self._least([one, other], 2)
+            friction[one, other] = friction[other, one] = min(both - alone[one] - alone[other], 1e30)
+        for size in sorted({math.ceil(count / groups) for groups in range(2, count)}):
+            total = 0.0
+            for members in _partition(friction, size):
+                total += yield from self._least(members, X[9] * 3.0**size)
+            self.lower_bound = max(self.lower_bound, total)
+            if X[10]: print(size, total, self.tree.work/1e6)
+
+
+def _partition(friction: np.ndarray, size: int) -> Iterator[list[int]]:
+    """Yield groups of that size, each grown greedily to hold much friction."""
+    left = list(range(len(friction)))
+    while left:
+        members = [max(left, key=lambda part: friction[part, left].max())]
+        left.remove(members[0])
+        while left and len(members) < size:
+            members.append(left.pop(int(friction[np.ix_(left, members)].sum(axis=1).argmax())))
+        yield members

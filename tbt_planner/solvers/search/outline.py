@@ -1,0 +1,58 @@
+"""What the search needs to know of each node of the graph, worked out once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbt_planner.solvers.compiled import Ints, Masks, entry
+from tbt_planner.solvers.graph import TRUE, Graph
+
+
+class Outline(NamedTuple):
+    """A node reads ``blocks`` from step ``first`` to ``last``, and has pins of ``events`` below it.
+
+    It cannot hold without a pin of each event in ``must``. ``pinned`` lists the nodes with events in rising
+    order, and ``pins[event, step]`` is that literal, or 0.
+    """
+
+    blocks: Masks
+    first: Ints
+    last: Ints
+    events: Masks
+    must: Masks
+    pinned: Ints
+    pins: Ints
+
+
+def outline_of(graph: Graph, literal_blocks: Masks, steps: int) -> Outline:
+    """Return the outline of a graph whose literals read these blocks."""
+    blocks, events, must = np.zeros((3, len(graph.is_and)), np.int64)
+    first, last, pinned = np.zeros((3, len(graph.is_and)), np.int32)
+    pins = np.zeros((len(graph.landmarks), steps + 1), np.int32)
+    count = _summarise(graph, literal_blocks, Outline(blocks, first, last, events, must, pinned, pins))
+    return Outline(blocks, first, last, events, must, pinned[:count], pins)
+
+
+@entry
+def _summarise(graph: Graph, literal_blocks: Masks, outline: Outline) -> int:
+    blocks, first, last, events, must, pinned, pins = outline
+    count = 0
+    for node in range(TRUE + 1, len(blocks)):
+        if node < graph.first_gate:
+            blocks[node], first[node], last[node] = literal_blocks[node], graph.step[node], graph.step[node]
+            if graph.event[node] >= 0:
+                events[node] = must[node] = 1 << graph.event[node]
+                pins[graph.event[node], graph.step[node]] = node
+        else:
+            first[node], must[node] = pins.shape[1], 0 if graph.is_and[node] else -1
+            for part in graph.inputs[graph.start[node] : graph.start[node + 1]]:
+                blocks[node] |= blocks[part]
+                events[node] |= events[part]
+                first[node], last[node] = min(first[node], first[part]), max(last[node], last[part])
+                must[node] = must[node] | must[part] if graph.is_and[node] else must[node] & must[part]
+        if events[node]:
+            pinned[count] = node
+            count += 1
+    return count

@@ -1,0 +1,161 @@
+"""The search at its plainest, in Python with DAQP: branch on a violated OR, least bound first.
+
+It needs no definite cost, so it takes the problems whose R is singular, and those on which a compiled QP has
+failed. It has none of the compiled search's bounds, which are tested against it.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from typing import Any
+
+import daqp
+import numpy as np
+
+from tbt_planner.logic.evaluate import TOLERANCE
+from tbt_planner.model.problem import Problem
+from tbt_planner.model.system import Array
+from tbt_planner.solvers.graph import FALSE, TRUE, Graph, build_graph
+from tbt_planner.solvers.outcome import Outcome, Reporter, Settings
+from tbt_planner.solvers.response import Response, respond
+
+_ALLOWED_MISS = TOLERANCE / 4
+_MOST_QUEUED = 300_000
+"""Beyond this many open branches, the search carries on depth first."""
+
+_Branch = tuple[float, int, tuple[int, ...]]
+"""A bound, a number that breaks ties in favour of the newest, and the assumed nodes."""
+
+
+def solve_plainly(problem: Problem, settings: Settings, known: Outcome | None = None) -> Outcome:
+    """Solve a problem, and improve on what is ``known`` of it."""
+    response = respond(problem)
+    graph = build_graph(problem, response)
+    if graph.root == FALSE:
+        return Outcome(None, math.inf)
+    qp, report = DenseQp(problem, response, graph), Reporter(settings)
+    controls, best = None, math.inf
+    if known is not None and known.controls is not None:
+        controls, best = known.controls, qp.cost(known.controls.ravel())
+    share = 1 - max(settings.gap * 0.9, 1e-10)
+    queue: list[_Branch] = [(0.0, 0, (graph.root,))]
+    stack: list[_Branch] = []
+    count, unproved = 0, math.inf
+
+    def lower_bound() -> float:
+        return min(best * share, unproved, *(branch[0] for branch in (*queue[:1], *stack)))
+
+    while (stack or queue) and not settings.must_stop():
+        bound, _, assumed = stack.pop() if stack else heapq.heappop(queue)
+        if bound >= best * share:
+            continue
+        count += 1
+        literals, gates = _unfold(graph, assumed)
+        u, proved = qp.solve(literals)
+        unproved = unproved if proved else min(unproved, bound)
+        if u is not None and (cost := qp.cost(u)) < best * share:
+            options = _options_of_worst(graph, gates, qp.shortfalls(u))
+            if not options:
+                controls, best = u.reshape(problem.steps, -1), cost
+            for option in options:
+                branch = (cost if proved else bound, -count, (*assumed, option))
+                if option == options[-1] or len(queue) >= _MOST_QUEUED:
+                    stack.append(branch)
+                else:
+                    heapq.heappush(queue, branch)
+        if report.is_due():
+            report(best, lower_bound())
+    reason = "a QP was too badly conditioned to solve" if unproved < best * share else None
+    bound = max(lower_bound(), known.lower_bound if known else 0.0)
+    return Outcome(controls, bound, {"qps": count, "branches": count}, reason=reason)
+
+
+def _unfold(graph: Graph, assumed: tuple[int, ...]) -> tuple[list[int], list[int]]:
+    """Return the literals and the undecided ORs that follow from the assumed nodes."""
+    seen, pending = set(), list(assumed)
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            pending += graph.inputs_of(node) if graph.is_and[node] else []
+    gates = [node for node in sorted(seen) if node >= graph.first_gate and not graph.is_and[node]]
+    literals = [node for node in sorted(seen) if TRUE < node < graph.first_gate]
+    return literals, [gate for gate in gates if seen.isdisjoint(graph.inputs_of(gate))]
+
+
+def _options_of_worst(graph: Graph, gates: list[int], shortfalls: Array) -> list[int]:
+    """Return the inputs of the most violated gate with the nearest last, or nothing if all gates hold."""
+    misses, inputs, start = shortfalls.tolist(), graph.inputs.tolist(), graph.start.tolist()
+    for gate in range(graph.first_gate, max(gates, default=0) + 1):
+        own = [misses[node] for node in inputs[start[gate] : start[gate + 1]]]
+        misses.append(max(own) if graph.is_and[gate] else min(own))
+    worst = max(gates, key=misses.__getitem__, default=None)
+    if worst is None or misses[worst] <= _ALLOWED_MISS:
+        return []
+    return sorted(graph.inputs_of(worst), key=misses.__getitem__, reverse=True)
+
+
+class DenseQp:
+    """A problem's cost and its graph's literals as dense functions of the controls, stacked by step."""
+
+    def __init__(self, problem: Problem, response: Response, graph: Graph) -> None:
+        steps, system = problem.steps, problem.system
+        size = steps * system.control_size
+        states = np.zeros((steps + 1, system.state_size, size))
+        outputs = np.zeros((len(system.outputs), steps + 1, size))
+        for block in (block for block in response.blocks if block.controls):
+            columns = (np.arange(steps)[:, None] * system.control_size + block.controls).ravel()
+            states[np.ix_(range(steps + 1), block.states, columns)] = block.maps.states
+            outputs[np.ix_(np.array(block.outputs, dtype=int), range(steps + 1), columns)] = block.maps.outputs
+        self._normals, self._needs = np.zeros((graph.first_gate, size)), graph.bound.copy()
+        for literal in range(TRUE + 1, graph.first_gate):
+            for output, weight in graph.terms_of(literal):
+                self._normals[literal] += weight * outputs[output, graph.step[literal]]
+                self._needs[literal] -= weight * response.free[graph.step[literal], output]
+        self._limits = np.kron(np.eye(steps), problem.controls.normals)
+        self._offsets = np.tile(problem.controls.offsets, steps)
+        self._hessian, self._slope = np.kron(np.eye(steps), problem.control_weight), np.zeros(size)
+        if problem.Q is not None:
+            weighted = (problem.Q @ states).reshape(-1, size)
+            self._hessian = self._hessian + states.reshape(-1, size).T @ weighted
+            self._slope = response.free_states.ravel() @ weighted
+        self._base = problem.cost(response.free_states, np.zeros((steps, system.control_size)))
+        self._unit = np.abs(self._hessian).max() or 1.0
+        self._definite = np.linalg.eigvalsh(self._hessian)[0] > 1e-10 * self._unit
+
+    def cost(self, u: Array) -> float:
+        """Return the objective."""
+        return max(float(u @ self._hessian @ u + 2 * self._slope @ u + self._base), 0.0)
+
+    def shortfalls(self, u: Array) -> Array:
+        """Return by how much the controls miss each literal."""
+        return self._needs - self._normals @ u
+
+    def arguments(self, literals: list[int]) -> tuple[Any, ...]:
+        """Return DAQP's arguments for the QP that holds these literals."""
+        upper = np.concatenate((-self._needs[literals], self._offsets))
+        rows = np.vstack((-self._normals[literals], self._limits))
+        lower, sense = np.full(len(upper), -1e30), np.zeros(len(upper), np.intc)
+        return self._hessian / self._unit, self._slope / self._unit, rows, upper, lower, sense
+
+    def solve(self, literals: list[int]) -> tuple[Array | None, bool]:
+        """Return controls that meet the literals, if any, and whether it is proved that none do better."""
+        arguments = self.arguments(literals)
+        rows, upper = arguments[2:4]
+        for prox in (0.0, 1e-4) if self._definite else (1e-4, 1e-2):
+            u, _, flag, _ = daqp.solve(*arguments, primal_tol=1e-11, eps_prox=prox, eta_prox=1e-11, iter_limit=20_000)
+            if flag == 1 and np.all(rows @ u <= upper + _ALLOWED_MISS):
+                return u, True
+        from scipy.optimize import linprog  # slow to import
+
+        # DAQP may fail where a solution exists, so an LP settles it: the least amount by which rows are missed.
+        result = linprog(
+            np.append(np.zeros(rows.shape[1]), 1.0),
+            np.column_stack((rows, -np.ones(len(rows)))),
+            upper,
+            bounds=[(None, None)] * rows.shape[1] + [(0, None)],
+            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+        )
+        if result.success and np.all(rows @ result.x[:-1] <= upper + _ALLOWED_MISS):
+            return result.x[:-1], False
+        return None, bool(result.success and result.fun > _ALLOWED_MISS / 2)

@@ -1,0 +1,61 @@
+"""How the work is shared between the exact search and its help for systems of several parts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from tbt_planner.solvers.search.bounding import Bounder
+from tbt_planner.solvers.search.improving import Improver
+from tbt_planner.solvers.search.parts import find_parts
+from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree, X
+
+HEAD_START = 5 * MILLISECOND
+"""Most searches end within this much work, and need no help."""
+
+EXACT_SHARE = 1.0
+"""The exact search's share of the work, which the other shares are relative to."""
+
+_FEW = 8
+"""With more parts than this the exact search is unlikely to finish, and gets little of the work."""
+
+
+class Team:
+    """The exact search, and for a fleet the searches that find it plans and bounds."""
+
+    def __init__(self, prepared: Prepared, exact: Tree) -> None:
+        self.trees = [exact]
+        self._prepared, self._exact = prepared, exact
+        self._bounder: Bounder | None = None
+
+    @property
+    def side_bound(self) -> float:
+        """A lower bound that is known besides the exact search's own."""
+        return 0.0 if self._bounder is None else self._bounder.lower_bound
+
+    def steps(self) -> Iterator[None]:
+        """Work until the exact search has finished, and yield before and after each slice."""
+        exact = self._exact
+        yield
+        yield from exact.run(HEAD_START)
+        if exact.finished or len(parts := find_parts(self._prepared)) < 2:
+            yield from exact.run(math.inf)
+            return
+        improver = Improver(self._prepared, parts, exact)
+        self._bounder = Bounder(self._prepared, parts, exact)
+        self.trees += [improver.tree, self._bounder.tree]
+        jobs = [exact.run(math.inf), improver.steps(), self._bounder.steps()]
+        served = [0.0, 0.0, 0.0]
+        while not exact.finished:
+            stale = improver.misses / len(parts)
+            shares = (
+                EXACT_SHARE if len(parts) <= _FEW else EXACT_SHARE / 10,
+                (5.0 if exact.best == math.inf else 1.0 if len(parts) <= _FEW else 2.0) / (1 + stale) ** 2,
+                0.5 if exact.best < math.inf else 0.1,
+            )
+            turn = served.index(min(served))
+            before = self.trees[turn].work
+            if next(jobs[turn], True):
+                served[turn] = math.inf
+            served[turn] += (self.trees[turn].work - before + MILLISECOND / 20) / shares[turn]
+            yield

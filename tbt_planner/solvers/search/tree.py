@@ -1,0 +1,130 @@
+"""One branch and bound as Python drives it: begun, advanced in slices, and asked for its bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from tbt_planner.solvers.compiled import Floats
+from tbt_planner.solvers.graph import Graph
+from tbt_planner.solvers.search.frontier import NONE, enlarged, least_bound, new_frontier
+from tbt_planner.solvers.search.loop import FINISHED, FULL, advance
+from tbt_planner.solvers.search.outline import Outline
+from tbt_planner.solvers.search.qp import ALL_BLOCKS
+from tbt_planner.solvers.search.rows import Rows
+from tbt_planner.solvers.search.state import new_state
+from tbt_planner.solvers.search.whitening import Whitened
+
+MILLISECOND = 1_000_000
+"""About a millisecond of work. Work is counted and not timed, so that the same input gives the same plan."""
+
+SLICE = MILLISECOND
+"""The work between two looks at the clock."""
+
+MOST_BYTES = 120_000_000
+"""When the open branches take this much memory, the search carries on depth first."""
+
+X = [2, 1, 0.6, 0, 1, 0, 3, 1, 2, 0.5, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A problem in the form that the search reads. No plan has |w|² of ``ceiling`` or more."""
+
+    graph: Graph
+    outline: Outline
+    rows: Rows
+    whitened: Whitened
+    ceiling: float
+
+
+class Tree:
+    """A branch and bound. Its costs are |w|², and its trajectories are the samples y."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        self.state = new_state(prepared.graph, prepared.outline, prepared.rows, prepared.whitened.gram)
+        self.finished = False
+        self._frontier = new_frontier()
+        self._tally = self.state.tally
+        self._tally["base"] = prepared.whitened.base_cost
+        for i, x in enumerate(X[:6]): self._tally[f"x{i}"] = x
+
+    def begin(
+        self,
+        cutoff: float,
+        gap: float,
+        *,
+        ignored: int = 0,
+        given: int = 0,
+        guide: Floats | None = None,
+        free: int = 0,
+    ) -> None:
+        """Start a new search for a plan that costs less than ``cutoff``.
+
+        Args:
+            cutoff: what a plan must cost less than.
+            gap: the share by which each plan must beat the one before.
+            ignored: a mask of blocks. Every half-space that reads one of them counts as met.
+            given: a node of the graph that must hold too.
+            guide: a trajectory whose choices are kept.
+            free: with a guide, the mask of the blocks whose choices are made anew.
+        """
+        tally = self._tally
+        tally["cutoff"], tally["gap"], tally["best"], tally["unproved"] = cutoff, gap, math.inf, math.inf
+        tally["ignored"], tally["given"] = ignored, given
+        tally["free"] = ALL_BLOCKS if guide is None else free
+        if guide is not None:
+            self.state.guide[:] = guide
+        sizes = self._frontier.sizes
+        for name in sizes.dtype.names:
+            sizes[name] = 0
+        self.finished = False
+
+    def advance(self, work: float = MILLISECOND) -> None:
+        """Search on for about that much work."""
+        state = self.state
+        while (ending := advance(state, self._frontier, int(work))) == FULL:
+            bases = len(state.here.active) + len(state.windows.ends)
+            self._frontier = enlarged(self._frontier, len(state.probe.options), bases, MOST_BYTES)
+        self.finished = ending == FINISHED
+
+    def run(self, work: float) -> Iterator[None]:
+        """Search until the end or for that much work, and yield after each slice."""
+        stop = self.work + work
+        while not self.finished and self.work < stop:
+            self.advance(min(stop - self.work + 1, SLICE))
+            yield
+
+    def offer(self, cost: float, y: Floats) -> bool:
+        """Take a plan that was found elsewhere, if it is under the cutoff. Return whether it was."""
+        tally = self._tally
+        if cost >= tally["cutoff"]:
+            return False
+        self.state.best_y[:] = y
+        tally["best"], tally["cutoff"] = cost, cost - tally["gap"] * (cost + tally["base"])
+        return True
+
+    @property
+    def work(self) -> int:
+        """The work done so far, in all searches."""
+        return int(self.state.space.work[0])
+
+    @property
+    def best(self) -> float:
+        """The cost of the best plan, or infinity."""
+        return float(self._tally["best"])
+
+    @property
+    def cutoff(self) -> float:
+        """What a plan must now cost less than."""
+        return float(self._tally["cutoff"])
+
+    @property
+    def lower_bound(self) -> float:
+        """No plan costs less. It is the cutoff once the search has finished with every QP solved."""
+        frontier, tally = self._frontier, self._tally
+        if not frontier.sizes["branches"]:
+            return min(0.0, self.cutoff)
+        diving = math.inf if tally["next"] == NONE else frontier.branches[tally["next"]]["bound"]
+        return float(min(tally["cutoff"], tally["unproved"], least_bound(frontier), diving))

@@ -1,0 +1,133 @@
+"""Which of a branch's ORs its trajectory violates, and by how much."""
+
+from __future__ import annotations
+
+import math
+
+from tbt_planner.solvers.compiled import Ints, kernel
+from tbt_planner.solvers.search.choices import list_options
+from tbt_planner.solvers.search.qp import FEASIBLE
+from tbt_planner.solvers.search.rows import NEVER, shortfall
+from tbt_planner.solvers.search.state import State
+
+LANDMARKS, TASKS, GUARDS = range(3)
+"""The kinds of OR, in the order in which they are settled. Until the goals are, no route is worth clearing."""
+
+_SOME = 1e-300
+_LAST_GOAL = 1e12
+
+
+@kernel
+def find_violated(state: State) -> tuple[int, int]:
+    """Make the violated ORs of the first kind that has any the candidates. Return the kind and their number."""
+    choices, ends, count = state.choices, state.windows.ends, 0
+    choices.counts["scan"] += 1
+    latest = 0
+    for event in range(len(state.graph.landmarks)):
+        latest = max(latest, ends[2 * event + 1])
+    for event in range(len(state.graph.landmarks)):
+        if state.tally["needed"] >> event & 1:
+            distance = _violation(state, state.graph.landmarks[event], False)
+            if distance > 0:
+                # Until the last goal has its step, any other looks cheap at the latest step that it may have.
+                state.candidates.estimates[count] = distance * (_LAST_GOAL if ends[2 * event + 1] == latest and state.tally["x4"] else 1)
+                state.candidates.gates[count] = state.graph.landmarks[event]
+                count += 1
+    if count:
+        return LANDMARKS, count
+    count = _list_violated(state, choices.tasks[: choices.counts["tasks"]], False)
+    if count:
+        return TASKS, count
+    return GUARDS, _list_violated(state, choices.guards[: choices.counts["guards"]], True)
+
+
+@kernel
+def _list_violated(state: State, gates: Ints, scaled: bool) -> int:
+    rows, y, witness, first_gate = state.space.rows, state.here.y, state.choices.witness, state.graph.first_gate
+    state.space.work[0] += 12 * len(gates)
+    count = 0
+    for gate in gates:
+        if not (0 < witness[gate] < first_gate and shortfall(rows, witness[gate], y) <= FEASIBLE):
+            estimate = _violation(state, gate, scaled)
+            if estimate > 0:
+                state.candidates.gates[count], state.candidates.estimates[count] = gate, estimate
+                count += 1
+    return count
+
+
+@kernel
+def _violation(state: State, gate: int, scaled: bool) -> float:
+    """Return the least ``miss`` among a gate's options."""
+    choices, least = state.choices, math.inf
+    if choices.witness[gate] and miss(state, choices.witness[gate], scaled) == 0:
+        return 0.0
+    for option in choices.options[: list_options(state.graph, choices, gate)]:
+        least = min(least, miss(state, option, scaled))
+        if least == 0:
+            choices.witness[gate] = option
+            break
+    return least
+
+
+@kernel
+def miss(state: State, option: int, scaled: bool) -> float:
+    """Return 0 if the branch's trajectory satisfies an option, and otherwise a positive squared distance.
+
+    If that is ``scaled`` to w, it is a lower bound on what the option adds to |w|²: a solution is the point of
+    a convex set that is nearest to 0, so moving it by d within that set adds at least d².
+    """
+    graph = state.graph
+    state.space.work[0] += 30
+    if option < graph.first_gate:
+        return _literal_miss(state, option, scaled)
+    if state.choices.assumed[option]:
+        return 0.0
+    worst, nested = 0.0, False
+    for part in graph.inputs[graph.start[option] : graph.start[option + 1]]:
+        if part < graph.first_gate:
+            worst = max(worst, _literal_miss(state, part, scaled))
+            if worst >= NEVER:
+                return worst
+        else:
+            nested = True
+            for i in range(graph.start[part], graph.start[part + 1] if graph.is_and[part] else 0):
+                if graph.inputs[i] < graph.first_gate:
+                    worst = max(worst, _literal_miss(state, graph.inputs[i], scaled))
+    return _SOME if worst == 0 and nested and not _holds(state, option) else worst
+
+
+@kernel
+def _literal_miss(state: State, literal: int, scaled: bool) -> float:
+    missing = shortfall(state.space.rows, literal, state.here.y)
+    if missing <= FEASIBLE:
+        return 0.0
+    return float(missing * missing / state.space.rows.length[literal] if scaled else missing * missing)
+
+
+@kernel
+def _holds(state: State, gate: int) -> bool:
+    """Evaluate a gate depth first. An assumed gate counts as met, since it is checked in its own right."""
+    graph, choices, rows, y = state.graph, state.choices, state.space.rows, state.here.y
+    known, depth = 2 * choices.counts["scan"], 0
+    choices.stack[0], choices.cursor[0] = gate, graph.start[gate]
+    while depth >= 0:
+        state.space.work[0] += 15
+        item = choices.stack[depth]
+        all_of = value = graph.is_and[item]
+        below = -1
+        while value == all_of and below < 0 and choices.cursor[depth] < graph.start[item + 1]:
+            part = graph.inputs[choices.cursor[depth]]
+            if part < graph.first_gate:
+                value = shortfall(rows, part, y) <= FEASIBLE
+            elif choices.assumed[part] or choices.verdict[part] >= known:
+                value = choices.assumed[part] or choices.verdict[part] > known
+            else:
+                below = part
+            choices.cursor[depth] += below < 0
+        if below < 0:
+            choices.verdict[item] = known + value
+            depth -= 1
+        else:
+            depth += 1
+            choices.stack[depth], choices.cursor[depth] = below, graph.start[below]
+    return bool(choices.verdict[gate] > known)
