@@ -52,7 +52,7 @@ def diagnostics_message(snapshot: Snapshot, node_name: str) -> DiagnosticArray:
     inputs = entry(
         "inputs",
         DiagnosticStatus.WARN if facts.problems else DiagnosticStatus.OK,
-        "; ".join(facts.problems.values()) or "no problem",
+        "; ".join(f"{topic}: {problem}" for topic, problem in facts.problems.items()) or "no problem",
         {f"age of {topic} (s)": age for topic, age in facts.ages.items()},
     )
     return DiagnosticArray(header=header(snapshot.time, ""), status=[mission, solver, inputs])

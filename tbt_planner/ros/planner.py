@@ -62,9 +62,11 @@ class PlannerNode(BaseNode):
             except InputError as error:
                 self._executive.reject(str(error))
 
-    def close(self) -> None:
+    def close(self) -> bool:
+        has_client = self._action.has_goal
         self._action.abort("the planner has shut down")
         self._executive.close()
+        return has_client
 
     def _progress_file(self) -> Path:
         """One file for each planner that can run on this host: by domain, namespace and name."""

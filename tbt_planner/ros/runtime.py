@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -16,6 +17,9 @@ from rclpy.signals import SignalHandlerOptions
 
 from tbt_planner.errors import InputError
 from tbt_planner.files import printable
+
+_PARTING_SECONDS = 0.3
+"""How long a node with last messages stays. A subscriber may drop what it has not read when they go."""
 
 
 class BaseNode(Node):
@@ -57,8 +61,9 @@ class BaseNode(Node):
         """Log a warning, which may quote anything that a user wrote."""
         self.get_logger().warning(printable(text))
 
-    def close(self) -> None:
-        """Do what must be done before the process ends, while the node can still publish."""
+    def close(self) -> bool:
+        """Prepare for the end of the process. Return whether to run on briefly, for last messages."""
+        return False
 
 
 @contextmanager
@@ -105,7 +110,10 @@ def _spin(node: BaseNode, stops: list[int]) -> None:
         while not stops:
             executor.spin_once()
     finally:
-        node.close()
+        # After a fault, only what `close` sends by itself goes out.
+        deadline = time.monotonic() + (_PARTING_SECONDS if node.close() and stops else 0.0)
+        while (left := deadline - time.monotonic()) > 0:
+            executor.spin_once(timeout_sec=left)
         log.removeHandler(handler)
         executor.shutdown()
         node.destroy_node()

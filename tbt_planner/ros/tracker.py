@@ -42,15 +42,19 @@ class TrackerNode(BaseNode):
             }
         frames = Frames(self, options.frame_id)
         self._bases = [_Base(self, prefix, own, frames, stamped) for prefix, own in robots.items()]
+        self._closed = False
         self.every(1 / rate, self._command)
 
-    def close(self) -> None:
-        for base in self._bases:
-            base.send((0.0, 0.0))
+    def close(self) -> bool:
+        # Zero is repeated, as a base may listen best-effort. Simulated time may have ended already.
+        self._closed = True
+        self._command()
+        self.every(0.02, self._command, steady=True)
+        return True
 
     def _command(self) -> None:
         for base in self._bases:
-            base.send(base.tracker.command(self.now()))
+            base.send((0.0, 0.0) if self._closed else base.tracker.command(self.now()))
 
 
 class _Base:

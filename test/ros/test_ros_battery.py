@@ -4,7 +4,7 @@ import math
 
 import pytest
 from outside_robots import Robot, Ticker
-from ros_rig import mission_text, node_named, visits
+from ros_rig import mission_text, node_named, seconds, visits
 from ros_scenarios import STUDY
 
 from tbt_planner.msg import NodeStatus
@@ -28,9 +28,12 @@ def test_a_high_battery_in_percent_goes_to_a_then_b_with_one_warning(rig):
 
 def test_a_battery_that_falls_before_a_gives_the_plan_by_the_charger_within_one_step(rig):
     rover, ticker = start_study(rig, battery=0.9)
-    rig.wait_for_status(lambda status: status.step >= 2 and status.state == "executing")
+    start = seconds(rig.wait_for_state("executing").start_time)
+    ticker.until = start + 0.5 * math.ceil((ticker.now - start) / 0.5 + 2) - 0.1
+    rig.wait_for(lambda: ticker.now > ticker.until - 0.05)
     assert visits(rover.planned, STUDY)[-2:] == ["A", "B"]
-    rover.battery, ticker.until = 0.5, ticker.now + 0.5
+    # Just before a step is too late to plan for that step, so the plan has to wait the longest.
+    rover.battery, ticker.until = 0.5, ticker.now + 0.2
     rig.wait_for(lambda: visits(rover.planned, STUDY)[-3:] == ["A", "C", "B"])
     ticker.until = math.inf
     assert rig.wait_for_end().status == NodeStatus.SUCCESS

@@ -93,6 +93,16 @@ def test_cancel_brakes(rig):
     assert rover.position[0] < 0.7 and not rover.velocity.any()
 
 
+def test_a_planner_that_is_interrupted_aborts_its_goal(rig):
+    _, ticker = start(rig)
+    result = rig.send_mission(TO_A).get_result_async()
+    rig.wait_for_state("executing")
+    ticker.until = ticker.now
+    assert rig.interrupt() == {"planner": 0}
+    assert rig.result(result).status == GoalStatus.STATUS_ABORTED
+    assert "shut down" in result.result().result.status.reason
+
+
 def test_a_goal_that_never_had_a_plan_is_aborted_with_the_cause(rig):
     start(rig)
     end = rig.result(rig.send_mission(IN_A_WALL).get_result_async())
@@ -153,3 +163,5 @@ def test_statuses_and_answers_keep_coming_during_a_long_solve_and_a_newer_input_
     assert len(during) >= 9
     fleet[0].battery = 0.9
     rig.wait_for_state("executing")
+    rig.wait_for(lambda: rig.diagnostics()["mission"].message == "executing")
+    assert {pair.key: pair.value for pair in rig.diagnostics()["solver"].values}["superseded solves"] != "0"

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
-from ros_rig import BEST_EFFORT, PATIENCE, Rig, mission_text, node_named, position, seconds, speed, visits
+from ros_rig import BEST_EFFORT, Rig, mission_text, node_named, position, seconds, speed, visits
 from ros_scenarios import STUDIES
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState
@@ -138,10 +138,5 @@ def test_a_signal_ends_every_process_cleanly_and_the_last_command_is_zero(rig, n
     start_all(rig, rig.write(THERE_AND_BACK))
     commands = rig.record(Twist, "rover/cmd_vel", BEST_EFFORT)
     rig.wait_for(lambda: commands and commands[-1].linear.x > 0.1)
-    ended = dict(rig.processes)
-    rig.processes.clear()
-    for process in ended.values():
-        process.send_signal(number)
-    assert {name: process.wait(PATIENCE) for name, process in ended.items()} == dict.fromkeys(ended, 0)
-    assert not any("Traceback" in rig.log(name) for name in ended)
+    assert rig.interrupt(number) == {"planner": 0, "tracker": 0, "simulator": 0}
     rig.wait_for(lambda: commands[-1] == Twist())

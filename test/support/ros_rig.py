@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import time
 import uuid
@@ -110,6 +111,17 @@ class Rig:
         process = self.processes.pop(name)
         process.kill()
         process.wait()
+
+    def interrupt(self, number=signal.SIGINT):
+        """Signal every process, listen until all have ended, and return their exit statuses."""
+        ending, self.processes = self.processes, {}
+        try:
+            for process in ending.values():
+                process.send_signal(number)
+            self.wait_for(lambda: all(process.poll() is not None for process in ending.values()), "end")
+        finally:
+            self.processes = ending
+        return {name: process.returncode for name, process in ending.items()}
 
     def log(self, name="planner"):
         return self._log_file(name).read_text(errors="replace")
