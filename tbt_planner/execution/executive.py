@@ -117,7 +117,7 @@ class Executive:
         released = run.outcome is not None and self._drive.standing(beat)
         self._drive.send(beat, {} if released else motions)
         reason = "; ".join(filter(None, (run.reason(now), self._rejection)))
-        shown = (run, run.progress.monitor.step, run.state, reason, self._planner.explaining, beat)
+        shown = (run, run.progress.monitor.step, run.state, reason, run.pilot.explaining, beat)
         if shown != self._shown or self._drive.sent is not self._snapshot.trajectories:
             self._shown, self._snapshot = shown, self._take_snapshot(run, now, motions, reason)
         return self._snapshot
@@ -132,7 +132,7 @@ class Executive:
             time=now,
             state=run.state,
             reason=reason,
-            explaining=self._planner.explaining,
+            explaining=run.pilot.explaining,
             mission=progress.mission,
             step=progress.monitor.step,
             horizon=progress.monitor.horizon,

@@ -106,5 +106,5 @@ class SimulatorOptions(_Checked):
     )
     command_timeout: float = _number(0.5, 0.01, 60.0, "Seconds with no command after which a base stops.")
     drain: float = _number(0.06, 0.0, 1.0, "The fraction of a battery used for each metre.")
-    charge: float = _number(0.3, 0.0, 100.0, "The fraction of a battery gained each second in a charger.")
+    charge: float = _number(0.8, 0.0, 100.0, "The fraction of a battery gained each second in a charger.")
     chargers: str = _text("C", "The regions that charge, separated by commas.")

@@ -76,17 +76,31 @@ class Pilot:
         self._need = _Need.NONE
         self._question: _Question | None = None
         self._previous: Course | None = None
-        self._lead = 1
+        self._unexplained: Request | None = None
+        self._lead, self._misses = 1, 0
         self._retry_step = -1
+        self._not_before = -math.inf
         self.course: Course | None = None
         self.impossible = False
         self.reason = ""
         self.plans = 0
 
+    @property
+    def explaining(self) -> bool:
+        """Whether the cause of having no plan is still to come."""
+        return self._unexplained is not None or self._planner.explaining
+
+    def explain(self, now: float) -> None:
+        """Start looking for the cause of having no plan, if that is still to be done."""
+        if (request := self._unexplained) is not None:
+            self._unexplained = None
+            self._planner.explain(partial(find_cause, self._progress.mission, request, self._options), now)
+
     def halt(self, now: float, motions: Motions) -> None:
         """Leave the course and brake. A solve that counts on the course is dropped."""
         if self._question is not None:
-            self._supersede()
+            self._planner.drop()
+            self._question, self._retry_step = None, -1
         if self.course is not None:
             self._drive.brake(now, motions)
         self.course, self._need = None, _Need.NONE
@@ -127,10 +141,7 @@ class Pilot:
         if answer.impossible:
             self._accept_impossible(answer, question, now)
         else:
-            longest = math.ceil(self._options.time_limit / (SOLVE_SHARE * self._world.time_step))
-            self._lead = min(2 * self._lead, longest)
-            self._need = _Need.NONE if self.course is None else max(self._need, question.need)
-            self.reason = self.reason if self.impossible else answer.reason
+            self._accept_undecided(answer, question, now)
         return False
 
     def steer(self, now: float, motions: Motions, signals: Mapping[str, float], *, stepped: bool) -> None:
@@ -143,6 +154,8 @@ class Pilot:
             self._need = max(self._need, _Need.IMPROVE)
         if self._question is not None or self._planner.explaining or not self._planner.loaded(now):
             return
+        if now < self._not_before:
+            return
         if self._need or (self.course is None and self._progress.monitor.step >= self._retry_step):
             self._ask(now, motions, signals, stepped=stepped)
 
@@ -153,12 +166,13 @@ class Pilot:
     def _raise_need(self, need: _Need) -> None:
         if self._need < _Need.ASTRAY:
             self._supersede()
-            self._lead = 1
+            self._lead, self._misses = 1, 0
         self._need = max(self._need, need)
 
     def _supersede(self) -> None:
         self._planner.drop()
-        self._question, self._retry_step = None, -1
+        self._question, self._unexplained = None, None
+        self._retry_step, self._not_before = -1, -math.inf
         if self.impossible:
             self.impossible, self.reason = False, ""
 
@@ -184,14 +198,17 @@ class Pilot:
             ahead.update(
                 signals_at({robot: path.at(time) for robot, path in lead_in.items()}) | dict(signals)
             )
+        seconds = min(start - now if self._lead > 1 else math.inf, self._options.time_limit)
+        first = {robot: path.at(start) for robot, path in lead_in.items()}
         request = Request(
             monitor=ahead,
-            world=_world_at(self._world, {robot: path.at(start) for robot, path in lead_in.items()}, signals),
+            world=_world_at(self._world, first, signals),
+            sample=signals_at(first) | dict(signals),
             longest=progress.longest,
             growth=max(progress.mission.steps // 4, 4),
             previous=self._previous,
             improve=self.course is not None and self._need < _Need.ASTRAY,
-            patience=min(start - now, self._options.time_limit) / 4 if self._lead > 2 else math.inf,
+            patience=seconds / 4 if self._misses >= 2 else math.inf,
         )
         standing = self.course is None and self._drive.standing(now + 0.1 * dt)
         self._question = _Question(request, self._need, lead_in, start, standing)
@@ -210,7 +227,7 @@ class Pilot:
 
     def _consider(self, course: Course, question: _Question, now: float, motions: Motions) -> bool:
         """Take the course up, unless it is stale or no better than the present one."""
-        self._lead = 1
+        self._lead, self._misses = 1, 0
         if (
             self.course is not None
             and question.need is _Need.IMPROVE
@@ -231,7 +248,7 @@ class Pilot:
             self._drive.follow({robot: question.lead_in[robot].then(path) for robot, path in paths.items()})
         self._progress.monitor.horizon = course.horizon
         self.course = self._previous = course
-        self._need, self.impossible, self.reason = _Need.NONE, False, ""
+        self._need, self._unexplained, self.impossible, self.reason = _Need.NONE, None, False, ""
         self.plans += 1
         return True
 
@@ -239,23 +256,37 @@ class Pilot:
         cheaper = new.cost_from(new.origin) < (1 - self._options.gap) * old.cost_from(new.origin) - 1e-9
         return cheaper or new.concessions < old.concessions
 
+    def _accept_undecided(self, answer: Answer, question: _Question, now: float) -> None:
+        """Give the next solve more time if this one lacked that. Otherwise ask again after a step."""
+        progress, dt = self._progress, self._world.time_step
+        self._misses += 1
+        if answer.cut_short:
+            useful = math.ceil(self._options.time_limit / (SOLVE_SHARE * dt))
+            # A plan that starts too near the horizon's limit would be impossible for that reason alone.
+            affordable = (
+                math.inf if progress.start_time is None else (progress.longest - progress.monitor.step) // 2
+            )
+            self._lead = int(max(min(2 * self._lead, useful, affordable), 1))
+        else:
+            self._not_before = now + dt
+        self._need = _Need.NONE if self.course is None else max(self._need, question.need)
+        self.reason = self.reason if self.impossible else answer.reason
+
     def _accept_impossible(self, answer: Answer, question: _Question, now: float) -> None:
-        """Note that there is no plan. The robots are already braking when the search for the cause begins."""
-        self._lead = 1
+        """Note that there is no plan. The search for the cause waits until the robots stand."""
+        self._lead, self._misses = 1, 0
         if self.course is not None:
             return
         if self._progress.start_time is None:
             self._progress.start_time = now
         # What is impossible at speed may be possible from a stand.
         self._retry_step = self._progress.monitor.step + (_RETRY_STEPS if question.standing else 1)
+        if not self.impossible or self._unexplained is not None:
+            self.impossible, self.reason = True, "no plan exists from here"
+            self._unexplained = question.request if self._options.explain_time_limit else None
         if question.standing:
             self._progress.give_up(answer.hopeless)
-        if not self.impossible:
-            self.impossible, self.reason = True, "no plan exists from here"
-            if limit := self._options.explain_time_limit:
-                self._planner.explain(
-                    partial(find_cause, self._progress.mission, question.request, limit), now
-                )
+            self.explain(now)
 
 
 def _world_at(world: World, motions: Motions, signals: Mapping[str, float]) -> World:

@@ -74,10 +74,10 @@ class Planner:
             return None
         if now > self._solve.expiry:
             self._drop_solve()
-            return Answer(reason="the solver did not answer before its plan was due")
-        job = self._solve.job
+            return Answer(reason="the solver did not answer before its plan was due", cut_short=True)
+        job, due = self._solve.job, now >= self._solve.hurry
         if not job.done(now):
-            if now >= self._solve.hurry:
+            if due:
                 job.hurry()
             return None
         self._solve = None
@@ -88,7 +88,7 @@ class Planner:
         cost, gap = (answer.course.plan.cost, answer.course.plan.gap) if answer.course else (None, None)
         solves = self.diagnostics.solves + 1
         self.diagnostics = replace(self.diagnostics, solve_seconds=seconds, cost=cost, gap=gap, solves=solves)
-        return answer
+        return replace(answer, cut_short=due)
 
     def explain(self, work: Callable[[Event], str], now: float) -> None:
         """Start working out why there is no plan."""

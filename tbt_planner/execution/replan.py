@@ -39,6 +39,7 @@ class Request:
     Attributes:
         monitor: the mission's progress up to the step before the plan's first.
         world: the robots at the plan's first step, and the signals as they are now.
+        sample: the same, as the monitor would take it.
         longest: the last step to which the horizon may grow.
         growth: the least number of steps by which it grows.
         previous: the last plan, whose choices are tried first.
@@ -48,6 +49,7 @@ class Request:
 
     monitor: Monitor
     world: World
+    sample: Mapping[str, float]
     longest: int
     growth: int
     previous: Course | None = None
@@ -67,12 +69,14 @@ class Answer:
     Attributes:
         hopeless: with that proof, the nodes whose deadlines no change of a signal could let the robots meet.
         reason: with neither, why not.
+        cut_short: whether the solve was ended because its plan was due.
     """
 
     course: Course | None = None
     impossible: bool = False
     hopeless: tuple[int, ...] = ()
     reason: str = ""
+    cut_short: bool = False
 
 
 class Replan:

@@ -106,6 +106,7 @@ class Run:
         """End the mission, and brake."""
         self.outcome, self._last_words, self._waiting = outcome, reason, ""
         self.pilot.halt(now, motions)
+        self.pilot.explain(now)
         self._file.save(self.progress, now, outcome)
 
     def reason(self, now: float) -> str:

@@ -49,7 +49,10 @@ class Signal:
         if self._fault is None:
             self._reading = value = reading
             for threshold, sign, band in self._bands(reading):
-                if sign * self._held < sign * threshold <= sign * reading + EPSILON < sign * threshold + band:
+                # A value on a threshold lies on the side whose truths it shares.
+                leaves = abs(self._held - threshold) <= EPSILON and self._at(self._held) != self._at(reading)
+                short = leaves or sign * self._held < sign * threshold
+                if short and 0 <= sign * (reading - threshold) + EPSILON < band:
                     value = threshold - sign * 10 * EPSILON * max(abs(threshold), 1.0)
             self._held = value
 
@@ -65,8 +68,7 @@ class Signal:
 
     def truths(self, now: float) -> tuple[int, ...]:
         """Return the K3 value of each condition."""
-        value = np.array([self.value(now)])
-        return tuple(int(judge(value * c.terms[0][1] - c.bound, c.margin, 0.0)[0]) for c in self._conditions)
+        return self._at(self.value(now))
 
     def age(self, now: float) -> float | None:
         """Return the seconds since the last message, or None if there was none."""
@@ -79,6 +81,10 @@ class Signal:
         if 0 < self.timeout < now - self._time:
             return f"no message for over {self.timeout:g} s"
         return self._fault
+
+    def _at(self, level: float) -> tuple[int, ...]:
+        value = np.array([level])
+        return tuple(int(judge(value * c.terms[0][1] - c.bound, c.margin, 0.0)[0]) for c in self._conditions)
 
     def _fault_of(self, reading: float) -> str | None:
         return None if math.isfinite(reading) else "the value is NaN or infinite"
