@@ -9,8 +9,9 @@ A window's ``end`` of None stands for the problem's number of steps.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic.k3 import Trit
@@ -24,13 +25,17 @@ class Formula:
     """The base of all formulas. They compose with ``&``, ``|`` and ``~``."""
 
     def __and__(self, other: Formula) -> Formula:
-        return And((self, other))
+        return And((self, as_formula(other)))
 
     def __or__(self, other: Formula) -> Formula:
-        return Or((self, other))
+        return Or((self, as_formula(other)))
 
     def __invert__(self) -> Formula:
         return Not(self)
+
+    def __bool__(self) -> bool:
+        # Python's `p and q` would be q alone, and a plan would ignore p.
+        raise InputError("a formula has no truth value by itself; write &, | and ~ for 'and', 'or' and 'not'")
 
     @property
     def operands(self) -> tuple[Formula, ...]:
@@ -52,6 +57,14 @@ class Formula:
                 seen.add(id(formula))
                 yield formula
                 stack.extend(reversed(formula.operands))
+
+
+def as_formula(value: object) -> Formula:
+    """Return the value if it is a formula, and raise InputError if not."""
+    if not isinstance(value, Formula):
+        advice = "; read text with parse_formula" * isinstance(value, str)
+        raise InputError(f"expected a formula, found {type(value).__name__}{advice}")
+    return value
 
 
 @dataclass(frozen=True)
@@ -87,15 +100,22 @@ class Predicate(Formula):
 
 def at_least(terms: str | Mapping[str, float], bound: float, *, margin: float = 0.0) -> Predicate:
     """Return ``signal ≥ bound``, for one signal's name or a mapping of names to coefficients."""
-    weights = {terms: 1.0} if isinstance(terms, str) else terms
-    kept = tuple((name, float(weight)) for name, weight in weights.items() if weight != 0)
-    return Predicate(kept, float(bound), float(margin))
+    return _predicate(1.0, terms, bound, margin)
 
 
 def at_most(terms: str | Mapping[str, float], bound: float, *, margin: float = 0.0) -> Predicate:
     """Return ``signal ≤ bound``, for one signal's name or a mapping of names to coefficients."""
-    weights = {terms: 1.0} if isinstance(terms, str) else terms
-    return at_least({name: -weight for name, weight in weights.items()}, -bound, margin=margin)
+    return _predicate(-1.0, terms, bound, margin)
+
+
+def _predicate(sign: float, terms: str | Mapping[str, float], bound: float, margin: float) -> Predicate:
+    try:
+        weights = {terms: 1.0} if isinstance(terms, str) else terms
+        kept = tuple((name, sign * float(weight)) for name, weight in weights.items() if weight != 0)
+        bound, margin = sign * float(bound) + 0.0, float(margin)
+    except (AttributeError, TypeError, ValueError):
+        raise InputError("a predicate takes a signal's name or {name: coefficient}, then a number") from None
+    return Predicate(kept, bound, margin)
 
 
 @dataclass(frozen=True)
@@ -165,6 +185,9 @@ class AtLeast(Variadic):
 
 
 def _check_window(begin: int, end: int | None) -> None:
+    for bound in (begin, 0 if end is None else end):
+        if type(bound) is not int and not isinstance(bound, Integral):
+            raise InputError(f"an interval counts steps, so its bounds must be integers, found {bound!r}")
     if begin < 0:
         raise InputError(f"an interval cannot begin before 0, found {begin}")
     if end is not None and end < begin:
@@ -179,6 +202,7 @@ class Windowed(Unary):
     end: int | None = None
 
     def __post_init__(self) -> None:
+        as_formula(self.child)
         _check_window(self.begin, self.end)
 
 
@@ -202,6 +226,8 @@ class Until(Formula):
     end: int | None = None
 
     def __post_init__(self) -> None:
+        as_formula(self.hold)
+        as_formula(self.goal)
         _check_window(self.begin, self.end)
 
     @property
@@ -215,12 +241,24 @@ class Until(Formula):
 
 
 @dataclass(frozen=True)
-class Seq(Variadic):
+class _Split(Variadic):
+    """An operator over split points. Users build these, so their operands are checked."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.children, Iterable):
+            raise InputError(f"give the operands in a list, as in {type(self).__name__}([p, q])")
+        super().__post_init__()
+        for child in self.children:
+            as_formula(child)
+
+
+@dataclass(frozen=True)
+class Seq(_Split):
     """The paper's Sequence: OR over τ ∈ [t1, t2 - 1] of first(t1, τ) AND Seq(rest)(τ + 1, t2)."""
 
 
 @dataclass(frozen=True)
-class Sel(Variadic):
+class Sel(_Split):
     """The paper's Selector: OR over τ ∈ [t1, t2 - 1] of first(t1, τ) OR Sel(rest)(τ + 1, t2).
 
     ``ordered`` does not change the value. It tells ``solve`` to take the leftmost child that leaves the

@@ -49,11 +49,15 @@ class Problem:
     tree: Node | None = None
 
     def __post_init__(self) -> None:
+        f.as_formula(self.formula)
+        for name, kind in (("system", LinearSystem), ("controls", Polytope), ("signals", Mapping)):
+            if not isinstance(given := getattr(self, name), kind):
+                raise InputError(f"{name} must be a {kind.__name__}, found {type(given).__name__}")
         n, m = self.system.state_size, self.system.control_size
         if not isinstance(self.steps, int | np.integer) or self.steps < 1:
             raise InputError(f"steps must be a whole number of at least 1, found {self.steps!r}")
-        if not 0 <= self.start <= self.steps:
-            raise InputError(f"start must be a step from 0 to {self.steps}, found {self.start}")
+        if not isinstance(self.start, int | np.integer) or not 0 <= self.start <= self.steps:
+            raise InputError(f"start must be a step from 0 to {self.steps}, found {self.start!r}")
         if self.horizon not in ("final", "any"):
             raise InputError(f"horizon must be 'final' or 'any', found {self.horizon!r}")
         if self.controls.normals.shape[1] != m:
@@ -72,7 +76,7 @@ class Problem:
         for name, samples in self.signals.items():
             if name in self.system.outputs:
                 raise InputError(f"'{name}' is both an output of the system and an outside signal")
-            if np.shape(samples) not in ((), (self.steps + 1,)) or np.isinf(samples).any():
+            if not _is_signal(samples, self.steps + 1):
                 raise InputError(f"the signal '{name}' must be one number or {self.steps + 1}, finite or NaN")
         known = [*self.system.outputs, *self.signals]
         if unknown := f.signals_of(self.formula).difference(known):
@@ -99,6 +103,13 @@ class Problem:
             name: np.full(self.steps + 1, samples, dtype=float) for name, samples in self.signals.items()
         }
         return dict(zip(self.system.outputs, outputs.T, strict=True)) | outside
+
+
+def _is_signal(samples: float | Array, count: int) -> bool:
+    try:
+        return np.shape(samples) in ((), (count,)) and not np.isinf(samples).any()
+    except (TypeError, ValueError):
+        return False
 
 
 def _weight(name: str, matrix: Array) -> Array:

@@ -65,6 +65,7 @@ class LinearSystem:
         c = as_array("C", np.eye(n) if C is None else C, (None, n), per_step=True)
         p = c.shape[-2]
         d = as_array("D", np.zeros((p, m)) if D is None else D, (p, m), per_step=True)
+        outputs = [outputs] if isinstance(outputs, str) else outputs
         names = tuple(f"y{i}" for i in range(p)) if outputs is None else tuple(outputs)
         if min(n, m, p) == 0:
             raise InputError("a system needs at least one state, one control and one output")
@@ -130,7 +131,7 @@ class Polytope:
         return cls(np.vstack([axes, -axes]), np.concatenate([highs, -lows]))
 
     def bounding_box(self) -> tuple[Array, Array]:
-        """Return a box around the set, infinite where the set is unbounded. It is tight unless the set is empty."""
+        """Return a box around the set, infinite where it is unbounded, and tight unless it is empty."""
         size = self.normals.shape[1]
         low, high = np.full(size, -np.inf), np.full(size, np.inf)
         rows, axes = np.nonzero(self.normals)
@@ -140,7 +141,7 @@ class Polytope:
             np.minimum.at(high, axes[weights > 0], limits[weights > 0])
             np.maximum.at(low, axes[weights < 0], limits[weights < 0])
             return low, high
-        from scipy.optimize import linprog  # noqa: PLC0415 (slow to import, and boxes do not need it)
+        from scipy.optimize import linprog  # slow to import, and boxes do not need it
 
         for axis, direction in enumerate(np.eye(size)):
             for sign, corner in ((1, low), (-1, high)):

@@ -63,6 +63,8 @@ def verify(
         InputError: an option is wrong, or U is empty, which would make any formula hold.
         SolverError: the solver is missing, has no licence or has failed.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"verify takes a Problem, such as mission.problem(), found {type(problem).__name__}")
     spent = 0.0
     # With no cost, a MIQP solver stops at its first run. The search needs a cost to steer by.
     R = None if solver == "search" else np.zeros_like(problem.control_weight)

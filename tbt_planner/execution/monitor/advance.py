@@ -46,7 +46,7 @@ def _leaf(run: Run, now: Instant, paused: bool) -> Outcome:
     if paused:
         return _paused_leaf(run, now)
     leaf = run.node.leaf
-    value, run.rest = now.progress(run.rest or leaf)
+    value, run.rest = now.progress(leaf if run.rest is None else run.rest)
     if value is Trit.TRUE:
         return value
     if not isinstance(run.rest, f.Constant) or run.rest == f.TRUE:

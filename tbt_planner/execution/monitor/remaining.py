@@ -131,7 +131,7 @@ class Remaining:
             parts.append(replace(node, children=later).ends)
         whole = ends.sequence(parts)
         rechecked = () if node.memory else node.children[:-1][: begun + 1]
-        held = [child.condition for child in rechecked if child.condition and not child.all_steady]
+        held = [c.condition for c in rechecked if c.condition is not None and not c.all_steady]
         return ends.guarded(whole, all_of(held)) if held else whole
 
     def _selector(self, run: Run, before: Sequence[Ends]) -> Ends:
