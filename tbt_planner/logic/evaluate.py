@@ -24,6 +24,8 @@ TOLERANCE = 1e-8
 ROUNDING = 1e-14
 """The further tolerance for each unit of a signal's size, for coordinates far from the origin."""
 
+_SPLITS_AT_ONCE = 32
+
 
 def judge(excess: NDArray[np.float64], margin: float, size: float) -> Table:
     """Return the ternary predicate's value for each f in ``excess``, whose terms add up to ``size`` at most."""
@@ -146,14 +148,19 @@ class Evaluator:
 
     def _split(self, combine: np.ufunc, children: Sequence[f.Formula], low: int) -> Table:
         """Seq or Sel: OR over τ ∈ [t1, t2 - 1] of first(t1, τ) combined with rest(τ + 1, t2)."""
-        rest = self._table(children[-1], low)
+        rest, in_order = self._table(children[-1], low), 2 * self._begun - 1
         for child in reversed(children[:-1]):
             first = self.table(child)
             z = np.full(rest.shape, -1, dtype=np.int8)  # an empty OR is False
-            for tau in range(self.last):
-                later = max(tau + 1 - low, 0)  # the columns with t2 > τ
-                pairs = z[: tau + 1, later:]
-                np.maximum(pairs, combine(first[: tau + 1, tau, None], rest[tau + 1, later:]), out=pairs)
+            for begin in range(0, self.last, _SPLITS_AT_ONCE):
+                stop = min(begin + _SPLITS_AT_ONCE, self.last)
+                tau, after = slice(begin, stop), slice(begin + 1, stop + 1)
+                later = max(begin + 1 - low, 0)  # the first column with t2 > τ
+                # The axes are t1, τ and t2. A τ outside [t1, t2 - 1] gives False.
+                terms = combine(first[:stop, tau, None], rest[after, later:])
+                np.minimum(terms, in_order[:stop, tau, None], out=terms)
+                np.minimum(terms, in_order[after, low + later :], out=terms)
+                np.maximum(z[:stop, later:], terms.max(axis=1), out=z[:stop, later:])
             rest = z
         return rest
 

@@ -57,6 +57,9 @@ def solve(
         InputError: an option is wrong, or the problem is too large.
         SolverError: the solver is missing, has no licence or has failed.
     """
+    if not isinstance(problem, Problem):
+        found = type(problem).__name__
+        raise InputError(f"solve takes a Problem, found {found}; for a mission, use plan_mission")
     _check_options(solver, encoding, time_limit, gap, threads)
     run = _load(solver)
     began = time.perf_counter()

@@ -68,7 +68,7 @@ def _only(choice: f.Formula, index: int) -> f.Formula:
 
 
 def _put(formula: f.Formula, path: Path, part: f.Formula, *, needed: bool) -> f.Formula:
-    """Put ``part`` at ``path``. If it is ``needed``, the choices on the way there lose their other children."""
+    """Put ``part`` at ``path``. If it is ``needed``, the choices above it lose their other children."""
     if not path:
         return part
     operands = list(formula.operands)

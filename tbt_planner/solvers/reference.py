@@ -62,4 +62,4 @@ def _refer(_: Any, target: Any) -> Any:
 
 
 by_reference: Callable[[Value], Value] = intrinsic(_refer)
-"""In compiled code, return a reference to one of the function's own arguments. It is valid until the return."""
+"""In compiled code, return a reference to a function's own argument. It is valid until the return."""

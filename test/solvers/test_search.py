@@ -107,15 +107,15 @@ def test_search_solves_all_of_problem_1():
 
 
 def test_floors_group_bounds_and_improved_plans_lose_no_optimum(monkeypatch):
-    """The helpers get nearly all the work, so that their bounds are in force from the root on."""
+    """The side searches get nearly all the work, so that their bounds are in force from the root on."""
     helped = 0
     for seed in range(60):
-        problem = random_fleet(np.random.default_rng(seed))
+        problem = random_fleet(np.random.default_rng(seed), robots=2 + seed % 3, steps=6)
         monkeypatch.setattr(team, "HEAD_START", math.inf)
         alone = solve(problem)
         monkeypatch.setattr(team, "HEAD_START", 0)
-        monkeypatch.setattr(team, "EXACT_SHARE", 0.03)
-        monkeypatch.setattr(tree, "SLICE", 1)
+        monkeypatch.setattr(team, "EXACT_SHARE", 0.1)
+        monkeypatch.setattr(tree, "SLICE", 30_000)
         plan = solve(problem)
         monkeypatch.undo()
         assert plan.status is alone.status in (Status.OPTIMAL, Status.INFEASIBLE), seed

@@ -14,13 +14,17 @@ def near(robot, point, half):
 
 def apart(one, other):
     sides = [(axis, sign) for axis in "xy" for sign in (1, -1)]
-    return f.Or(tuple(f.at_least({f"{one}.{axis}": sign, f"{other}.{axis}": -sign}, 0.7) for axis, sign in sides))
+    return f.Or(
+        tuple(f.at_least({f"{one}.{axis}": sign, f"{other}.{axis}": -sign}, 0.7) for axis, sign in sides)
+    )
 
 
 def random_fleet(rng, robots=None, steps=7):
     names = [f"r{i}" for i in range(robots or rng.integers(2, 6))]
     spots = [divmod(int(cell), 3) for cell in rng.permutation(9)]
-    world = World(time_step=1.0, robots=tuple(Robot(name, spot) for name, spot in zip(names, spots, strict=False)))
+    world = World(
+        time_step=1.0, robots=tuple(Robot(name, spot) for name, spot in zip(names, spots, strict=False))
+    )
 
     def at(robot):
         return near(robot, rng.uniform(-0.5, 2.5, 2), 0.2)

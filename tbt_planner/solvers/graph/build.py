@@ -24,8 +24,9 @@ class Graph(NamedTuple):
     """Node 0 is False and node 1 is True. The literals follow, and the gates begin at ``first_gate``.
 
     A gate's inputs have lower numbers than the gate. It has two or more, literals first, and no constant.
-    Every literal and gate lies under the root or a landmark. A literal says Σ weight · y[step, output] ≥ bound,
-    where a strict inequality has been moved by ε and outside signals have been moved into the bound.
+    Every literal and gate lies under the root or a landmark. A literal says
+    Σ weight · y[step, output] ≥ bound, where a strict inequality has been moved by ε and outside signals have
+    been moved into the bound.
 
     A literal whose ``event`` is not -1 is that event's pin, and ``landmarks`` has a node for each event. See
     ``events.py``.

@@ -178,7 +178,7 @@ def expand(
                 continue
             if operation == LITERAL:
                 node = _literal(spaces, argument, t, low, high, nodes, count)
-            elif operation == UP_TO or operation == AFTER:  # noqa: PLR1714 (a tuple compiles to slower code)
+            elif operation == UP_TO or operation == AFTER:  # noqa: SIM109 (a tuple compiles to slower code)
                 node = TRUE if (t <= argument) == (operation == UP_TO) else FALSE
             else:
                 node = _gate(program, cells, layer, t, nodes, count)

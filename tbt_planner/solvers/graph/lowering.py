@@ -21,7 +21,7 @@ from tbt_planner.solvers.graph.traits import Traits
 
 
 class _Ask(NamedTuple):
-    """For each t1 from ``first`` to ``last``: is there a τ with φ(t1, τ) = sign and then[τ]?
+    """For each t1 from ``first`` to ``last``: whether there is a τ with φ(t1, τ) = sign and then[τ].
 
     For a formula whose value is final, then[τ + 1] must imply then[τ]. With a ``horizon``, the question is
     whether φ(t1, horizon) = sign, and ``then`` is τ ≤ horizon.

@@ -8,15 +8,20 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from tbt_planner.solvers.compiled import Floats
 from tbt_planner.solvers.search.parts import union
 from tbt_planner.solvers.search.state import new_floors
-from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree, X
+from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 
 _GAP = 1e-3
+_LARGEST_GROUP = 6
+
+FEW = 8
+"""With more parts than this the exact search is unlikely to finish, so work on its behalf does not pay."""
 
 
 class Bounder:
-    """Gives the exact search its floors, and keeps a ``lower_bound`` of its own for when that cannot finish."""
+    """Gives the exact search its floors, and keeps its own ``lower_bound`` for when that cannot finish."""
 
     def __init__(self, prepared: Prepared, parts: list[int], exact: Tree) -> None:
         self.tree = Tree(prepared)
@@ -32,7 +37,7 @@ class Bounder:
             self.lower_bound = float(alone.sum())
             yield
         self._exact.state = self._exact.state._replace(floors=self._floors)
-        if count <= 8:
+        if count <= FEW:
             yield from self._tabulate()
         if count > 3:
             yield from self._groups()
@@ -61,15 +66,14 @@ class Bounder:
         for one, other in itertools.combinations(range(count), 2):
             both = yield from self._least([one, other], 2)
             friction[one, other] = friction[other, one] = min(both - alone[one] - alone[other], 1e30)
-        for size in sorted({math.ceil(count / groups) for groups in range(2, count)}):
+        for size in range(2, min(math.ceil(count / 2), _LARGEST_GROUP) + 1):
             total = 0.0
             for members in _partition(friction, size):
-                total += yield from self._least(members, X[9] * 3.0**size)
+                total += yield from self._least(members, 4.0**size)
             self.lower_bound = max(self.lower_bound, total)
-            if X[10]: print(size, total, self.tree.work/1e6)
 
 
-def _partition(friction: np.ndarray, size: int) -> Iterator[list[int]]:
+def _partition(friction: Floats, size: int) -> Iterator[list[int]]:
     """Yield groups of that size, each grown greedily to hold much friction."""
     left = list(range(len(friction)))
     while left:

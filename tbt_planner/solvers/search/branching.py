@@ -25,10 +25,10 @@ def choose(state: State, kind: int, violated: int) -> int:
     probe, chosen, cost = state.probe, state.chosen, state.here.totals["cost"]
     assign(state.space, state.trial, state.here, False)
     winner, options, best_merit = 0, 0, -1.0
-    tried = covered = 0
+    wanted, tried, covered = 3 if kind == GUARDS else 2, 0, 0
     while tried < MOST_CANDIDATES:
         # Beyond the first few, a candidate is of use only if its gain may add to theirs.
-        gate = _take_candidate(state, kind, violated, 0 if tried < (state.tally["x0"] if kind == GUARDS else state.tally["x1"]) else covered)
+        gate = _take_candidate(state, kind, violated, 0 if tried < wanted else covered)
         if gate < 0:
             break
         covered |= state.outline.blocks[gate]
@@ -88,7 +88,7 @@ def _probe(state: State, gate: int, event: int, slot: int) -> int:
             continue
         assume(state, option)
         assign(state.space, trial, state.here, True)
-        outcome = minimise(state.space, trial, choices.held[: choices.counts["held"]], cutoff)
+        outcome = minimise(state.space, trial, choices.held[: choices.counts["held"]], point[1], cutoff)
         undo(choices, point)
         tally["qps"] += 1
         if outcome == CUT_OFF:

@@ -15,11 +15,11 @@ from tbt_planner.model.system import Array, LinearSystem, Polytope
 from tbt_planner.solvers.graph import FALSE, build_graph
 from tbt_planner.solvers.outcome import Outcome, Reporter, Settings
 from tbt_planner.solvers.response import Response, respond
-from tbt_planner.solvers.search.team import Team
 from tbt_planner.solvers.search.outline import outline_of
-from tbt_planner.solvers.search.plain import solve_plainly
+from tbt_planner.solvers.search.plain import ILL_CONDITIONED, solve_plainly
 from tbt_planner.solvers.search.rows import tabulate
-from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
+from tbt_planner.solvers.search.team import Team
+from tbt_planner.solvers.search.tree import Prepared, Tree
 from tbt_planner.solvers.search.whitening import Whitened, whiten
 
 
@@ -44,12 +44,16 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
         return Outcome(None, math.inf, {"qps": 0, "branches": 0})
     # Checking a plan walks the formula too, and takes about as long as building its graph.
     settings = settings.sooner(time.perf_counter() - began)
+    if settings.must_stop():
+        return Outcome(None, 0.0, {"qps": 0, "branches": 0})
     whitened = whiten(problem, response, set(graph.spaces.signal.tolist()))
     if whitened is None:
         return solve_plainly(problem, settings)
     rows = tabulate(problem, graph, whitened)
     outline = outline_of(graph, rows.blocks, problem.steps)
-    outcome = _search(problem, Prepared(graph, outline, rows, whitened, _ceiling(problem, response)), settings)
+    outcome = _search(
+        problem, Prepared(graph, outline, rows, whitened, _ceiling(problem, response)), settings
+    )
     if outcome.reason is not None and not settings.must_stop():
         return solve_plainly(problem, settings, outcome)
     return outcome
@@ -66,7 +70,9 @@ def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome
         if team.side_bound >= tree.cutoff or settings.must_stop():
             break
         if report.is_due():
-            report(tree.best + whitened.base_cost, max(tree.lower_bound, team.side_bound) + whitened.base_cost)
+            report(
+                tree.best + whitened.base_cost, max(tree.lower_bound, team.side_bound) + whitened.base_cost
+            )
 
     bound, controls = max(tree.lower_bound, min(team.side_bound, tree.cutoff)), None
     if tree.best < math.inf:
@@ -78,7 +84,7 @@ def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome
         controls,
         math.inf if controls is None and bound >= prepared.ceiling else bound + whitened.base_cost,
         {name: sum(int(own.state.tally[name]) for own in team.trees) for name in ("qps", "branches")},
-        reason="a QP was too badly conditioned to solve" if failed else None,
+        reason=ILL_CONDITIONED if failed else None,
     )
 
 
@@ -87,14 +93,14 @@ def _start(tree: Tree, ceiling: float, gap: float, guess: Array | None) -> None:
     followed = math.inf
     if guess is not None:
         tree.begin(ceiling, gap, guide=guess)
-        tree.advance(100 * MILLISECOND)
+        tree.advance()
         followed = tree.best
     tree.begin(ceiling, gap)
     tree.offer(followed, tree.state.best_y)
 
 
 def _samples_of(trace: Mapping[str, Array] | None, problem: Problem, whitened: Whitened) -> Array | None:
-    """Return a trace as the search's samples, or None if it lacks some. A short one stays at its last sample."""
+    """Return a trace as the search's samples, or None if it lacks some. A short one is padded."""
     if trace is None:
         return None
     y, steps = np.zeros(len(whitened.gram.block)), np.arange(problem.steps + 1)
@@ -102,12 +108,14 @@ def _samples_of(trace: Mapping[str, Array] | None, problem: Problem, whitened: W
         if whitened.place[output] >= 0:
             if not np.size(trace.get(name, ())):
                 return None
-            y[whitened.place[output] + steps] = np.take(trace[name], steps, mode="clip") - whitened.nominal[:, output]
+            y[whitened.place[output] + steps] = (
+                np.take(trace[name], steps, mode="clip") - whitened.nominal[:, output]
+            )
     return y if np.isfinite(y).all() else None
 
 
 def _ceiling(problem: Problem, response: Response) -> float:
-    """Return more than any run can cost. A QP that passes it is infeasible, however badly it is conditioned."""
+    """Return more than any run can cost. A QP that passes it is infeasible, however ill-conditioned."""
     size = np.maximum(-response.control_low, response.control_high)
     if problem.Q is not None or not np.isfinite(size).all():
         return math.inf

@@ -12,10 +12,13 @@ from tbt_planner.solvers.compiled import Ints, kernel
 ROOT, NONE = 0, -1
 
 _BRANCH = np.dtype(
-    [("bound", np.float64)] + [(name, np.int32) for name in ("parent", "option", "elder", "first", "stop")], align=True
+    [("bound", np.float64)]
+    + [(name, np.int32) for name in ("parent", "option", "elder", "first", "stop", "implied")],
+    align=True,
 )
 """A branch assumes ``option`` beyond its parent, and leaves the options of its ``elder`` siblings to them.
-``bases[first:stop]`` are the parent's windows and then the active rows of its QP."""
+``bases[first:stop]`` are the parent's windows and then the active rows of its QP, and ``implied`` is the
+parent's entry of that name in the tally."""
 
 _ENTRY = np.dtype([("bound", np.float64), ("branch", np.int64)])
 _SIZES = np.dtype([(name, np.int64) for name in ("branches", "bases", "heap", "stack", "frozen")])
@@ -39,7 +42,13 @@ def new_frontier() -> Frontier:
     """Return a frontier with room for a small search."""
     size = 2048
     sizes = np.zeros(1, _SIZES)[0]
-    return Frontier(np.empty(size, _BRANCH), np.empty(4 * size, np.int32), np.empty(size, _ENTRY), np.empty(size, np.int32), sizes)
+    return Frontier(
+        np.empty(size, _BRANCH),
+        np.empty(4 * size, np.int32),
+        np.empty(size, _ENTRY),
+        np.empty(size, np.int32),
+        sizes,
+    )
 
 
 def enlarged(frontier: Frontier, branches: int, bases: int, most_bytes: float) -> Frontier:

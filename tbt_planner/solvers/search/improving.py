@@ -13,10 +13,13 @@ from collections.abc import Generator, Iterator
 
 from tbt_planner.solvers.compiled import Floats
 from tbt_planner.solvers.search.parts import union
-from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree, X
+from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 
 _BETTER = 1e-4
 """A step has helped if it saves this share of the cost."""
+
+_TURN = 3 * MILLISECOND
+"""Once a robot has a way, its turn lasts this long at most."""
 
 
 class Improver:
@@ -54,7 +57,7 @@ class Improver:
             began = tree.work
             for _ in tree.run((100 + 10 * self.misses) * MILLISECOND):
                 yield
-                if tree.best < math.inf and tree.work > began + X[6] * MILLISECOND:
+                if tree.best < math.inf and tree.work > began + _TURN:
                     break
             if tree.best == math.inf:
                 return part
@@ -63,13 +66,13 @@ class Improver:
         return None
 
     def _replan(self, members: list[int]) -> Generator[None, None, bool]:
-        """Search these parts' choices anew. With none, the best plan only drops choices that it does not need."""
+        """Search these parts' choices anew. With none, the best plan only drops needless choices."""
         tree, exact = self.tree, self._exact
         # With no part free, a plan of the same cost is wanted too, for its active rows.
         cutoff = exact.cutoff * (1 - _BETTER) if members else exact.best * (1 + _BETTER) + 1e-12
         tree.begin(cutoff, _BETTER, guide=exact.state.best_y, free=union(self._parts, members))
         helped = False
-        for _ in tree.run((X[7] + self.misses / len(self._parts)) * len(self._parts) * MILLISECOND):
+        for _ in tree.run((2 + self.misses / len(self._parts)) * len(self._parts) * MILLISECOND):
             helped |= exact.offer(tree.best, tree.state.best_y)
             yield
         if not members:
@@ -88,7 +91,7 @@ class Improver:
     def _few(self) -> list[int]:
         """Return a random part and some that it presses on: more of them, the longer nothing has helped."""
         count = len(self._parts)
-        size = min(self._random.randint(1, int(X[8]) + self.misses // count), count - 1)
+        size = min(self._random.randint(1, 3 + self.misses // count), count - 1)
         members = [self._random.randrange(count)]
         while len(members) < size:
             near = set().union(*(self._neighbours[member] for member in members)).difference(members)

@@ -16,13 +16,16 @@ from tbt_planner.solvers.search.guide import follow
 from tbt_planner.solvers.search.qp import ALL_BLOCKS, FAILED, FEASIBLE, SOLVED, minimise, refine, restart
 from tbt_planner.solvers.search.rows import ALWAYS, shortfall
 from tbt_planner.solvers.search.state import State
-from tbt_planner.solvers.search.violations import find_violated
+from tbt_planner.solvers.search.violations import find_violated, tasks_are_implied
 from tbt_planner.solvers.search.windows import narrow, show
 
 FINISHED, PAUSED, FULL = range(3)
 
-_DIVE = 0.6
+_DIVE = 0.4
 """A dive goes on while its bound is within this share of the way from the least bound to the cutoff."""
+
+_CALM = 16
+"""After this many branches in which no lazy row was missed, they are checked only once in as many."""
 
 
 @entry
@@ -50,7 +53,13 @@ def _advance(state: State, frontier: Frontier, work: int) -> int:
 
 @kernel
 def _begin(state: State, frontier: Frontier) -> None:
-    graph, choices, tally, rows, ends = state.graph, state.choices, state.tally, state.space.rows, state.windows.ends
+    graph, choices, tally, rows, ends = (
+        state.graph,
+        state.choices,
+        state.tally,
+        state.space.rows,
+        state.windows.ends,
+    )
     state.space.work[0] += 3 * len(rows.need)
     for row in range(len(rows.need)):
         rows.need[row] = ALWAYS if rows.blocks[row] & tally["ignored"] else state.need[row]
@@ -70,8 +79,9 @@ def _begin(state: State, frontier: Frontier) -> None:
     tally["root_trail"], tally["cold"], tally["root_tasks"], tally["root_guards"] = mark(choices)
     for i in range(tally["cold"]):
         state.lazy[i] = choices.held[i]
-    tally["hot"], tally["last"] = 0, NONE
+    tally["hot"], tally["calm"], tally["last"] = 0, 0, NONE
     tally["next"] = add_branch(frontier, 0.0, NONE, graph.root, NONE, store(frontier, ends))
+    frontier.branches[ROOT]["implied"] = 0
 
 
 @kernel
@@ -81,26 +91,34 @@ def _visit(state: State, frontier: Frontier, branch: int) -> None:
     state.space.work[0] += 1000
     if not _enter(state, frontier, branch):
         return
-    outcome = _settle(state)
-    if outcome == FAILED:
-        restart(state.space, state.here, frontier.bases[:0])
-        outcome = _settle(state)
-    if outcome == FAILED:
-        tally["unproved"] = min(tally["unproved"], bound)
-    if outcome != SOLVED:
-        return
-    bound = max(bound, lifted(state, state.here, -1, 0))
-    if bound < tally["cutoff"]:
+    tally["qps"] += 1
+    tally["calm"] += 1
+    thorough = tally["calm"] < _CALM or tally["calm"] % _CALM == 0 or tally["free"] != ALL_BLOCKS
+    while True:
+        outcome = _settle(state, thorough)
+        if outcome == FAILED:
+            restart(state.space, state.here, frontier.bases[:0])
+            outcome = _settle(state, thorough)
+        if outcome == FAILED:
+            tally["unproved"] = min(tally["unproved"], bound)
+        if outcome != SOLVED:
+            return
+        bound = max(bound, lifted(state, state.here, -1, 0))
+        if bound >= tally["cutoff"]:
+            return
         kind, violated = find_violated(state)
         if violated:
             _split(state, frontier, branch, bound, choose(state, kind, violated))
-        else:
+            return
+        if thorough:
             _record(state)
+            return
+        thorough = True
 
 
 @kernel
 def _enter(state: State, frontier: Frontier, branch: int) -> bool:
-    """Assume what a branch does, from its parent in a dive or else from the root. Return whether that can be."""
+    """Assume what a branch does, from its parent in a dive or else from the root. Return whether it can."""
     graph, choices, tally, ends = state.graph, state.choices, state.tally, state.windows.ends
     own, jumped = frontier.branches[branch], state.tally["last"] == NONE
     if jumped:
@@ -125,19 +143,23 @@ def _enter(state: State, frontier: Frontier, branch: int) -> bool:
     if state.outline.events[own["option"]] and not narrow(state):
         return False
     show(state, False)
+    tally["implied"] = own["implied"] or (
+        state.outline.events[own["option"]] != 0 and tasks_are_implied(state)
+    )
     if jumped:
         restart(state.space, state.here, frontier.bases[own["first"] + len(ends) : own["stop"]])
     return True
 
 
 @kernel
-def _settle(state: State) -> int:
-    """Solve the branch's QP, taking in each lazy row that its solution misses."""
+def _settle(state: State, thorough: bool) -> int:
+    """Solve the branch's QP. If ``thorough``, take in each lazy row that its solution misses."""
     choices, tally, lazy = state.choices, state.tally, state.lazy
-    tally["qps"] += 1
     while True:
-        outcome = minimise(state.space, state.here, choices.held[: choices.counts["held"]], tally["cutoff"])
-        if outcome != SOLVED:
+        outcome = minimise(
+            state.space, state.here, choices.held[: choices.counts["held"]], 0, tally["cutoff"]
+        )
+        if outcome != SOLVED or not thorough:
             return outcome
         hot = tally["hot"]
         state.space.work[0] += 6 * (tally["cold"] - hot)
@@ -146,7 +168,7 @@ def _settle(state: State) -> int:
             if shortfall(state.space.rows, row, state.here.y) > FEASIBLE:
                 hold(choices, row)
                 lazy[i], lazy[tally["hot"]] = lazy[tally["hot"]], row
-                tally["hot"] += 1
+                tally["hot"], tally["calm"] = tally["hot"] + 1, 0
         if tally["hot"] == hot:
             return SOLVED
 
@@ -171,10 +193,11 @@ def _split(state: State, frontier: Frontier, branch: int, bound: float, count: i
     child = NONE
     for i in range(count):
         child = add_branch(frontier, max(bound, chosen.bounds[i]), branch, chosen.options[i], child, first)
+        frontier.branches[child]["implied"] = tally["implied"]
     eldest = child - count + 1
     least = frontier.heap[0]["bound"] if frontier.sizes["heap"] else math.inf
     own = frontier.branches[eldest]["bound"]
-    dive = count == 1 or own <= least or own - least <= tally["x2"] * (tally["cutoff"] - least)
+    dive = count == 1 or own <= least or own - least <= _DIVE * (tally["cutoff"] - least)
     for queued in range(child, eldest if dive else eldest - 1, -1):
         push(frontier, queued)
     tally["next"] = eldest if dive else NONE

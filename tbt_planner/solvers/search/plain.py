@@ -13,6 +13,7 @@ from typing import Any
 import daqp
 import numpy as np
 
+from tbt_planner.errors import InputError
 from tbt_planner.logic.evaluate import TOLERANCE
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
@@ -24,6 +25,10 @@ _ALLOWED_MISS = TOLERANCE / 4
 _MOST_QUEUED = 300_000
 """Beyond this many open branches, the search carries on depth first."""
 
+MOST_ENTRIES = 15_000_000
+
+ILL_CONDITIONED = "a QP was too badly conditioned to solve"
+
 _Branch = tuple[float, int, tuple[int, ...]]
 """A bound, a number that breaks ties in favour of the newest, and the assumed nodes."""
 
@@ -34,6 +39,15 @@ def solve_plainly(problem: Problem, settings: Settings, known: Outcome | None = 
     graph = build_graph(problem, response)
     if graph.root == FALSE:
         return Outcome(None, math.inf)
+    system = problem.system
+    rows = system.state_size + system.control_size + len(system.outputs) + len(problem.controls.offsets)
+    if (graph.first_gate + problem.steps * rows) * problem.steps * system.control_size > MOST_ENTRIES:
+        if known is None:
+            raise InputError(
+                "the problem is too large for the search, since its cost is singular; "
+                "make R positive definite, or use the solver scip or gurobi"
+            )
+        return known
     qp, report = DenseQp(problem, response, graph), Reporter(settings)
     controls, best = None, math.inf
     if known is not None and known.controls is not None:
@@ -66,7 +80,7 @@ def solve_plainly(problem: Problem, settings: Settings, known: Outcome | None = 
                     heapq.heappush(queue, branch)
         if report.is_due():
             report(best, lower_bound())
-    reason = "a QP was too badly conditioned to solve" if unproved < best * share else None
+    reason = ILL_CONDITIONED if unproved < best * share else None
     bound = max(lower_bound(), known.lower_bound if known else 0.0)
     return Outcome(controls, bound, {"qps": count, "branches": count}, reason=reason)
 
@@ -106,7 +120,9 @@ class DenseQp:
         for block in (block for block in response.blocks if block.controls):
             columns = (np.arange(steps)[:, None] * system.control_size + block.controls).ravel()
             states[np.ix_(range(steps + 1), block.states, columns)] = block.maps.states
-            outputs[np.ix_(np.array(block.outputs, dtype=int), range(steps + 1), columns)] = block.maps.outputs
+            outputs[np.ix_(np.array(block.outputs, dtype=int), range(steps + 1), columns)] = (
+                block.maps.outputs
+            )
         self._normals, self._needs = np.zeros((graph.first_gate, size)), graph.bound.copy()
         for literal in range(TRUE + 1, graph.first_gate):
             for output, weight in graph.terms_of(literal):
@@ -143,12 +159,14 @@ class DenseQp:
         arguments = self.arguments(literals)
         rows, upper = arguments[2:4]
         for prox in (0.0, 1e-4) if self._definite else (1e-4, 1e-2):
-            u, _, flag, _ = daqp.solve(*arguments, primal_tol=1e-11, eps_prox=prox, eta_prox=1e-11, iter_limit=20_000)
+            u, _, flag, _ = daqp.solve(
+                *arguments, primal_tol=1e-11, eps_prox=prox, eta_prox=1e-11, iter_limit=20_000
+            )
             if flag == 1 and np.all(rows @ u <= upper + _ALLOWED_MISS):
                 return u, True
         from scipy.optimize import linprog  # slow to import
 
-        # DAQP may fail where a solution exists, so an LP settles it: the least amount by which rows are missed.
+        # DAQP may fail where a solution exists, so an LP finds by how little the rows can be missed.
         result = linprog(
             np.append(np.zeros(rows.shape[1]), 1.0),
             np.column_stack((rows, -np.ones(len(rows)))),

@@ -79,7 +79,9 @@ def new_solution(gram: Gram) -> Solution:
     """Return the solution with no rows, w = 0."""
     size = _capacity(gram)
     factor = np.empty(size * (size + 1) // 2)
-    return Solution(np.empty(size, np.int32), np.empty(size), factor, np.zeros(len(gram.block)), np.zeros(1, _TOTALS)[0])
+    return Solution(
+        np.empty(size, np.int32), np.empty(size), factor, np.zeros(len(gram.block)), np.zeros(1, _TOTALS)[0]
+    )
 
 
 @kernel
@@ -99,13 +101,13 @@ def assign(space: Space, target: Solution, source: Solution, again: bool) -> Non
 
 
 @kernel
-def minimise(space: Space, solution: Solution, held: Ints, cutoff: float) -> int:
-    """Go on from ``solution`` until all the ``held`` rows are met."""
-    rows = space.rows
+def minimise(space: Space, solution: Solution, held: Ints, met: int, cutoff: float) -> int:
+    """Go on from ``solution``, which meets the first ``met`` of the ``held`` rows, until it meets all."""
+    rows, unchecked = space.rows, held[met:]
     for _ in range(100 + 10 * len(solution.active)):
         worst, worst_gain = -1, 0.0
-        space.work[0] += 100 + 6 * len(held)
-        for row in held:
+        space.work[0] += 100 + 6 * len(unchecked)
+        for row in unchecked:
             missing = shortfall(rows, row, solution.y)
             if missing > FEASIBLE and missing * missing > worst_gain * rows.length[row]:
                 worst, worst_gain = row, missing * missing / rows.length[row]
@@ -114,6 +116,7 @@ def minimise(space: Space, solution: Solution, held: Ints, cutoff: float) -> int
         outcome = _activate(space, solution, worst, cutoff)
         if outcome != SOLVED:
             return outcome
+        unchecked = held
     return FAILED
 
 
@@ -205,12 +208,17 @@ def _add_normal(space: Space, row: int, scale: float) -> None:
     for term in range(rows.start[row], rows.start[row + 1]):
         sample = rows.sample[term]
         first, stop = gram.variables[gram.block[sample]], gram.variables[gram.block[sample] + 1]
-        add_scaled(space.w[first:], scale * rows.weight[term], gram.gains[gram.gain_row[sample] + first :], stop - first)
+        add_scaled(
+            space.w[first:],
+            scale * rows.weight[term],
+            gram.gains[gram.gain_row[sample] + first :],
+            stop - first,
+        )
 
 
 @kernel
 def _residual(space: Space, solution: Solution, row: int) -> float:
-    """Return what ``_project`` does, from the vectors themselves, where its subtraction has lost its digits."""
+    """Return what ``_project`` does, from the vectors themselves, for when its subtraction cancels."""
     for i in range(len(space.w)):
         space.w[i] = 0.0
     _add_normal(space, row, 1.0)

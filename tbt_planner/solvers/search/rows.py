@@ -1,4 +1,4 @@
-"""Every inequality that a QP may hold: each literal, its opposite, and the controls' polytope at each step."""
+"""Every inequality that a QP may hold: each literal, its opposite, and each step's limits on controls."""
 
 from __future__ import annotations
 
@@ -37,7 +37,9 @@ def tabulate(problem: Problem, graph: Graph, whitened: Whitened) -> Rows:
     polytope = problem.controls
     count = 2 * graph.first_gate + problem.steps * len(polytope.offsets)
     widths = graph.spaces.start[1:] - graph.spaces.start[:-1]
-    terms = 2 * int(widths[graph.space[TRUE + 1 :]].sum()) + problem.steps * np.count_nonzero(polytope.normals)
+    terms = 2 * int(widths[graph.space[TRUE + 1 :]].sum()) + problem.steps * np.count_nonzero(
+        polytope.normals
+    )
     start = np.zeros(count + 1, dtype=np.int32)
     need, length = np.zeros((2, count))
     rows = Rows(start, np.empty(terms, np.int32), np.empty(terms), need, length, np.zeros(count, np.int64))
@@ -85,11 +87,13 @@ def product(rows: Rows, gram: Gram, one: int, other: int) -> float:
     """Return the inner product of two rows' normals in w."""
     total = 0.0
     if rows.blocks[one] & rows.blocks[other]:
-        for i in range(rows.start[one], rows.start[one + 1]):
-            block, offset = gram.block[rows.sample[i]], gram.product_row[rows.sample[i]]
-            for j in range(rows.start[other], rows.start[other + 1]):
-                if gram.block[rows.sample[j]] == block:
-                    total += rows.weight[i] * rows.weight[j] * gram.products[np.uint64(offset + rows.sample[j])]
+        sample, weight, block, products = rows.sample, rows.weight, gram.block, gram.products
+        first, stop = np.uint32(rows.start[other]), np.uint32(rows.start[other + 1])
+        for i in range(np.uint32(rows.start[one]), np.uint32(rows.start[one + 1])):
+            own, offset = block[np.uint32(sample[i])], gram.product_row[np.uint32(sample[i])]
+            for j in range(first, stop):
+                if block[np.uint32(sample[j])] == own:
+                    total += weight[i] * weight[j] * products[np.uint64(offset + sample[j])]
     return total
 
 

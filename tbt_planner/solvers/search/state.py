@@ -27,11 +27,12 @@ _TALLY = np.dtype(
         ("free", np.int64),  # the blocks whose choices are searched; the others follow the guide
         ("given", np.int64),  # a node that is assumed along with the root, or 0
         ("needed", np.int64),  # the events that the branch at hand cannot do without
+        ("implied", np.int64),  # whether the root's tasks follow from that branch's assumptions
+        ("calm", np.int64),  # the number of branches since a lazy row was last missed
         ("next", np.int64),  # the branch that the dive goes on with
         ("last", np.int64),  # the branch that ``choices`` and ``here`` belong to
         *((name, np.int64) for name in ("qps", "branches", "hot", "cold")),
         *((name, np.int64) for name in ("root_trail", "root_tasks", "root_guards")),
-        *((name, np.float64) for name in ("x0", "x1", "x2", "x3", "x4", "x5")),
     ]
 )
 
@@ -40,9 +41,9 @@ class Choices(NamedTuple):
     """Assuming an AND assumes its inputs, and an assumed literal is a ``held`` row.
 
     An assumed OR is one of the ``guards`` if it is about one moment, and otherwise one of the ``tasks``.
-    ``trail`` lists the assumed nodes in order, so that they can be undone. ``witness`` is the option that last
-    satisfied each OR. ``verdict`` and ``walked`` spare repeated visits; they are valid while they match the
-    counts ``scan`` and ``walk``.
+    ``trail`` lists the assumed nodes in order, so that they can be undone. ``witness`` is the option that
+    last satisfied each OR. ``verdict`` and ``walked`` spare repeated visits; they are valid while they match
+    the counts ``scan`` and ``walk``.
     """
 
     assumed: Flags
@@ -60,7 +61,7 @@ class Choices(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """Event e may happen from step ``ends[2e]`` to ``ends[2e + 1]``. The pins' rows allow what is ``shown``."""
+    """Event e may happen from step ``ends[2e]`` to ``ends[2e + 1]``. The pins' rows allow ``shown``."""
 
     ends: Ints
     shown: Ints
@@ -70,8 +71,8 @@ class Windows(NamedTuple):
 class Floors(NamedTuple):
     """What each part of the system costs at least. With no ``parts``, there are no floors.
 
-    ``parts`` are masks of blocks, and ``part_of`` maps a block's bit to its part. Part p costs ``alone[p]`` in
-    any plan, ``table[e, t, p]`` if event e happens at step t, and ``now[p]`` within the present windows.
+    ``parts`` are masks of blocks, and ``part_of`` maps a block's bit to its part. Part p costs ``alone[p]``
+    in any plan, ``table[e, t, p]`` if event e happens at step t, and ``now[p]`` within the present windows.
     """
 
     parts: Masks
@@ -83,7 +84,7 @@ class Floors(NamedTuple):
 
 
 class Probe(NamedTuple):
-    """The options of one OR that are under the cutoff, with their QPs' costs and their bounds by the floors."""
+    """One OR's options that are under the cutoff, with their QPs' costs and their bounds by the floors."""
 
     options: Ints
     costs: Floats
@@ -91,7 +92,7 @@ class Probe(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """The violated ORs with a guess at their worth; and for those probed, their least gain and what it moves."""
+    """The violated ORs with a guess at their worth; for those probed, the least gain and what it moves."""
 
     gates: Ints
     estimates: Floats
@@ -138,7 +139,9 @@ def new_floors(parts: list[int], outline: Outline) -> Floors:
 def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
     """Return a state with nothing assumed."""
     nodes = len(graph.is_and)
-    trail, tasks, guards, witness, stack, cursor, options, gates, probed, chosen = np.zeros((10, nodes), np.int32)
+    trail, tasks, guards, witness, stack, cursor, options, gates, probed, chosen = np.zeros(
+        (10, nodes), np.int32
+    )
     verdict, walked = np.zeros((2, nodes), np.int64)
     estimates, misfit, *values = np.empty((6, nodes))
     held = np.empty(len(rows.need) + len(graph.inputs) + nodes, np.int32)
@@ -149,7 +152,20 @@ def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
         graph,
         outline,
         new_space(rows._replace(need=rows.need.copy()), gram),
-        Choices(np.zeros(nodes, bool), trail, held, tasks, guards, witness, verdict, walked, stack, cursor, options, counts),
+        Choices(
+            np.zeros(nodes, bool),
+            trail,
+            held,
+            tasks,
+            guards,
+            witness,
+            verdict,
+            walked,
+            stack,
+            cursor,
+            options,
+            counts,
+        ),
         Windows(ends, shown, np.ones(nodes, np.int32)),
         new_floors([], outline),
         new_solution(gram),

@@ -5,19 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from tbt_planner.solvers.search.bounding import Bounder
+from tbt_planner.solvers.search.bounding import FEW, Bounder
 from tbt_planner.solvers.search.improving import Improver
 from tbt_planner.solvers.search.parts import find_parts
-from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree, X
+from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 
 HEAD_START = 5 * MILLISECOND
 """Most searches end within this much work, and need no help."""
 
 EXACT_SHARE = 1.0
 """The exact search's share of the work, which the other shares are relative to."""
-
-_FEW = 8
-"""With more parts than this the exact search is unlikely to finish, and gets little of the work."""
 
 
 class Team:
@@ -47,15 +44,17 @@ class Team:
         jobs = [exact.run(math.inf), improver.steps(), self._bounder.steps()]
         served = [0.0, 0.0, 0.0]
         while not exact.finished:
-            stale = improver.misses / len(parts)
-            shares = (
-                EXACT_SHARE if len(parts) <= _FEW else EXACT_SHARE / 10,
-                (5.0 if exact.best == math.inf else 1.0 if len(parts) <= _FEW else 2.0) / (1 + stale) ** 2,
-                0.5 if exact.best < math.inf else 0.1,
-            )
+            shares = _shares(len(parts), exact.best < math.inf, improver.misses)
             turn = served.index(min(served))
             before = self.trees[turn].work
             if next(jobs[turn], True):
                 served[turn] = math.inf
             served[turn] += (self.trees[turn].work - before + MILLISECOND / 20) / shares[turn]
             yield
+
+
+def _shares(parts: int, has_plan: bool, misses: int) -> tuple[float, float, float]:
+    """Return the shares of the exact search, the improver and the bounder. A first plan comes before all."""
+    exact = EXACT_SHARE if parts <= FEW else EXACT_SHARE / 10
+    improving = 5.0 if not has_plan else 1.0 if parts <= FEW else 2.0
+    return exact, improving / (1 + misses / parts) ** 2, 0.5 if has_plan else 0.1

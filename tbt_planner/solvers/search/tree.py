@@ -25,8 +25,6 @@ SLICE = MILLISECOND
 MOST_BYTES = 120_000_000
 """When the open branches take this much memory, the search carries on depth first."""
 
-X = [2, 1, 0.6, 0, 1, 0, 3, 1, 2, 0.5, 0]
-
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
@@ -48,7 +46,6 @@ class Tree:
         self._frontier = new_frontier()
         self._tally = self.state.tally
         self._tally["base"] = prepared.whitened.base_cost
-        for i, x in enumerate(X[:6]): self._tally[f"x{i}"] = x
 
     def begin(
         self,

@@ -11,39 +11,59 @@ from tbt_planner.solvers.search.rows import NEVER, shortfall
 from tbt_planner.solvers.search.state import State
 
 LANDMARKS, TASKS, GUARDS = range(3)
-"""The kinds of OR, in the order in which they are settled. Until the goals are, no route is worth clearing."""
+"""The kinds of OR, in the order of settling. Until the goals are, no route is worth clearing."""
 
 _SOME = 1e-300
-_LAST_GOAL = 1e12
 
 
 @kernel
 def find_violated(state: State) -> tuple[int, int]:
-    """Make the violated ORs of the first kind that has any the candidates. Return the kind and their number."""
-    choices, ends, count = state.choices, state.windows.ends, 0
+    """List the violated ORs of the first kind that has any as candidates. Return the kind and the count."""
+    choices, landmarks, count = state.choices, state.graph.landmarks, 0
     choices.counts["scan"] += 1
-    latest = 0
-    for event in range(len(state.graph.landmarks)):
-        latest = max(latest, ends[2 * event + 1])
-    for event in range(len(state.graph.landmarks)):
-        if state.tally["needed"] >> event & 1:
-            distance = _violation(state, state.graph.landmarks[event], False)
-            if distance > 0:
-                # Until the last goal has its step, any other looks cheap at the latest step that it may have.
-                state.candidates.estimates[count] = distance * (_LAST_GOAL if ends[2 * event + 1] == latest and state.tally["x4"] else 1)
-                state.candidates.gates[count] = state.graph.landmarks[event]
-                count += 1
+    for event in range(len(landmarks)):
+        if state.tally["needed"] >> event & 1 and not _is_chosen(state, event):
+            distance = _violation(state, landmarks[event], False)
+            state.candidates.gates[count], state.candidates.estimates[count] = landmarks[event], distance
+            count += distance > 0
     if count:
         return LANDMARKS, count
-    count = _list_violated(state, choices.tasks[: choices.counts["tasks"]], False)
+    first = state.tally["root_tasks"] if state.tally["implied"] else 0
+    count = _list_violated(state, choices.tasks[first : choices.counts["tasks"]], False)
     if count:
         return TASKS, count
     return GUARDS, _list_violated(state, choices.guards[: choices.counts["guards"]], True)
 
 
 @kernel
+def _is_chosen(state: State, event: int) -> bool:
+    """Whether the branch has assumed the event's goal at one step."""
+    first, last = state.windows.ends[2 * event], state.windows.ends[2 * event + 1]
+    pin = state.outline.pins[event, first] if first == last else 0
+    return bool(state.choices.assumed[pin] and pin != state.tally["given"])
+
+
+@kernel
+def tasks_are_implied(state: State) -> bool:
+    """Whether the root's tasks follow from what is assumed, so that no branch below needs to check them."""
+    state.choices.counts["scan"] += 1
+    for event in range(len(state.graph.landmarks)):
+        if state.tally["needed"] >> event & 1 and not _is_chosen(state, event):
+            return False
+    for gate in state.choices.tasks[: state.tally["root_tasks"]]:  # noqa: SIM110 (Numba has no generators)
+        if not _holds(state, gate, True):
+            return False
+    return True
+
+
+@kernel
 def _list_violated(state: State, gates: Ints, scaled: bool) -> int:
-    rows, y, witness, first_gate = state.space.rows, state.here.y, state.choices.witness, state.graph.first_gate
+    rows, y, witness, first_gate = (
+        state.space.rows,
+        state.here.y,
+        state.choices.witness,
+        state.graph.first_gate,
+    )
     state.space.work[0] += 12 * len(gates)
     count = 0
     for gate in gates:
@@ -73,8 +93,8 @@ def _violation(state: State, gate: int, scaled: bool) -> float:
 def miss(state: State, option: int, scaled: bool) -> float:
     """Return 0 if the branch's trajectory satisfies an option, and otherwise a positive squared distance.
 
-    If that is ``scaled`` to w, it is a lower bound on what the option adds to |w|²: a solution is the point of
-    a convex set that is nearest to 0, so moving it by d within that set adds at least d².
+    If that is ``scaled`` to w, it is a lower bound on what the option adds to |w|²: a solution is the point
+    of a convex set that is nearest to 0, so moving it by d within that set adds at least d².
     """
     graph = state.graph
     state.space.work[0] += 30
@@ -93,7 +113,7 @@ def miss(state: State, option: int, scaled: bool) -> float:
             for i in range(graph.start[part], graph.start[part + 1] if graph.is_and[part] else 0):
                 if graph.inputs[i] < graph.first_gate:
                     worst = max(worst, _literal_miss(state, graph.inputs[i], scaled))
-    return _SOME if worst == 0 and nested and not _holds(state, option) else worst
+    return _SOME if worst == 0 and nested and not _holds(state, option, False) else worst
 
 
 @kernel
@@ -105,8 +125,11 @@ def _literal_miss(state: State, literal: int, scaled: bool) -> float:
 
 
 @kernel
-def _holds(state: State, gate: int) -> bool:
-    """Evaluate a gate depth first. An assumed gate counts as met, since it is checked in its own right."""
+def _holds(state: State, gate: int, by_assumption: bool) -> bool:
+    """Evaluate a gate depth first, on the branch's trajectory or on its assumed literals alone.
+
+    On the trajectory, an assumed gate counts as met, since it is checked in its own right.
+    """
     graph, choices, rows, y = state.graph, state.choices, state.space.rows, state.here.y
     known, depth = 2 * choices.counts["scan"], 0
     choices.stack[0], choices.cursor[0] = gate, graph.start[gate]
@@ -118,9 +141,11 @@ def _holds(state: State, gate: int) -> bool:
         while value == all_of and below < 0 and choices.cursor[depth] < graph.start[item + 1]:
             part = graph.inputs[choices.cursor[depth]]
             if part < graph.first_gate:
-                value = shortfall(rows, part, y) <= FEASIBLE
-            elif choices.assumed[part] or choices.verdict[part] >= known:
-                value = choices.assumed[part] or choices.verdict[part] > known
+                value = choices.assumed[part] or (not by_assumption and shortfall(rows, part, y) <= FEASIBLE)
+            elif choices.assumed[part] and not by_assumption:
+                value = True
+            elif choices.verdict[part] >= known:
+                value = choices.verdict[part] > known
             else:
                 below = part
             choices.cursor[depth] += below < 0

@@ -86,7 +86,7 @@ def whiten(problem: Problem, response: Response, read: Collection[int]) -> White
         variables.append(variables[-1] + len(mix))
     if products_end > MOST_GRAM_ENTRIES:
         raise InputError(
-            f"the search would need {products_end * 8 / 1e6:,.0f} MB for the signals that this system couples; "
+            f"the search would need {products_end * 8 / 1e6:,.0f} MB for this system's coupled signals; "
             "use fewer steps or outputs, or the solver scip or gurobi"
         )
     all_gains = [gains for _, gains, _, _ in distinct.values()]
@@ -105,8 +105,8 @@ def whiten(problem: Problem, response: Response, read: Collection[int]) -> White
     return Whitened(gram, place, np.hstack((nominal, controls)), problem.cost(states, controls[:steps]))
 
 
-def hessian(block: Block, r: Floats, q: Floats | None) -> Floats:
-    """Return H such that the block's cost is u'Hu plus terms of lower degree, for its own parts of R and Q."""
+def _hessian(block: Block, r: Floats, q: Floats | None) -> Floats:
+    """Return H such that the block's cost is u'Hu plus terms of lower degree, for its parts of R and Q."""
     states = block.maps.states
     steps, size = len(states) - 1, states.shape[2]
     matrix = (np.eye(steps)[:, None, :, None] * r[None, :, None, :]).reshape(size, size)
@@ -120,7 +120,7 @@ def _inverse_root(block: Block, r: Floats, q: Floats | None) -> Floats | None:
     if q is None and r.shape == (1, 1):
         return np.eye(block.maps.states.shape[2]) / np.sqrt(r[0, 0]) if r[0, 0] > 0 else None
     try:
-        root = np.linalg.cholesky(hessian(block, r, q)[::-1, ::-1]).T[::-1, ::-1]
+        root = np.linalg.cholesky(_hessian(block, r, q)[::-1, ::-1]).T[::-1, ::-1]
     except np.linalg.LinAlgError:
         return None
     pivots = np.diagonal(root)

@@ -19,15 +19,20 @@ def confine(state: State, event: int, first: int, last: int) -> None:
 
 @kernel
 def narrow(state: State) -> bool:
-    """Shrink the windows to the pins that a proof of the root can use. Return whether there can be one."""
+    """Shrink the windows to the pins that a proof of the root can use. Return False if there can be none."""
     graph, assumed, pinned = state.graph, state.choices.assumed, state.outline.pinned
     ends, marks = state.windows.ends, state.windows.marks
+    settled = True
+    for event in range(len(graph.landmarks)):
+        for t in range(state.outline.pins.shape[1]):
+            if assumed[state.outline.pins[event, t]]:
+                confine(state, event, t, t)
+                if ends[2 * event] > ends[2 * event + 1]:
+                    return False
+        settled &= ends[2 * event] >= ends[2 * event + 1]
+    if settled:
+        return True
     state.space.work[0] += 15 * len(pinned)
-    for node in pinned:
-        if node >= graph.first_gate:
-            break
-        if assumed[node]:
-            confine(state, graph.event[node], graph.step[node], graph.step[node])
     for node in pinned:
         if node < graph.first_gate:
             possible = ends[2 * graph.event[node]] <= graph.step[node] <= ends[2 * graph.event[node] + 1]
@@ -58,11 +63,20 @@ def narrow(state: State) -> bool:
 @kernel
 def show(state: State, afresh: bool) -> None:
     """Bring the pins' rows and the floors in line with the windows."""
-    ends, shown, pins, need = state.windows.ends, state.windows.shown, state.outline.pins, state.space.rows.need
+    ends, shown, pins, need = (
+        state.windows.ends,
+        state.windows.shown,
+        state.outline.pins,
+        state.space.rows.need,
+    )
     for event in range(len(pins)):
         first, last = ends[2 * event], ends[2 * event + 1]
         if afresh or first != shown[2 * event] or last != shown[2 * event + 1]:
+            for t in range(
+                0 if afresh else shown[2 * event], pins.shape[1] if afresh else shown[2 * event + 1] + 1
+            ):
+                need[pins[event, t]] = NEVER
+            for t in range(first, last + 1):
+                need[pins[event, t]] = ALWAYS
             shown[2 * event], shown[2 * event + 1] = first, last
-            for t in range(pins.shape[1]):
-                need[pins[event, t]] = ALWAYS if first <= t <= last else NEVER
     update_floors(state)

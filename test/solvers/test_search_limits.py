@@ -1,0 +1,112 @@
+"""The search on badly scaled sites, on large fleets, and when it is watched or stopped."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from random_fleets import near, random_fleet
+from test_search import OPTIMA, case, close, plain_cost, proved_cost
+
+from tbt_planner.errors import InputError
+from tbt_planner.logic import formula as f
+from tbt_planner.model.plan import Status
+from tbt_planner.model.world import Robot, World
+from tbt_planner.solvers import outcome, solve
+from tbt_planner.solvers.search import driver, parts, plain
+
+UTM = np.array([691_234.5, 5_334_567.8])
+
+
+def moved(problem, scale, origin):
+    """The same problem on a site that is ``scale`` times as large and lies at ``origin``."""
+    offsets = {"x": origin[0], "y": origin[1]}
+
+    def shift(name):
+        return offsets.get(name.rpartition(".")[2], 0.0)
+
+    def change(part):
+        if not isinstance(part, f.Predicate) or any(name in problem.signals for name, _ in part.terms):
+            return part
+        bound = part.bound * scale + sum(weight * shift(name) for name, weight in part.terms)
+        return f.Predicate(part.terms, bound, part.margin * scale)
+
+    return replace(
+        problem,
+        formula=f.rewrite(problem.formula, change),
+        initial_state=problem.initial_state * scale + [shift(name) for name in problem.system.outputs],
+        controls=type(problem.controls)(problem.controls.normals, problem.controls.offsets * scale),
+        tree=None,
+    )
+
+
+@pytest.mark.parametrize("name", ["battery_low", "battery_low_continuous", "door_puzzle", "fleet_manhattan"])
+def test_site_of_500_m_at_utm_coordinates_has_the_same_optimum(name):
+    assert proved_cost(moved(case(name), 100, UTM)) == pytest.approx(100**2 * OPTIMA[name]["cost"], rel=2e-5)
+
+
+def test_random_fleets_at_utm_coordinates_have_the_same_optimum():
+    for seed in range(30):
+        problem = random_fleet(np.random.default_rng(seed), robots=2 + seed % 2, steps=6)
+        far = proved_cost(moved(problem, 200, UTM))
+        assert far / 200**2 == pytest.approx(proved_cost(problem), rel=1e-4, abs=1e-7), seed
+
+
+def through_a_gap(width, origin):
+    """A wall across a site of 500 m, too thick to jump, with one slit off the straight line."""
+    world = World(time_step=10.0, robots=(Robot("r", tuple(origin), accel=0.2),))
+    x, y = origin
+    slit = f.at_least("r.y", y + 30) & f.at_most("r.y", y + 30 + width)
+    clear = f.Or((f.at_most("r.x", x + 200), f.at_least("r.x", x + 300), slit))
+    slow = f.at_most("r.vx", 5)
+    return world.problem_of(f.Eventually(near("r", origin + [500, 0], 0.5)) & f.Always(clear & slow), 16)
+
+
+def test_gap_of_1_cm_is_found_and_one_closed_by_1_cm_is_not():
+    assert proved_cost(through_a_gap(0.01, UTM)) == close(plain_cost(through_a_gap(0.01, np.zeros(2))))
+    assert solve(through_a_gap(0.01, UTM)).found
+    assert solve(through_a_gap(-0.01, UTM)).status is Status.INFEASIBLE
+
+
+def test_each_robot_is_a_part(monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        driver, "_search", lambda _, prepared, __: seen.append(prepared) or outcome.Outcome(None, 0)
+    )
+    solve(case("ring_12"))
+    assert parts.find_parts(seen[0]) == [3 << 2 * robot for robot in range(12)]
+
+
+def test_twelve_robots_get_a_plan_and_a_bound_with_progress_until_cancelled():
+    cancel, reports = threading.Event(), []
+
+    def watch(progress):
+        reports.append(progress)
+        if progress.cost is not None and progress.gap < 0.4:
+            cancel.set()
+
+    plan = solve(case("ring_12"), cancel=cancel, progress=watch, time_limit=120)
+    assert plan.status is Status.FEASIBLE and plan.gap < 0.4
+    assert plan.cost <= reports[-1].cost + 1e-9 and plan.cost < OPTIMA["ring_12"]["best_known"] * 1.1
+    bounds = [progress.lower_bound for progress in reports]
+    assert bounds == sorted(bounds)
+
+
+def test_singular_cost_on_a_large_fleet_is_refused_with_the_way_out(monkeypatch):
+    monkeypatch.setattr(plain, "MOST_ENTRIES", 1e6)
+    problem = case("ring_12")
+    with pytest.raises(InputError, match="make R positive definite"):
+        solve(replace(problem, R=np.diag([0.0] + [1.0] * 23)))
+
+
+def test_failed_qp_is_no_proof_and_goes_to_the_plain_search(monkeypatch):
+    failed = outcome.Outcome(None, 0.1, reason="failed")
+    monkeypatch.setattr(driver, "_search", lambda *_: failed)
+    assert proved_cost(case("reach_avoid")) == close(OPTIMA["reach_avoid"]["cost"])
+    monkeypatch.setattr(plain, "MOST_ENTRIES", 1)
+    assert solve(case("reach_avoid")).status is Status.TIMEOUT
+
+
+def test_a_mission_is_not_a_problem():
+    with pytest.raises(InputError, match="use plan_mission"):
+        solve("battery.yaml")
