@@ -27,11 +27,13 @@ class Margins:
     Attributes:
         tasks: in the tree.
         guards: from obstacles, other robots and the workspace's edge.
+        headway: the seconds by which either of two robots may get ahead of its plan and still be clear.
         skid: whether a robot that is too fast to stay out of an obstacle's margin may pass through it.
     """
 
     tasks: float
     guards: float
+    headway: float = 0.0
     skid: bool = False
 
 
@@ -70,6 +72,7 @@ def live_problem(world: World, tasks: f.Formula, steps: int, margins: Margins) -
         depth, seconds = min(_intrusion(world, side, state, margins.skid) for side in sides)
         if depth <= 0:
             clear.append(sides)
+            rules += _headway(world, sides, margins.headway, steps)
             continue
         out = min(math.ceil(seconds / world.time_step), steps)
         loose = tuple(deepened(side, -depth - 10 * f.EPSILON, world) for side in sides)
@@ -88,6 +91,20 @@ def keeps_clear(world: World, start: Mapping[str, Motion], end: Mapping[str, Mot
         if max(map(min, rooms)) < min(max(room[0] for room in rooms), 0.0):
             return False
     return True
+
+
+def _headway(world: World, sides: Sides, seconds: float, steps: int) -> list[f.Formula]:
+    """Return the rule that two robots stay apart if one stands while the other drives on for ``seconds``.
+
+    It takes that long to learn that a robot has fallen silent. A clearance of one robot needs no such rule.
+    """
+    planes = [_HalfPlane.of(side) for side in sides]
+    robots = dict.fromkeys(name[:-2] for name, _ in planes[0].normal)
+    begin = math.ceil(seconds / world.time_step)
+    if len(robots) < 2 or not 0 < begin <= steps:
+        return []
+    ways = (f.And(tuple(plane.ahead(robot, seconds) for robot in robots)) for plane in planes)
+    return [f.Always(f.Or(tuple(ways)), begin, steps)]
 
 
 @dataclass(frozen=True)
@@ -113,6 +130,11 @@ class _HalfPlane:
     def approach(self, state: Mapping[str, float]) -> float:
         """Return the speed towards the wrong side, or 0."""
         return max(-sum(weight * state[f"{name[:-1]}v{name[-1]}"] for name, weight in self.normal), 0.0)
+
+    def ahead(self, robot: str, seconds: float) -> f.Formula:
+        """Return the formula that this holds with that robot moved on at its velocity."""
+        own = {f"{robot}.v{name[-1]}": w * seconds for name, w in self.normal if name[:-2] == robot}
+        return f.at_least(dict(self.normal) | own, self.offset)
 
     def authority(self, world: World) -> float:
         """Return the greatest acceleration along the normal."""

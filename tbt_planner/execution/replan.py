@@ -27,6 +27,9 @@ _SHARES = ((1.0, 1.0), (0.3, 1.0), (0.3, 0.3), (0.0, 0.3), (0.0, 0.0))
 """The shares of the tracking margin kept in tasks and from guards, by the number of concessions."""
 
 _LOOSEST = len(_SHARES) - 1
+_BRAKING_SECONDS, _MOST_HEADWAY = 0.3, 1.5
+"""The headway is the time to miss a robot's odometry, plus this for braking later than that robot does."""
+
 _ANY_PLAN = 0.999
 _ASIDE_SECONDS = 0.05
 """The time for a question on which the plan does not depend."""
@@ -195,7 +198,8 @@ class Replan:
     ) -> Plan:
         request, (in_tasks, from_guards) = self._request, _SHARES[concessions]
         margin = self._options.tracking_margin
-        margins = Margins(in_tasks * margin, from_guards * margin, skid=concessions == _LOOSEST)
+        headway = from_guards * min(self._options.odometry_timeout + _BRAKING_SECONDS, _MOST_HEADWAY)
+        margins = Margins(in_tasks * margin, from_guards * margin, headway, skid=concessions == _LOOSEST)
         steps = max(horizon - request.origin, 1)
         return solve(
             live_problem(request.world, tasks, steps, margins),

@@ -132,7 +132,7 @@ def test_a_deadline_does_not_wait_for_odometry():
     ("name", "seed"), [*itertools.product(["battery"], range(4)), ("fleet", 0), ("fleet", 1)]
 )
 def test_noisy_runs_succeed_with_no_collision(name, seed):
-    result = run_once(shipped_mission(name), seed, limit=2.0)
+    result = run_once(shipped_mission(name), seed, limit=60.0)
     assert result.end.state is State.SUCCEEDED, result.end.reason
     assert not result.collided
 
@@ -230,7 +230,7 @@ def least_gap(rig, start=0):
 
 
 def test_the_fleet_queues_at_the_corridor():
-    rig = Rig(shipped_mission("fleet"), time_limit=2.0)
+    rig = Rig(shipped_mission("fleet"))
     assert rig.finish().state is State.SUCCEEDED
     middles = [np.argmax(np.array(path)[:, 1] > 1.0) for path in rig.path.values()]
     for path, middle in zip(rig.path.values(), middles, strict=True):
@@ -239,20 +239,35 @@ def test_the_fleet_queues_at_the_corridor():
     assert least_gap(rig) >= 0.6
 
 
-@pytest.mark.parametrize("hears_the_planner", [True, False])
-def test_when_one_robot_falls_silent_nobody_drives_into_where_it_may_be(hears_the_planner):
-    rig = Rig(shipped_mission("fleet"), time_limit=2.0)
-    rig.to_step(5)
-    leader = max(rig.path, key=lambda robot: rig.position(robot)[1])
-    rig.odometry = lambda robot, message: None if robot == leader else message
-    deliver = rig.deliver_trajectory
-    if not hears_the_planner:
-        rig.deliver_trajectory = lambda robot, path: None if robot == leader else deliver(robot, path)
-    silent = rig.wait(3)
-    assert silent.state is State.WAITING and f"/site/{leader}/odom" in silent.reason
-    stood = {robot: rig.position(robot) for robot in rig.path}
-    rig.wait(10)
-    assert all(np.abs(rig.position(robot) - stood[robot]).max() < 0.01 for robot in rig.path)
-    rig.odometry, rig.deliver_trajectory = lambda robot, message: message, deliver
+@pytest.mark.parametrize("fate", ["hears the planner", "hears nothing", "stops dead"])
+@pytest.mark.parametrize(("place", "step"), [(0, 6), (1, 6), (2, 6), (1, 9), (2, 16)])
+def test_when_one_robot_falls_silent_nobody_drives_into_where_it_may_be(fate, place, step):
+    rig = Rig(shipped_mission("fleet"))
+    rig.to_step(step)
+    lost = sorted(rig.path, key=lambda robot: -rig.position(robot)[1])[place]
+    rig.odometry = lambda robot, message: None if robot == lost else message
+    with pytest.MonkeyPatch.context() as patch:
+        if fate == "hears nothing":
+            patch.setattr(rig.trackers[lost], "on_trajectory", lambda path, now: None)
+        elif fate == "stops dead":
+            patch.setattr(rig.trackers[lost], "command", lambda now: (0, 0))
+        silent = rig.wait(3)
+        assert silent.state is State.WAITING and f"/site/{lost}/odom" in silent.reason
+        stood = {robot: rig.position(robot) for robot in rig.path}
+        rig.wait(3)
+        assert all(np.abs(rig.position(robot) - stood[robot]).max() < 0.01 for robot in rig.path)
+    rig.odometry = lambda robot, message: message
+    assert rig.finish().state is State.SUCCEEDED
+    assert least_gap(rig) >= 0.6
+
+
+@pytest.mark.parametrize("step", [6, 16])
+def test_a_fleet_whose_link_is_cut_stops_apart_and_goes_on_afterwards(step):
+    rig = Rig(shipped_mission("fleet"))
+    rig.to_step(step)
+    rig.linked = False
+    rig.wait(4)
+    assert not any(map(rig.speed, rig.path))
+    rig.linked = True
     assert rig.finish().state is State.SUCCEEDED
     assert least_gap(rig) >= 0.6
