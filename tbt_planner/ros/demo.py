@@ -11,7 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.task import Future
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.snapshot import State
@@ -26,7 +29,7 @@ from tbt_planner.ros.runtime import session
 from tbt_planner.viz.animation import Moment
 from tbt_planner.viz.terminal import tree_text
 
-_PATIENCE = {State.IDLE: 0.0, State.NO_PLAN: 15.0, State.PLANNING: 120.0}
+_PATIENCE = {State.IDLE: 0.0, State.NO_PLAN: 15.0, State.WAITING: 60.0, State.PLANNING: 120.0}
 """The seconds in a state after which the demo gives up. An idle planner has refused the mission."""
 
 
@@ -62,7 +65,7 @@ def run_demo(
     shared = {"mission": os.fspath(file), "use_sim_time": True}
     own: dict[str, dict[str, object]] = {
         "planner": {"solver": solver, "progress_file": ""},
-        "simulator": {"real_time_factor": speed},
+        "simulator": {"real_time_factor": 0.0},
     }
     children: dict[str, subprocess.Popen[bytes]] = {}
 
@@ -76,6 +79,7 @@ def run_demo(
     with session(["--ros-args", *names, "--disable-external-lib-logs"]) as stops:
         story, ending = _Story(stream), _Ending(world)
         recorder = Recorder(world, lambda status: story.tell(status, recorder.batteries), bag)
+        starter = _Starter(recorder, speed)
         executor = SingleThreadedExecutor()
         executor.add_node(recorder)
         try:
@@ -83,9 +87,9 @@ def run_demo(
             start("planner")
             while not stops and not ending.has_come(recorder.status):
                 executor.spin_once(timeout_sec=0.1)
-                # Not before, so that the recorder hears the mission from its first step.
                 if recorder.status.state and "simulator" not in children:
                     start("simulator")
+                starter.poll()
                 for name, child in children.items():
                     if child.poll() is not None and not stops:
                         raise InputError(f"the {name} has ended with exit status {child.returncode}")
@@ -94,6 +98,25 @@ def run_demo(
             executor.shutdown()
             recorder.destroy_node()
         return Run(recorder.status, recorder.moments, interrupted=bool(stops))
+
+
+class _Starter:
+    """Starts the simulator's clock once the recorder is connected, so that it hears the run from step 0."""
+
+    def __init__(self, recorder: Recorder, speed: float) -> None:
+        self._recorder = recorder
+        self._client = recorder.create_client(SetParameters, "simulator/set_parameters")
+        factor = Parameter("real_time_factor", value=speed).to_parameter_msg()
+        self._request = SetParameters.Request(parameters=[factor])
+        self._answers: list[Future] = []
+        self._asked = -math.inf
+
+    def poll(self) -> None:
+        # A request that is sent while discovery is under way can be lost.
+        due = time.monotonic() - self._asked > 1 and not any(answer.done() for answer in self._answers)
+        if due and self._recorder.connected and self._client.service_is_ready():
+            self._asked = time.monotonic()
+            self._answers.append(self._client.call_async(self._request))
 
 
 class _Ending:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Path
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -15,6 +17,9 @@ from tbt_planner.ros.diagnostics import diagnostics_message
 from tbt_planner.ros.markers import Scene, no_markers
 from tbt_planner.ros.runtime import BaseNode
 
+_LINGER_SECONDS = 2.0
+"""How long the topics of a robot outlast its mission, so that the trajectory that brakes it arrives."""
+
 
 class Outputs:
     """The planner's topics. Trajectories and the status go out at once, and what is only looked at later."""
@@ -25,19 +30,20 @@ class Outputs:
         self._markers = node.create_publisher(MarkerArray, "~/markers", qos.LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.STREAM)
         self._robots: dict[str, _RobotTopics] = {}
+        self._left: dict[str, float] = {}
         self._scene: Scene | None = None
         self._latest: Snapshot | None = None
         self._drawn: Snapshot | None = None
         node.every(0.1, self._draw, steady=True)
         node.every(1.0, self._diagnose, steady=True)
+        node.every(1.0, self._close_unused, steady=True)
 
     def publish(self, snapshot: Snapshot) -> TreeStatus:
         """Publish a snapshot, and return its status message."""
         before, self._latest = self._latest, snapshot
         mission = snapshot.mission
         names = {*snapshot.trajectories, *(robot.name for robot in (mission.world.robots if mission else ()))}
-        for name in self._robots.keys() - names:
-            self._robots.pop(name).close()
+        self._left = {name: self._left.get(name, time.monotonic()) for name in self._robots.keys() - names}
         for name in names - self._robots.keys():
             self._robots[name] = _RobotTopics(self._node, name, self._frame)
         for name, trajectory in snapshot.trajectories.items():
@@ -52,6 +58,12 @@ class Outputs:
             self._node.inform(f"{status.state}: {status.reason}" if status.reason else status.state)
             self._diagnose()
         return status
+
+    def _close_unused(self) -> None:
+        for name, since in list(self._left.items()):
+            if time.monotonic() - since >= _LINGER_SECONDS:
+                del self._left[name]
+                self._robots.pop(name).close()
 
     def _draw(self) -> None:
         if self._latest is not None and self._latest is not self._drawn:

@@ -38,6 +38,7 @@ class Recorder(BaseNode):
         super().__init__("recorder")
         self._show, self._bag = on_status, bag
         self._time = 0.0
+        self._topics: list[str] = []
         self._positions: dict[str, Point] = {}
         self._trajectories: dict[str, Trajectory] = {}
         self.status = TreeStatus()
@@ -53,12 +54,18 @@ class Recorder(BaseNode):
             self._listen(Path, f"{name}/plan", qos.LATCHED)
         self._listen(MarkerArray, "tbt_planner/markers", qos.LATCHED)
 
+    @property
+    def connected(self) -> bool:
+        """Whether every topic has a publisher."""
+        return all(self.count_publishers(topic) for topic in self._topics)
+
     def _listen(
         self, kind: type, topic: str, offered: QoSProfile, handle: Callable[[Any], None] | None = None
     ) -> None:
         if handle is None and self._bag is None:
             return
         full_name = self.resolve_topic_name(topic)
+        self._topics.append(full_name)
 
         def receive(message: Any) -> None:
             if handle is not None:
