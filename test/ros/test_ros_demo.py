@@ -57,7 +57,9 @@ def demo(tmp_path_factory, compiled):
 
 def test_the_battery_falls_on_the_way_and_the_robot_drives_a_c_b(demo):
     folder, output = demo
-    assert visits(map(position, in_bag(folder, "rover/odom")), STUDY) == ["C", "A", "C", "B"]
+    odometry = in_bag(folder, "rover/odom")
+    assert position(odometry[0]) == (0, 0)
+    assert visits(map(position, odometry), STUDY) == ["C", "A", "C", "B"]
     assert re.findall("the plan is (.*)", output) == [
         "Reach A > Battery >= 80% > Reach B",
         "Reach A > Recharge > Reach B",
@@ -97,9 +99,9 @@ def test_check_on_the_bag_gives_the_statuses_that_the_node_published(demo):
 
 def test_a_mission_with_no_plan_ends_with_1_and_the_reason(tmp_path, compiled):
     (tmp_path / "my: wall #1.yaml").write_text(mission_text({"reach": "A"}, avoid=["A"]))
-    done = run(tmp_path, "demo", "my: wall #1.yaml")
+    done = run(tmp_path, "demo", "my: wall #1.yaml", "--ros-args", "-p", "max_extra_steps:=0")
     assert done.returncode == 1
-    assert "no_plan" in done.stdout and "The mission did not succeed: " in done.stderr
+    assert "no_plan" in done.stdout and re.search("did not succeed: .*the obstacle A", done.stderr)
 
 
 @pytest.mark.parametrize(

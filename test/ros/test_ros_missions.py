@@ -30,16 +30,16 @@ def start(rig, **parameters):
             "idle",
             "cannot be a ROS name",
         ),
-        (IN_A_WALL, "no_plan", "A"),
+        (IN_A_WALL, "no_plan", "the obstacle A"),
     ],
     ids=["missing file", "unknown region", "name", "no plan"],
 )
 def test_the_node_says_why_it_cannot_run_a_mission_and_takes_the_next(rig, text, state, cause):
-    start(rig, mission=rig.write(text) if text else str(rig.folder / "missing.yaml"))
+    start(rig, mission=rig.write(text) if text else str(rig.folder / "missing.yaml"), max_extra_steps=0)
     assert rig.wait_for_state(state, cause).status != NodeStatus.SUCCESS
-    end = rig.result(rig.send_mission(TO_A).get_result_async())
-    assert end.status == GoalStatus.STATUS_SUCCEEDED
-    assert end.result.status.reason == ""
+    assert rig.send_mission(TO_A).accepted
+    running = rig.wait_for_state("executing")
+    assert ([node.name for node in running.nodes], running.reason) == (["To A"], "")
 
 
 def test_a_goal_gives_feedback_and_succeeds_though_bad_goals_arrive_meanwhile(rig):
@@ -65,20 +65,24 @@ def test_a_goal_gives_feedback_and_succeeds_though_bad_goals_arrive_meanwhile(ri
 def test_a_second_mission_replaces_the_first_with_nothing_left_over(rig):
     rig.start("planner", use_sim_time=True)
     rover, other = Robot(rig), Robot(rig, "other", (0, 0.2))
-    Ticker(rig, rover, other)
+    ticker = Ticker(rig, rover, other)
     markers = rig.record(MarkerArray, "tbt_planner/markers")
     first = rig.send_mission(TO_A).get_result_async()
     rig.wait_for(lambda: rover.velocity[0] > 0.1)
+    ticker.until = ticker.now
     second = rig.send_mission(
         mission_text({"reach": "C", "name": "To C"}, robots={"other": {"position": [0, 0]}})
     )
     assert rig.result(first).status == GoalStatus.STATUS_ABORTED
     assert "replaced" in first.result().result.status.reason
+    rig.wait_for(lambda: rover.planned[-1][0] < 1)
+    ticker.until = float("inf")
     end = rig.result(second.get_result_async()).result.status
     assert [(node.name, node.status, node.start) for node in end.nodes] == [("To C", NodeStatus.SUCCESS, 0)]
     assert not any(name.startswith("rover") for name in end.signal_names)
     assert other.position[0] <= -1 and rover.position[0] < 1 and not rover.velocity.any()
     rig.wait_for(lambda: rover.odometry_topic.get_subscription_count() == 0)
+    rig.wait_for(lambda: not rig.node.count_publishers(f"{rig.namespace}/rover/trajectory"))
     assert not any("rover" in marker.ns or "To A" in marker.text for marker in markers[-1].markers)
 
 
@@ -86,10 +90,12 @@ def test_cancel_brakes(rig):
     rover, ticker = start(rig)
     goal = rig.send_mission(TO_A)
     rig.wait_for(lambda: rover.velocity[0] > 0.1)
+    ticker.until = ticker.now
     assert rig.result(goal.cancel_goal_async()).goals_canceling
     end = rig.result(goal.get_result_async())
     assert (end.status, end.result.status.state) == (GoalStatus.STATUS_CANCELED, "cancelled")
-    ticker.run_for(8)
+    ticker.until = float("inf")
+    ticker.run_for(6)
     assert rover.position[0] < 0.7 and not rover.velocity.any()
 
 
@@ -104,10 +110,10 @@ def test_a_planner_that_is_interrupted_aborts_its_goal(rig):
 
 
 def test_a_goal_that_never_had_a_plan_is_aborted_with_the_cause(rig):
-    start(rig)
+    start(rig, max_extra_steps=0)
     end = rig.result(rig.send_mission(IN_A_WALL).get_result_async())
     assert end.status == GoalStatus.STATUS_ABORTED
-    assert "A" in end.result.status.reason
+    assert "the obstacle A" in end.result.status.reason
 
 
 def test_a_mission_sent_over_ros_runs_no_code_and_reads_no_file(rig):

@@ -17,8 +17,8 @@ from tbt_planner.resources import shipped
 THERE_AND_BACK = mission_text({"sequence": [{"reach": "A", "name": "To A"}, {"reach": "C"}]}, steps=20)
 
 
-def start_all(rig, mission, *, factor=2.0, stamped=False, **simulator):
-    shared = {"mission": mission, "use_sim_time": True}
+def start_all(rig, mission, *, factor=2.0, stamped=False, prefix=None, **simulator):
+    shared = {"mission": mission, "use_sim_time": True, "prefix": prefix}
     rig.start("planner", **shared)
     rig.start("tracker", **shared, stamped=stamped)
     rig.start(
@@ -135,7 +135,8 @@ def test_a_killed_planner_stops_the_robot_and_after_a_restart_repeats_nothing(ri
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_every_process_cleanly_and_the_last_command_is_zero(rig, number):
-    start_all(rig, rig.write(THERE_AND_BACK))
+    # Ctrl-C goes to new programs, as a fork skips Python's own way out.
+    start_all(rig, rig.write(THERE_AND_BACK), prefix=[] if number == signal.SIGINT else None)
     commands = rig.record(Twist, "rover/cmd_vel", BEST_EFFORT)
     rig.wait_for(lambda: commands and commands[-1].linear.x > 0.1)
     assert rig.interrupt(number) == {"planner": 0, "tracker": 0, "simulator": 0}

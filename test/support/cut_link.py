@@ -14,8 +14,8 @@ def main(folder, planner_host, link):
     with Rig(folder) as rig:
         mission = rig.write(mission_text(tree, regions=regions, steps=24))
         rig.start("planner", mission=mission, prefix=["ip", "netns", "exec", planner_host])
-        rig.start("tracker", mission=mission)
-        rig.start("simulator", mission=mission, follow_trajectories=False)
+        rig.start("tracker", mission=mission, prefix=[])
+        rig.start("simulator", mission=mission, follow_trajectories=False, prefix=[])
         odometry = rig.odometry()
         rig.wait_for_status(lambda s: s.nodes and node_named(s, "To A").status == NodeStatus.SUCCESS)
         rig.wait_for(lambda: position(odometry[-1])[0] < 0.8)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from forked_node import ForkedNode
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.action import ActionClient
@@ -35,7 +36,8 @@ def domain():
 
 
 def environment(folder):
-    return {**os.environ, "ROS_DOMAIN_ID": str(domain()), "ROS_HOME": str(folder)}
+    own = {"ROS_DOMAIN_ID": str(domain()), "ROS_HOME": str(folder)}
+    return {**os.environ, **own}
 
 
 def new_namespace():
@@ -95,10 +97,18 @@ class Rig:
         (self.folder / name).write_text(text, encoding="utf-8")
         return str(self.folder / name)
 
-    def start(self, name, *, prefix=(), inside="", **parameters):
-        """Start the planner, the tracker or the simulator. Simulated time is the namespace's own."""
+    def start(self, name, *, prefix=None, inside="", **parameters):
+        """Start the planner, the tracker or the simulator. Simulated time is the namespace's own.
+
+        With a `prefix`, even an empty one, the node is a new program, and otherwise a fork.
+        """
         names = ["-r", f"__ns:={self.namespace}{inside}", "-r", f"/clock:={self.namespace}/clock"]
-        return self.run(name, [*prefix, *processes.node_command(name, parameters, names)])
+        command = processes.node_command(name, parameters, names)
+        if prefix is not None:
+            self.run(name, [*prefix, *command])
+        else:
+            arguments = command[command.index("--ros-args") :]
+            self.processes[name] = ForkedNode(name, arguments, environment(self.folder), self._log_file(name))
 
     def run(self, name, command):
         with open(self._log_file(name), "ab") as log:

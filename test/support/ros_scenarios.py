@@ -11,6 +11,10 @@ from tbt_planner.msg import NodeStatus
 STUDY = {"A": (-1, 0, 2, 3), "B": (2, 3, 1, 2), "C": (-0.5, 0.5, -0.5, 0.5)}
 """The regions of config/battery.yaml."""
 
+GOALS = {name: (x - 0.25, x + 0.25, 1.85, 2.35) for name, x in zip("ABC", (0, 1.5, 3), strict=True)}
+ROUTES = {"r1": "CB", "r2": "AC", "r3": "BA"}
+"""The goals of config/fleet.yaml, and each robot's in order."""
+
 
 def battery_study(rig):
     """The battery falls below 80% on the way to A, and the robot goes on by way of the charger."""
@@ -29,8 +33,10 @@ def fleet_study(rig):
     end = rig.wait_for_end()
     assert (end.state, end.status) == ("succeeded", NodeStatus.SUCCESS), end.reason
     together = defaultdict(list)
-    for messages in odometry.values():
+    for robot, messages in odometry.items():
         points = [position(message) for message in messages]
+        passed = iter(visits(points, GOALS))
+        assert all(goal in passed for goal in ROUTES[robot])
         between_walls = [x for x, y in points if 0.5 < y < 1.5]
         assert between_walls and all(1.25 <= x <= 1.75 for x in between_walls)
         for message, point in zip(messages, points, strict=True):
