@@ -28,7 +28,7 @@ _SPLITS_AT_ONCE = 32
 
 
 def judge(excess: NDArray[np.float64], margin: float, size: float) -> Table:
-    """Return the ternary predicate's value for each f in ``excess``, whose terms add up to ``size`` at most."""
+    """Return the ternary predicate's value for each f in ``excess``, whose terms add up to ``size``."""
     slack = TOLERANCE + ROUNDING * size
     true = excess >= margin - slack
     false = excess < min(slack - margin, margin - slack)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba.core import cgutils, imputils, types
+from numba.core.types.containers import BaseNamedTuple
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
@@ -28,7 +29,7 @@ class _Reference(types.Type):
     def member(self, name: str) -> Any:
         """Return the type of a field. A named tuple within is a reference too."""
         kind = self.target[self.target.fields.index(name)]
-        return _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+        return _Reference(kind) if isinstance(kind, BaseNamedTuple) else kind
 
 
 @register_model(_Reference)

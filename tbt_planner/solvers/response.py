@@ -100,7 +100,7 @@ def _independent_parts(problem: Problem) -> list[tuple[list[int], list[int], lis
     )
     for matrix, first_row, first_column in links:
         if matrix is not None:
-            rows, columns = (matrix.any(axis=0) if matrix.ndim == 3 else matrix).nonzero()
+            rows, columns = np.nonzero(matrix.any(axis=0) if matrix.ndim == 3 else matrix)
             for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
                 leader[find(first_row + row)] = find(first_column + column)
     parts: dict[int, tuple[list[int], list[int], list[int]]] = {}

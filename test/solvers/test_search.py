@@ -101,7 +101,7 @@ def test_pins_windows_and_probes_lose_no_optimum(kinds):
 
 
 def test_search_solves_all_of_problem_1():
-    for seed in range(150):
+    for seed in (*range(150), 972):  # the last has a nearly singular cost whose pivots look harmless
         problem = general_problem(seed)
         assert proved_cost(problem) == close(plain_cost(problem)), seed
 

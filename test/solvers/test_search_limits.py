@@ -59,7 +59,9 @@ def through_a_gap(width, origin):
     slit = f.at_least("r.y", y + 30) & f.at_most("r.y", y + 30 + width)
     clear = f.Or((f.at_most("r.x", x + 200), f.at_least("r.x", x + 300), slit))
     slow = f.at_most("r.vx", 5)
-    return world.problem_of(f.Eventually(near("r", origin + [500, 0], 0.5)) & f.Always(clear & slow), 16)
+    return world.problem_of(
+        f.Eventually(near("r", origin + np.array([500, 0]), 0.5)) & f.Always(clear & slow), 16
+    )
 
 
 def test_gap_of_1_cm_is_found_and_one_closed_by_1_cm_is_not():
@@ -110,3 +112,21 @@ def test_failed_qp_is_no_proof_and_goes_to_the_plain_search(monkeypatch):
 def test_a_mission_is_not_a_problem():
     with pytest.raises(InputError, match="use plan_mission"):
         solve("battery.yaml")
+
+
+def test_one_impossible_goal_is_not_tried_for_each_timing_of_the_others():
+    world = World(time_step=0.5, robots=(Robot("r"),))
+    spots = np.random.default_rng(0).uniform(-2, 2, (9, 2))
+    goals = [f.Eventually(near("r", spot, 0.2)) for spot in spots]
+    halves = [near("r", spots[4] + np.array([side, 0]), 0.25) for side in (-0.2, 0.2)]
+    walls = f.Always(~halves[0] & ~halves[1])
+    plan = solve(world.problem_of(f.And((*goals, walls)), 60), time_limit=120)
+    assert plan.status is Status.INFEASIBLE and plan.stats["branches"] < 20_000
+
+
+def test_two_robots_sent_to_one_spot_at_once_is_proved_impossible():
+    problem = case("fleet_manhattan")
+    spot = np.array([0.0, 2.0])
+    both = f.Eventually(near("r1", spot, 0.1) & near("r2", spot, 0.1))
+    plan = solve(replace(problem, formula=problem.formula & both), time_limit=120)
+    assert plan.status is Status.INFEASIBLE and plan.stats["branches"] < 20_000

@@ -1,4 +1,4 @@
-"""Lower bounds for a fleet. The cost is a sum over robots, so groups that ignore each other bound it."""
+"""Lower bounds from easier problems: one goal by itself, or groups of robots that ignore the rest."""
 
 from __future__ import annotations
 
@@ -32,15 +32,32 @@ class Bounder:
     def steps(self) -> Iterator[None]:
         """Work from the cheapest bounds to the dearest, and yield after each slice."""
         alone, count = self._floors.alone, len(self._parts)
+        yield from self._screen()
+        if count == 1:
+            return
         for part in range(count):
             alone[part] = yield from self._least([part], 50)
-            self.lower_bound = float(alone.sum())
+            self.lower_bound = max(self.lower_bound, float(alone.sum()))
             yield
         self._exact.state = self._exact.state._replace(floors=self._floors)
         if count <= FEW:
             yield from self._tabulate()
         if count > 3:
             yield from self._groups()
+
+    def _screen(self) -> Iterator[None]:
+        """While there is no plan, try each goal by itself.
+
+        The exact search would find that one is impossible again for each timing of all the others.
+        """
+        graph, outline = self._prepared.graph, self._prepared.outline
+        for event, landmark in enumerate(graph.landmarks):
+            if self._exact.best == math.inf and outline.must[graph.root] >> event & 1:
+                ignored = sum(mask for mask in self._parts if not mask & outline.blocks[landmark])
+                self.tree.begin(self._prepared.ceiling, 1.0, ignored=ignored, only=event)
+                yield from self.tree.run(100 * MILLISECOND)
+                self.lower_bound = max(self.lower_bound, self.tree.lower_bound)
+                yield
 
     def _least(self, members: list[int], milliseconds: float, given: int = 0) -> Generator[None, None, float]:
         """Return a lower bound on what these parts cost when the rest are ignored."""

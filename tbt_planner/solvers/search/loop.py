@@ -66,7 +66,7 @@ def _begin(state: State, frontier: Frontier) -> None:
     for i in range(len(ends)):
         ends[i] = i % 2 * (state.outline.pins.shape[1] - 1)
     undo(choices, (0, 0, 0, 0))
-    tally["needed"] = state.outline.must[graph.root]
+    tally["needed"] = _needed_at_root(state)
     if graph.root > TRUE:
         assume(state, graph.root)
     if tally["given"]:
@@ -81,7 +81,13 @@ def _begin(state: State, frontier: Frontier) -> None:
         state.lazy[i] = choices.held[i]
     tally["hot"], tally["calm"], tally["last"] = 0, 0, NONE
     tally["next"] = add_branch(frontier, 0.0, NONE, graph.root, NONE, store(frontier, ends))
-    frontier.branches[ROOT]["implied"] = 0
+    frontier.branches[ROOT]["implied"] = tally["only"] >= 0
+
+
+@kernel
+def _needed_at_root(state: State) -> int:
+    only = state.tally["only"]
+    return int(state.outline.must[state.graph.root] if only < 0 else 1 << only)
 
 
 @kernel
@@ -127,7 +133,7 @@ def _enter(state: State, frontier: Frontier, branch: int) -> bool:
             hold(choices, row)
         for i in range(len(ends)):
             ends[i] = frontier.bases[own["first"] + i]
-        tally["needed"] = state.outline.must[graph.root]
+        tally["needed"] = _needed_at_root(state)
     step = branch
     while step != ROOT and step != tally["last"]:
         assume(state, frontier.branches[step]["option"])

@@ -119,10 +119,9 @@ class DenseQp:
         outputs = np.zeros((len(system.outputs), steps + 1, size))
         for block in (block for block in response.blocks if block.controls):
             columns = (np.arange(steps)[:, None] * system.control_size + block.controls).ravel()
-            states[np.ix_(range(steps + 1), block.states, columns)] = block.maps.states
-            outputs[np.ix_(np.array(block.outputs, dtype=int), range(steps + 1), columns)] = (
-                block.maps.outputs
-            )
+            samples, x, y = np.arange(steps + 1), np.array(block.states, int), np.array(block.outputs, int)
+            states[np.ix_(samples, x, columns)] = block.maps.states
+            outputs[np.ix_(y, samples, columns)] = block.maps.outputs
         self._normals, self._needs = np.zeros((graph.first_gate, size)), graph.bound.copy()
         for literal in range(TRUE + 1, graph.first_gate):
             for output, weight in graph.terms_of(literal):

@@ -26,6 +26,7 @@ _TALLY = np.dtype(
         ("ignored", np.int64),  # the blocks whose rows count as met
         ("free", np.int64),  # the blocks whose choices are searched; the others follow the guide
         ("given", np.int64),  # a node that is assumed along with the root, or 0
+        ("only", np.int64),  # an event whose goal is the only task, or -1
         ("needed", np.int64),  # the events that the branch at hand cannot do without
         ("implied", np.int64),  # whether the root's tasks follow from that branch's assumptions
         ("calm", np.int64),  # the number of branches since a lazy row was last missed

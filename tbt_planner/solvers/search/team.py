@@ -1,4 +1,4 @@
-"""How the work is shared between the exact search and its help for systems of several parts."""
+"""How the work is shared between the exact search and the side searches that help it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ EXACT_SHARE = 1.0
 
 
 class Team:
-    """The exact search, and for a fleet the searches that find it plans and bounds."""
+    """The exact search, and the searches that find it plans and bounds."""
 
     def __init__(self, prepared: Prepared, exact: Tree) -> None:
         self.trees = [exact]
@@ -35,13 +35,13 @@ class Team:
         exact = self._exact
         yield
         yield from exact.run(HEAD_START)
-        if exact.finished or len(parts := find_parts(self._prepared)) < 2:
-            yield from exact.run(math.inf)
+        if exact.finished:
             return
+        parts = find_parts(self._prepared)
         improver = Improver(self._prepared, parts, exact)
         self._bounder = Bounder(self._prepared, parts, exact)
         self.trees += [improver.tree, self._bounder.tree]
-        jobs = [exact.run(math.inf), improver.steps(), self._bounder.steps()]
+        jobs = [exact.run(math.inf), improver.steps() if len(parts) > 1 else iter(()), self._bounder.steps()]
         served = [0.0, 0.0, 0.0]
         while not exact.finished:
             shares = _shares(len(parts), exact.best < math.inf, improver.misses)
@@ -57,4 +57,4 @@ def _shares(parts: int, has_plan: bool, misses: int) -> tuple[float, float, floa
     """Return the shares of the exact search, the improver and the bounder. A first plan comes before all."""
     exact = EXACT_SHARE if parts <= FEW else EXACT_SHARE / 10
     improving = 5.0 if not has_plan else 1.0 if parts <= FEW else 2.0
-    return exact, improving / (1 + misses / parts) ** 2, 0.5 if has_plan else 0.1
+    return exact, improving / (1 + misses / parts) ** 2, 0.5

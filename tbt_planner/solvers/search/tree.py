@@ -54,6 +54,7 @@ class Tree:
         *,
         ignored: int = 0,
         given: int = 0,
+        only: int = -1,
         guide: Floats | None = None,
         free: int = 0,
     ) -> None:
@@ -64,12 +65,13 @@ class Tree:
             gap: the share by which each plan must beat the one before.
             ignored: a mask of blocks. Every half-space that reads one of them counts as met.
             given: a node of the graph that must hold too.
+            only: an event. Its goal is then the one task, and the root's others count as done.
             guide: a trajectory whose choices are kept.
             free: with a guide, the mask of the blocks whose choices are made anew.
         """
         tally = self._tally
         tally["cutoff"], tally["gap"], tally["best"], tally["unproved"] = cutoff, gap, math.inf, math.inf
-        tally["ignored"], tally["given"] = ignored, given
+        tally["ignored"], tally["given"], tally["only"] = ignored, given, only
         tally["free"] = ALL_BLOCKS if guide is None else free
         if guide is not None:
             self.state.guide[:] = guide

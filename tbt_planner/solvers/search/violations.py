@@ -13,7 +13,7 @@ from tbt_planner.solvers.search.state import State
 LANDMARKS, TASKS, GUARDS = range(3)
 """The kinds of OR, in the order of settling. Until the goals are, no route is worth clearing."""
 
-_SOME = 1e-300
+_SOME, _URGENT = 1e-300, 1e6
 
 
 @kernel
@@ -32,7 +32,21 @@ def find_violated(state: State) -> tuple[int, int]:
     count = _list_violated(state, choices.tasks[first : choices.counts["tasks"]], False)
     if count:
         return TASKS, count
-    return GUARDS, _list_violated(state, choices.guards[: choices.counts["guards"]], True)
+    count = _list_violated(state, choices.guards[: choices.counts["guards"]], True)
+    for i in range(count):
+        if _is_at_a_goal(state, state.candidates.gates[i]):
+            state.candidates.estimates[i] *= _URGENT
+    return GUARDS, count
+
+
+@kernel
+def _is_at_a_goal(state: State, guard: int) -> bool:
+    """Whether a guard is about robots that are held in a goal just then. It may leave them no way out."""
+    outline, ends, found = state.outline, state.windows.ends, False
+    for event in range(len(outline.pins)):
+        if outline.first[guard] <= ends[2 * event] == ends[2 * event + 1] <= outline.last[guard]:
+            found |= not outline.blocks[guard] & ~outline.blocks[state.graph.landmarks[event]]
+    return found
 
 
 @kernel

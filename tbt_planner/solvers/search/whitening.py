@@ -18,8 +18,8 @@ from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Floats, Ints, Masks
 from tbt_planner.solvers.response import Block, Response
 
-WORST_CONDITION = 1e-5
-"""A cost whose Cholesky pivots differ by more than this ratio counts as singular."""
+WORST_CONDITION = 3e3
+"""A cost counts as singular when its root's condition passes this. Its square would spoil the samples."""
 
 MOST_GRAM_ENTRIES = 40_000_000
 
@@ -123,8 +123,8 @@ def _inverse_root(block: Block, r: Floats, q: Floats | None) -> Floats | None:
         root = np.linalg.cholesky(_hessian(block, r, q)[::-1, ::-1]).T[::-1, ::-1]
     except np.linalg.LinAlgError:
         return None
-    pivots = np.diagonal(root)
-    return np.tril(np.linalg.inv(root)) if pivots.min() > WORST_CONDITION * pivots.max() else None
+    inverse = np.tril(np.linalg.inv(root))
+    return inverse if np.abs(root).max() * np.abs(inverse).max() < WORST_CONDITION else None
 
 
 def _gains(block: Block, kept: list[int], mix: Floats) -> Floats:

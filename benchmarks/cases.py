@@ -1,0 +1,90 @@
+"""Each reference case on the search, beside its floor and the MIQP solvers."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+
+import daqp
+import numpy as np
+
+from benchmarks.measuring import (
+    case,
+    duration,
+    fastest,
+    in_fresh_process,
+    peak_megabytes,
+    print_head,
+    print_row,
+    timed_plan,
+)
+from tbt_planner import InputError, Plan, Problem, SolverError, Status, solve, warm_up
+from tbt_planner.solvers import ENCODINGS
+from tbt_planner.solvers.graph import TRUE, build_graph
+from tbt_planner.solvers.response import respond
+from tbt_planner.solvers.search.plain import DenseQp
+
+SEARCH_CAP = 5.0
+PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
+
+
+def floor_of(problem: Problem, plan: Plan) -> float:
+    """Return the time of one cold DAQP solve of the plan's own QP.
+
+    That QP has the half-spaces that the plan touches, and the limits on the controls as simple bounds.
+    """
+    response = respond(problem)
+    graph = build_graph(problem, response)
+    qp = DenseQp(problem, response, graph)
+    touched = [n for n in np.flatnonzero(np.abs(qp.shortfalls(plan.controls.ravel())) < 1e-7) if n > TRUE]
+    hessian, slope, rows, upper, lower, _ = qp.arguments(touched)
+    upper = np.concatenate((np.tile(response.control_high, problem.steps), upper[: len(touched)]))
+    lower = np.concatenate((np.tile(response.control_low, problem.steps), lower[: len(touched)]))
+    arguments = hessian, slope, rows[: len(touched)].copy(), upper, lower, np.zeros(len(upper), np.intc)
+    answers, seconds = fastest(lambda: [daqp.solve(*arguments) for _ in range(20)], most=100)
+    if abs(qp.cost(answers[0][0]) - plan.cost) > 1e-4 * max(plan.cost, 1):
+        raise RuntimeError("the floor's QP does not give the plan")
+    return seconds / 20
+
+
+def search(name: str) -> tuple[list[str], float, float | None]:
+    """Return the search's cells of a case's row, its time, and the cost if that is proved."""
+    warm_up()
+    mission = case(name)
+    plan, seconds = timed_plan(mission, time_limit=SEARCH_CAP)
+    cells = [f"{plan.cost:.4f}" if plan.found else plan.status.value, duration(seconds)]
+    cells += [f"{plan.stats['qps']:,}", f"{peak_megabytes():.0f}"]
+    if plan.status is not Status.OPTIMAL:
+        cells[0] += f", gap {plan.gap:.0%}" if plan.found else ""
+        return [*cells, "", ""], seconds, np.inf if plan.status is Status.INFEASIBLE else None
+    floor = floor_of(mission.problem(), plan)
+    return [*cells, duration(floor), f"{seconds / floor:,.0f}"], seconds, plan.cost
+
+
+def miqp(name: str, solver: str, encoding: str, cap: float, ours: float, cost: float | None) -> str:
+    """Return a MIQP solver's time, and how many times the search's that is."""
+    mission = case(name)
+    try:
+        warm_up(solver)
+        began = time.process_time()
+        plan = solve(mission.problem(), solver=solver, encoding=encoding, time_limit=cap, threads=1)
+    except InputError:
+        return "too large"
+    except SolverError as error:
+        return "over the licence" if "licence" in str(error) else "failed"
+    seconds = time.process_time() - began
+    if plan.status not in PROVED:
+        return f"≥ {duration(seconds)}" + ("" if cost is None else f" (≥ {seconds / ours:,.0f}×)")
+    if cost is not None and not np.isclose(plan.cost if plan.found else np.inf, cost, 1e-4, 1e-6):
+        raise RuntimeError(f"{solver} proves {plan.cost} for {name}, and the search {cost}")
+    return f"{duration(seconds)} ({seconds / ours:,.0f}×)"
+
+
+def run(names: Sequence[str], cap: float) -> None:
+    """Print the table. With a ``cap`` of 0 it leaves the MIQP solvers out."""
+    rivals = [*(("scip", encoding) for encoding in ENCODINGS), ("gurobi", "compact")] if cap else []
+    print_head("case", "cost", "search", "QPs", "peak MB", "floor", "× floor", *map(", ".join, rivals))
+    for name in names:
+        cells, seconds, cost = in_fresh_process(search, name)
+        others = [in_fresh_process(miqp, name, *rival, cap, seconds, cost) for rival in rivals]
+        print_row(name, *cells, *others)

@@ -1,0 +1,68 @@
+"""What the search's benchmarks share. Times are processor time, since every solver here runs on one thread."""
+
+from __future__ import annotations
+
+import json
+import multiprocessing
+import resource
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from tbt_planner import Mission, Plan, load_mission, solve
+
+CASES = Path(__file__).parent.parent / "test" / "cases"
+NAMES = sorted(json.loads((CASES / "optima.json").read_text()))
+
+Result = TypeVar("Result")
+
+
+def case(name: str) -> Mission:
+    """Load a reference case."""
+    return load_mission(CASES / f"{name}.yaml")
+
+
+def fastest(work: Callable[[], Result], *, patience: float = 1.0, most: int = 30) -> tuple[Result, float]:
+    """Repeat some work for about ``patience`` seconds. Return its last result and its least time."""
+    times: list[float] = []
+    while not times or (len(times) < most and sum(times) < patience):
+        began = time.process_time()
+        result = work()
+        times.append(time.process_time() - began)
+    return result, min(times)
+
+
+def timed_plan(mission: Mission, **options: Any) -> tuple[Plan, float]:
+    """Return the plan, and the time from the loaded mission to the checked plan."""
+    return fastest(lambda: solve(mission.problem(), **options))
+
+
+def peak_megabytes() -> float:
+    """Return the greatest resident size of this process so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def in_fresh_process(function: Callable[..., Result], *arguments: object) -> Result:
+    """Call a function in a new interpreter, so that its peak memory is its own."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
+
+
+def duration(seconds: float) -> str:
+    """Return a time to two or three figures."""
+    if seconds < 1e-3:
+        return f"{seconds * 1e6:.0f} µs"
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def print_head(*columns: str) -> None:
+    """Begin a Markdown table."""
+    print()
+    print_row(*columns)
+    print_row(*["---"] * len(columns))
+
+
+def print_row(*cells: object) -> None:
+    """Print one row of a Markdown table."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
