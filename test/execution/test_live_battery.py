@@ -223,3 +223,39 @@ def test_a_mission_that_waits_for_a_signal_goes_on_when_it_comes():
     rig.executive.on_signal("door_open", 1, rig.now)
     assert rig.wait(0.5).state is State.EXECUTING
     assert (rig.finish().state, rig.route()) == (State.SUCCEEDED, "A")
+
+
+@pytest.mark.parametrize(("memory", "route"), [(True, "AB"), (False, "ACB")])
+def test_a_door_that_shuts_after_its_check_counts_only_without_memory(memory, route):
+    door = {"selector": [{"formula": "door_open", "name": "Open"}, reach("C")]}
+    tree = {"sequence": [reach("A"), door, reach("B")], "memory": memory}
+    rig = Rig(study(tree=tree, signals={"door_open": True}))
+    rig.until(lambda _: rig.node("Open").status is Trit.TRUE)
+    rig.executive.on_signal("door_open", 0, rig.now)
+    assert (rig.finish().state, rig.route()) == (State.SUCCEEDED, route)
+
+
+def test_a_signal_that_stops_coming_is_unknown_once_it_has_a_timeout():
+    door = {"selector": [{"formula": "door_open"}, reach("C")]}
+    mission = study(
+        tree={"sequence": [reach("A"), door, reach("B")]}, signals={"door_open": {"topic": "door/open"}}
+    )
+    rig = Rig(mission, signal_timeout=2.0)
+    rig.executive.on_signal("door_open", 1, rig.now)
+    rig.wait(1.9)
+    assert rig.planned_route() == "AB"
+    rig.wait(0.6)
+    assert rig.planned_route() == "ACB"
+    assert rig.log == ["/site/door/open: no message for over 2 s"]
+
+
+@pytest.mark.parametrize(("distance", "goal"), [(2.98, "Far"), (2.0, "Near")])
+def test_a_new_route_must_be_clearly_cheaper(distance, goal):
+    regions = {"Far": {"x": [3, 4], "y": [-1, 1]}, "Near": {"x": [-9, -distance], "y": [-1, 1]}}
+    tree = {"selector": [reach("Far"), {"sequence": [{"formula": "door_open"}, reach("Near")]}]}
+    rig = Rig(study(regions=regions, avoid=[], tree=tree, steps=100, signals={"door_open": False}))
+    rig.executive.on_signal("door_open", 0, rig.now)
+    rig.until(lambda snapshot: snapshot.plans)
+    rig.executive.on_signal("door_open", 1, rig.now)
+    assert rig.wait(1).diagnostics.solves >= 2
+    assert rig.node(goal).planned_status is Trit.TRUE

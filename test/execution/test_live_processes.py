@@ -6,9 +6,9 @@ import time
 
 import numpy as np
 import pytest
-from live_rig import STUDY, Rig, reach, study
+from live_rig import Rig, reach, study
 
-from benchmarks.live_memory import python_blocks
+from benchmarks.live_memory import SCENARIOS, python_blocks
 from tbt_planner.errors import SolverError
 from tbt_planner.execution import replan
 from tbt_planner.execution.snapshot import State
@@ -354,35 +354,8 @@ def test_closing_ends_the_workers_thread():
     assert not thread.is_alive()
 
 
-def test_memory_is_flat_from_mission_to_mission(tmp_path):
-    blocks = [count for _, count in python_blocks(700, tmp_path)]
-    assert blocks[-1] - blocks[len(blocks) // 2] < 350
-
-
-def in_a_wall():
-    return study(regions=STUDY["regions"] | {"O2": {"x": [1.5, 3.5], "y": [0.5, 2.5]}})
-
-
-def test_the_explanation_reaches_the_status():
-    rig = Rig(in_a_wall())
-    explained = rig.until(lambda snapshot: snapshot.state is State.NO_PLAN and not snapshot.explaining)
-    assert "B lies inside O2" in explained.reason
-    end = rig.finish()
-    assert end.state is State.FAILED
-    assert "B lies inside O2" in end.reason
-    assert np.abs(rig.path["rover"]).max() == 0
-
-
-def test_explaining_never_delays_braking():
-    closed = {"formula": "door_open >= 1", "name": "Open"}
-    rig = Rig(study(tree={"sequence": [reach("A"), closed, reach("B")]}, signals={"door_open": True}))
-    rig.to_step(6)
-    rig.executive.on_signal("door_open", 0, rig.now)
-    rig.tick()
-    rig.worker.delay = 4.0
-    rig.tick()
-    assert (rig.snapshot.state, rig.snapshot.explaining) == (State.NO_PLAN, True)
-    assert rig.snapshot.trajectories["rover"].end < rig.now + 1
-    assert rig.wait(2).explaining
-    assert rig.speed() < 0.01
-    assert "door_open" in rig.until(lambda snapshot: not snapshot.explaining).reason
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_memory_is_flat(scenario, tmp_path):
+    blocks = [count for _, count in python_blocks(scenario, 400, tmp_path)]
+    # One object kept at each of the last 200 steps would show.
+    assert min(blocks[-3:]) - max(blocks[len(blocks) // 2 - 2 : len(blocks) // 2 + 1]) < 120

@@ -108,9 +108,9 @@ class Rig(Rehearsal):
         return float(np.hypot(*self.simulator.motion(robot).velocity))
 
     def depth(self, region, points):
-        """How far each point is inside a convex region, which is negative outside."""
-        facets = np.array(self.mission.world.regions[region].parts[0])
-        return (np.asarray(points) @ facets[:, :2].T - facets[:, 2]).min(axis=-1)
+        """How far each point is inside a convex part of the region, which is negative outside."""
+        parts = map(np.array, self.mission.world.regions[region].parts)
+        return np.max([(np.asarray(points) @ p[:, :2].T - p[:, 2]).min(axis=-1) for p in parts], axis=0)
 
     def route(self, points=None, goals="ABC"):
         """The goals that the points come into, past their margins, in order. The default is the true path."""
