@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from monitored import on_a_line, samples
 
 from tbt_planner.execution.monitor import Monitor
-from tbt_planner.mission import load_mission
+from tbt_planner.mission import load_mission, make_mission, plan_mission
 from tbt_planner.mission.explain import conflict, explain
 from tbt_planner.mission.explain.parts import parts_of
 from tbt_planner.mission.explain.trials import Trials
@@ -57,6 +58,14 @@ def test_two_robots_sent_to_one_spot_are_named():
     text = why({"reach": {"r": "S", "s": "S"}}, robots=TWO, regions=spot, separation=APART)
     assert "r and s are both sent to S at once, where they can be at most 0.4 m apart" in text
     assert "Nearest change that works: a separation of 0.4 m." in text
+
+
+def test_one_spot_for_two_is_proved_and_named_behind_the_papers_corridor():
+    settings = yaml.safe_load((CASES / "fleet_manhattan.yaml").read_text(encoding="utf-8"))
+    mission = make_mission(settings | {"tree": {"reach": {"r1": "A", "r2": "A"}}})
+    plan = plan_mission(mission, time_limit=AMPLE, explain_time=AMPLE)
+    assert plan.status is Status.INFEASIBLE
+    assert plan.as_json()["reason"].startswith("Cause: r1 and r2 are both sent to A at once")
 
 
 @pytest.mark.parametrize(
