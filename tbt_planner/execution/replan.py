@@ -147,6 +147,7 @@ class Replan:
         for concessions, horizon in tries:
             plan = self._solve(monitor.remaining(horizon), horizon, concessions, self._options.gap)
             if plan.found:
+                plan = self._on_the_old_route(plan, monitor.remaining(horizon), horizon, concessions)
                 course = Course(
                     plan=plan, origin=self._request.origin, horizon=horizon, concessions=concessions
                 )
@@ -156,6 +157,31 @@ class Replan:
                 if self._stop.is_set() or self._request.patience == math.inf:
                     break
         return Answer(impossible=True) if undecided is None else Answer(reason=undecided)
+
+    def _on_the_old_route(self, plan: Plan, tasks: f.Formula, horizon: int, concessions: int) -> Plan:
+        """Return a plan that keeps near the last one, unless this one is clearly cheaper than any such.
+
+        The search does that by itself, from its guess. The other solvers take no guess.
+        """
+        request, options = self._request, self._options
+        guess = self._guess(horizon - request.origin)
+        if options.solver == "search" or guess is None or request.improve:
+            return plan
+        names = [f"{robot.name}.{axis}" for robot in request.world.robots for axis in "xy"]
+        width = max(abs(request.sample[name] - guess[name][0]) for name in names) + options.replan_distance
+        if all(abs(plan.trace[name] - guess[name]).max() <= width for name in names):
+            return plan
+        # Deepening the tasks narrows the tube again.
+        width += options.tracking_margin
+        tube = (
+            f.Always(f.at_least(name, value - width) & f.at_most(name, value + width), step, step)
+            for name in names
+            for step, value in enumerate(guess[name].tolist())
+        )
+        near = self._solve(f.And((tasks, *tube)), horizon, concessions, options.gap)
+        if near.cost is None or plan.cost is None or plan.cost < (1 - options.gap) * near.cost:
+            return plan
+        return near
 
     def _with_forecast(self, course: Course, monitor: Monitor) -> Course:
         """Add the deadlines that the plan lets pass as they cannot be met, and how each node will end."""

@@ -130,7 +130,7 @@ def explained(snapshot):
 
 
 def test_the_status_gives_the_same_explanation_as_the_command_line():
-    rig = Rig(in_a_wall(), explain_time_limit=120.0, max_extra_steps=0)
+    rig = Rig(in_a_wall(), explain_time_limit=120.0)
     text = plan_mission(rig.mission, explain_time=120).reason
     assert "B lies inside O2" in text
     assert rig.until(explained).reason == text

@@ -207,20 +207,26 @@ def test_a_goal_missed_at_the_last_step_is_tried_again():
     assert end.horizon > 25
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_two_equally_cheap_routes_do_not_alternate(seed):
+@pytest.mark.parametrize(("solver", "seed"), [("search", 0), ("search", 1), ("search", 2), ("scip", 0)])
+def test_two_equally_cheap_routes_do_not_alternate(solver, seed):
+    if solver == "scip":
+        pytest.importorskip("pyscipopt")
     regions = {"B": {"x": [7.5, 8.5], "y": [-0.5, 0.5]}, "O": {"x": [4, 5], "y": [-0.5, 0.5]}}
-    noise = {"position_noise": 0.02, "velocity_noise": 0.02, "push_rate": 1.0, "seed": seed}
-    rig = Rig(study(regions=regions, avoid=["O"], tree=reach("B")), simulator=noise)
-    sides = set()
-    for step in range(10):
-        rig.to_step(step)
-        rig.simulator.push("rover", offset=(0, 0.3 * (-1) ** step))
-        rig.wait(0.2)
+    noise = {"position_noise": 0.02, "velocity_noise": 0.02, "seed": seed}
+    rig = Rig(study(regions=regions, avoid=["O"], tree=reach("B"), steps=16), simulator=noise, solver=solver)
+
+    def side():
         x, y = rig.snapshot.trajectories["rover"].positions.T
-        sides.add(np.sign(np.interp(4.5, x, y)))
-    assert rig.snapshot.plans >= 8
-    assert len(sides) == 1
+        return np.sign(np.interp(4.5, x, y))
+
+    rig.to_step(0)
+    first = side()
+    for step in range(2):
+        # Each push makes the other way round a little cheaper.
+        plans = rig.to_step(step).plans
+        rig.simulator.push("rover", offset=(0, -0.25 * first))
+        assert rig.wait(0.3).plans > plans
+        assert side() == first
     assert rig.finish().state is State.SUCCEEDED
 
 
