@@ -11,6 +11,8 @@ from tbt_planner.cli.common import Exit, find_mission, tell
 from tbt_planner.errors import InputError
 from tbt_planner.ros import require_ros
 
+_TRIAL_SECONDS = 10.0
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the mission, the outputs and the options of the run."""
@@ -34,12 +36,13 @@ def run(args: argparse.Namespace) -> int:
     from tbt_planner.ros.bag import new_bag
     from tbt_planner.ros.demo import run_demo
     from tbt_planner.ros.names import check_names, full_namespace
-    from tbt_planner.solvers import warm_up
+    from tbt_planner.solvers import solve, warm_up
     from tbt_planner.viz import animation
     from tbt_planner.viz.figures import check_picture
 
     file = find_mission(args.mission)
-    world = check_names(load_mission(file), os.fspath(file)).world
+    mission = check_names(load_mission(file), os.fspath(file))
+    world = mission.world
     if not 0.01 <= args.speed <= 100:
         raise InputError(f"--speed must be from 0.01 to 100, found {args.speed:g}")
     namespace = full_namespace(f"demo_{os.getpid()}" if args.namespace is None else args.namespace)
@@ -48,6 +51,9 @@ def run(args: argparse.Namespace) -> int:
         animation.check_animation(args.animation)
     print("Loading the solver. The first time, this can take a minute.", flush=True)
     warm_up(args.solver)
+    if args.solver == "gurobi":
+        # Its licence may refuse a model of this size. The node would say so, and try again for ever.
+        solve(mission.problem(), solver=args.solver, time_limit=_TRIAL_SECONDS, gap=0.99)
     with new_bag(args.bag) if args.bag else nullcontext() as bag:
         seen = run_demo(
             file,

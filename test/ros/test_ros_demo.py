@@ -125,6 +125,14 @@ def test_bad_input_ends_with_2_and_leaves_nothing(tmp_path, compiled, words, mes
     assert [path.name for path in tmp_path.iterdir()] == ["name.yaml"]
 
 
+def test_a_licence_that_refuses_the_mission_ends_the_demo_before_it_starts(tmp_path):
+    pytest.importorskip("gurobipy")
+    if run(tmp_path, "plan", "battery", "--solver", "gurobi", "--gap", "0.9").returncode != 2:
+        pytest.skip("Gurobi's licence is not the restricted one")
+    done = run(tmp_path, "demo", "--solver", "gurobi")
+    assert done.returncode == 2 and "restricted licence" in done.stderr and not children(done.stdout)
+
+
 @pytest.mark.parametrize("how", ["ctrl-c", "kill"])
 def test_no_process_outlives_the_demo(tmp_path, compiled, how):
     options = {"cwd": tmp_path, "env": environment(tmp_path), "start_new_session": True, "text": True}

@@ -14,6 +14,7 @@ from ros_rig import PATIENCE, environment, mission_text
 from ros_scenarios import STUDIES
 
 from tbt_planner.msg import NodeStatus
+from tbt_planner.resources import shipped
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("ros2") and shutil.which("launch_test")),
@@ -46,6 +47,23 @@ def test_each_launch_file_takes_the_same_arguments(file, tmp_path):
         command, text=True, cwd=tmp_path, env=environment(tmp_path), timeout=PATIENCE
     )
     assert {"mission", "rviz", "solver", "namespace", "use_sim_time"} <= set(re.findall(r"'(\w+)':", listed))
+
+
+def test_a_study_starts_rviz_with_our_file_if_rviz_is_installed(rig):
+    # In RViz's place stands a script that prints its arguments.
+    program = rig.folder / "lib/rviz2/rviz2"
+    for file in (program, rig.folder / "share/ament_index/resource_index/packages/rviz2"):
+        file.parent.mkdir(parents=True)
+        file.write_text(f'#!/bin/sh\necho "$@" > {rig.folder}/words\n')
+    program.chmod(0o755)
+    path = f"AMENT_PREFIX_PATH={rig.folder}:{os.environ['AMENT_PREFIX_PATH']}"
+    launch = ["ros2", "launch", "tbt_planner", "battery.launch.py", f"namespace:={rig.namespace}"]
+    rig.run("launch", ["env", path, *launch])
+    rig.wait_for_state("executing")
+    option, file, *rest = (rig.folder / "words").read_text().split()
+    assert option == "--display-config"
+    assert Path(file).read_text() == shipped("config/tbt_planner.rviz").read_text()
+    assert {f"__ns:={rig.namespace}", "/clock:=clock"} <= set(rest)
 
 
 def test_planner_launch_drives_outside_robots_restarts_a_killed_planner_and_ends_on_ctrl_c(rig):
