@@ -172,7 +172,7 @@ class _Witness:
                 failed.setdefault(run.end + 1, [*before, run])
             skipped[step + 1] = [
                 *before,
-                _Run() if child.condition is None else self._ticked(child, step, step),
+                _Run() if child.condition is None else self._ticked(child, step, min(step, stop)),
             ]
         return failed | {step: runs for step, runs in skipped.items() if step not in failed}
 

@@ -131,3 +131,8 @@ def test_the_report_is_a_witness_of_a_true_root(seed):
             if parent is not None and row.start is not None:
                 assert found[parent].start <= row.start
     assert witnessed > 20
+
+
+def test_a_condition_whose_turn_would_come_after_the_last_step_is_not_read_there():
+    root = selector(Satisfy("eventually[0,2] inside(A)"), BatteryAtLeast(0.95), Satisfy("inside(B)"))
+    assert rows(root, visiting("..B")) == [("SUCCESS", 0, 2), NEVER, ("FAILURE", 1, 1), ("SUCCESS", 2, 2)]
