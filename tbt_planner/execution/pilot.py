@@ -80,6 +80,7 @@ class Pilot:
         self._lead, self._misses = 1, 0
         self._retry_step = -1
         self._not_before = -math.inf
+        self._error = ""
         self.course: Course | None = None
         self.impossible = False
         self.reason = ""
@@ -134,6 +135,8 @@ class Pilot:
         if question is None or answer is None:
             return False
         self._question = None
+        if answer.course is not None or answer.impossible:
+            self._error = ""
         if answer.course is not None:
             return self._consider(answer.course, question, now, motions)
         if self._need >= _Need.ASTRAY:
@@ -208,7 +211,8 @@ class Pilot:
             growth=max(progress.mission.steps // 4, 4),
             previous=self._previous,
             improve=self.course is not None and self._need < _Need.ASTRAY,
-            patience=seconds / 4 if self._misses >= 2 else math.inf,
+            # By turns, as a hard mission may need either an easier try or all the time for the first.
+            patience=seconds / 4 if self._misses and self._misses % 2 == 0 else math.inf,
         )
         standing = self.course is None and self._drive.standing(now + 0.1 * dt)
         self._question = _Question(request, self._need, lead_in, start, standing)
@@ -257,7 +261,7 @@ class Pilot:
         return cheaper or new.concessions < old.concessions
 
     def _accept_undecided(self, answer: Answer, question: _Question, now: float) -> None:
-        """Give the next solve more time if this one lacked that. Otherwise ask again after a step."""
+        """Give the next solve more time if this one lacked that. Otherwise pause before asking again."""
         progress, dt = self._progress, self._world.time_step
         self._misses += 1
         if answer.cut_short:
@@ -268,9 +272,11 @@ class Pilot:
             )
             self._lead = int(max(min(2 * self._lead, useful, affordable), 1))
         else:
-            self._not_before = now + dt
+            self._not_before = now + dt * (_RETRY_STEPS if answer.raised else 1)
         self._need = _Need.NONE if self.course is None else max(self._need, question.need)
-        self.reason = self.reason if self.impossible else answer.reason
+        # An error says more than a later solve that was cut short before it came to that error.
+        self._error = answer.reason if answer.raised else self._error if answer.cut_short else ""
+        self.reason = self.reason if self.impossible else self._error or answer.reason
 
     def _accept_impossible(self, answer: Answer, question: _Question, now: float) -> None:
         """Note that there is no plan. The search for the cause waits until the robots stand."""

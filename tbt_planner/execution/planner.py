@@ -84,7 +84,7 @@ class Planner:
         try:
             answer, seconds = job.result()
         except Exception as error:
-            return Answer(reason=_cause(error))
+            return Answer(reason=_cause(error), raised=True)
         cost, gap = (answer.course.plan.cost, answer.course.plan.gap) if answer.course else (None, None)
         solves = self.diagnostics.solves + 1
         self.diagnostics = replace(self.diagnostics, solve_seconds=seconds, cost=cost, gap=gap, solves=solves)

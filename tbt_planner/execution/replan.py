@@ -73,6 +73,7 @@ class Answer:
         hopeless: with that proof, the nodes whose deadlines no change of a signal could let the robots meet.
         reason: with neither, why not.
         cut_short: whether the solve was ended because its plan was due.
+        raised: whether the solver failed with an error.
     """
 
     course: Course | None = None
@@ -80,6 +81,7 @@ class Answer:
     hopeless: tuple[int, ...] = ()
     reason: str = ""
     cut_short: bool = False
+    raised: bool = False
 
 
 class Replan:

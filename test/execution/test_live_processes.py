@@ -120,7 +120,32 @@ def test_an_error_in_the_solver_ends_up_in_the_reason(monkeypatch, error):
     monkeypatch.setattr(replan, "solve", failing)
     failed = Rig(study()).wait(5)
     assert "the licence has expired" in failed.reason
-    assert len(calls) <= 11
+    assert len(calls) == 3
+
+
+def test_a_plan_that_needs_most_of_the_time_limit_is_found_after_earlier_misses(monkeypatch):
+    solve, calls = replan.solve, []
+
+    def slow(problem, **options):
+        calls.append(problem)
+        return (solve if len(calls) > 3 and options["time_limit"] > 300 else timing_out)(problem, **options)
+
+    monkeypatch.setattr(replan, "solve", slow)
+    assert Rig(study(), time_limit=600.0).wait(5).state is State.EXECUTING
+
+
+def test_a_solvers_error_stays_the_reason_while_later_solves_come_too_late(monkeypatch):
+    def failing(problem, **options):
+        raise SolverError("the licence has expired")
+
+    rig = Rig(study())
+    rig.to_step(4)
+    monkeypatch.setattr(replan, "solve", failing)
+    rig.simulator.set_battery("rover", 0.5)
+    rig.wait(0.6)
+    rig.worker.delay, seen = 3.0, len(rig.history)
+    assert rig.wait(5).diagnostics.dropped > 0
+    assert {snapshot.reason for snapshot in rig.history[seen:]} == {"the licence has expired"}
 
 
 def test_replan_publishes_a_new_plan_that_aims_at_the_same_step():
