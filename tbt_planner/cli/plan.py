@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, print_json
@@ -51,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         check_picture(args.plot)
     with note_if_slow(sys.stderr, "Loading the solver. Its first run compiles it, which can take a minute."):
         warm_up(args.solver)
-    with progress_line(sys.stderr) as progress:
+    with _cancel_on_interrupt() as cancel, progress_line(sys.stderr) as progress:
         plan = plan_mission(
             mission,
             solver=args.solver,
@@ -60,6 +64,7 @@ def run(args: argparse.Namespace) -> int:
             gap=args.gap,
             threads=args.threads,
             parameters=dict(args.param),
+            cancel=cancel,
             progress=progress,
             explain_time=args.explain_time,
         )
@@ -69,7 +74,30 @@ def run(args: argparse.Namespace) -> int:
         print_json(plan.as_json())
     else:
         _print_summary(plan)
+    if cancel.is_set():
+        return Exit.INTERRUPTED
     return Exit.SUCCESS if plan.found else Exit.FAILURE
+
+
+@contextmanager
+def _cancel_on_interrupt() -> Iterator[threading.Event]:
+    """Yield an event that the first Ctrl-C sets. A second one interrupts as usual."""
+    cancel = threading.Event()
+    usual = signal.getsignal(signal.SIGINT)
+    # A shell has its background jobs ignore the signal, and only the main thread may handle it.
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield cancel
+        return
+
+    def on_interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, usual)
+        cancel.set()
+
+    signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield cancel
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def _parameter(written: str) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -23,6 +24,7 @@ def plan_mission(
     gap: float = OPTIMAL_GAP,
     threads: int | None = None,
     parameters: Mapping[str, object] | None = None,
+    cancel: threading.Event | None = None,
     progress: Callable[[Progress], None] | None = None,
     explain_time: float = 5.0,
 ) -> MissionPlan:
@@ -30,7 +32,7 @@ def plan_mission(
 
     The plan's ``solve_seconds`` and the time limit cover stating the problem, but not loading the solver.
     When no plan exists, up to ``explain_time`` further seconds go into a ``reason`` that says what conflicts
-    and what would work.
+    and what would work. ``cancel`` ends that too.
     """
     if not explain_time >= 0:
         raise InputError(f"the time to explain must be 0 seconds or more, found {explain_time}")
@@ -47,9 +49,10 @@ def plan_mission(
         gap=gap,
         threads=threads,
         parameters=parameters,
+        cancel=cancel,
         progress=progress,
     )
     plan = replace(plan, solve_seconds=stating + plan.solve_seconds)
     if plan.status is Status.INFEASIBLE and explain_time > 0:
-        plan = replace(plan, reason=explain(mission, time_limit=explain_time) or plan.reason)
+        plan = replace(plan, reason=explain(mission, time_limit=explain_time, cancel=cancel) or plan.reason)
     return MissionPlan(mission=mission, **vars(plan))

@@ -2,8 +2,10 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -18,6 +20,7 @@ from tbt_planner.cli.frame import COMMANDS
 from tbt_planner.errors import SolverError
 from tbt_planner.mission import planning
 from tbt_planner.resources import shipped
+from tbt_planner.viz import terminal
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -161,6 +164,37 @@ def test_interrupt_ends_with_one_line(run, monkeypatch):
 
     monkeypatch.setattr(tbt_planner.mission, "plan_mission", interrupt)
     assert run("plan", "m.yaml") == (130, "", "error: interrupted\n")
+
+
+@pytest.fixture
+def press_ctrl_c(monkeypatch):
+    """Return a function that has Ctrl-C pressed so many times, once the solve has a plan."""
+
+    def arrange(times):
+        presses = [signal.SIGINT] * times
+
+        def progress(now):
+            while presses and now.cost is not None:
+                signal.raise_signal(presses.pop())
+
+        monkeypatch.setattr(terminal, "progress_line", lambda _: nullcontext(progress))
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield arrange
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+def test_ctrl_c_gives_the_best_plan_so_far(run, press_ctrl_c):
+    press_ctrl_c(1)
+    status, out, err = run("plan", CASES / "ring_12.yaml", "--json", "--plot", "best.png")
+    plan = json.loads(out)
+    assert (status, err, plan["status"], len(plan["robots"])) == (130, "", "feasible", 12)
+    assert plan["lower_bound"] < plan["cost"] and Path("best.png").exists()
+
+
+def test_a_second_ctrl_c_stops_at_once(run, press_ctrl_c):
+    press_ctrl_c(2)
+    assert run("plan", CASES / "ring_12.yaml") == (130, "", "error: interrupted\n")
 
 
 def test_a_fault_of_ours_is_not_taken_for_no_plan(run, monkeypatch):
