@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -63,14 +63,18 @@ def text(value: Value, expected: str = "text") -> str:
     return value.data.strip()
 
 
-def entries(value: Value) -> dict[str, Value]:
-    """Return a mapping's entries. A key with nothing after it holds an empty mapping."""
+def entries(value: Value, keys: Collection[str] = ()) -> dict[str, Value]:
+    """Return a mapping's entries. A key with nothing after it holds an empty mapping.
+
+    The refusal of anything else names ``keys``.
+    """
     if isinstance(value.data, dict):
         return value.data
     if value.is_blank or value.is_null:
         return {}
     unspaced = isinstance(value.data, str) and re.match(r"\w+:\S", value.data)
-    fix = "; put a space after the colon" if unspaced else ""
+    known = f"; the keys here are {', '.join(keys)}" if keys else ""
+    fix = "; put a space after the colon" if unspaced else known
     raise value.error(f"expected a mapping of 'key: value', found {value.found}{fix}")
 
 
@@ -178,7 +182,7 @@ def record(keys: Mapping[str, Key], *, spare: str | None = None) -> Shape[Record
     """
 
     def read(value: Value) -> Record:
-        written, found = entries(value), Record(value)
+        written, found = entries(value, keys), Record(value)
         for name in written:
             if name not in keys and not (spare and name.startswith(spare)):
                 key, fix = value.keys[name], key_fix(name, written[name], keys, "keys here")

@@ -67,7 +67,7 @@ MEANING = [
     (SQUARE, "[[0, 0], [1, 1]]", 10, "a list of at least 3"),
     ("safety: sampled", "workspace: {polygon: [[0, 0], [4, 0], [1, 1], [0, 4]]}", 12, "must be convex"),
     ("safety: sampled", "signals: {battery: 1}", 12, "a robot's own signal"),
-    ("safety: sampled", "separation: 0.5", 12, "expected a mapping"),
+    ("safety: sampled", "separation: 0.5", 12, "found '0.5'; the keys here are distance, norm"),
     ("sampled", "continous", 12, "did you mean 'continuous'?"),
     ("false", "never", 13, "expected true or false"),
     ("tree:", "---\ntree:", 15, "a second document"),
