@@ -20,7 +20,7 @@ from benchmarks.measuring import (
 )
 from tbt_planner import InputError, Plan, Problem, SolverError, Status, solve, warm_up
 from tbt_planner.solvers import ENCODINGS
-from tbt_planner.solvers.graph import TRUE, build_graph
+from tbt_planner.solvers.graph import TRUE, Graph, build_graph
 from tbt_planner.solvers.response import respond
 from tbt_planner.solvers.search.plain import DenseQp
 
@@ -28,19 +28,28 @@ SEARCH_CAP = 5.0
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 
 
-def floor_of(problem: Problem, plan: Plan) -> float:
-    """Return the time of one cold DAQP solve of the plan's own QP.
+def _chosen(graph: Graph, shortfalls: list[float]) -> list[int]:
+    """Return the half-spaces of a proof of the root, which takes the roomiest input of each OR."""
+    for gate in range(graph.first_gate, len(graph.is_and)):
+        shortfalls.append((max if graph.is_and[gate] else min)(shortfalls[n] for n in graph.inputs_of(gate)))
+    proof = {graph.root}
+    for gate in range(graph.root, graph.first_gate - 1, -1):
+        if gate in proof:
+            inputs = graph.inputs_of(gate)
+            proof.update(inputs if graph.is_and[gate] else [min(inputs, key=shortfalls.__getitem__)])
+    return sorted(node for node in proof if TRUE < node < graph.first_gate)
 
-    That QP has the half-spaces that the plan touches, and the limits on the controls as simple bounds.
-    """
+
+def floor_of(problem: Problem, plan: Plan) -> float:
+    """Return the time of one cold DAQP solve with the plan's logic fixed. Controls have simple bounds."""
     response = respond(problem)
     graph = build_graph(problem, response)
     qp = DenseQp(problem, response, graph)
-    touched = [n for n in np.flatnonzero(np.abs(qp.shortfalls(plan.controls.ravel())) < 1e-7) if n > TRUE]
-    hessian, slope, rows, upper, lower, _ = qp.arguments(touched)
-    upper = np.concatenate((np.tile(response.control_high, problem.steps), upper[: len(touched)]))
-    lower = np.concatenate((np.tile(response.control_low, problem.steps), lower[: len(touched)]))
-    arguments = hessian, slope, rows[: len(touched)].copy(), upper, lower, np.zeros(len(upper), np.intc)
+    chosen = _chosen(graph, qp.shortfalls(plan.controls.ravel()).tolist())
+    hessian, slope, rows, upper, lower, _ = qp.arguments(chosen)
+    upper = np.concatenate((np.tile(response.control_high, problem.steps), upper[: len(chosen)]))
+    lower = np.concatenate((np.tile(response.control_low, problem.steps), lower[: len(chosen)]))
+    arguments = hessian, slope, rows[: len(chosen)].copy(), upper, lower, np.zeros(len(upper), np.intc)
     answers, seconds = fastest(lambda: [daqp.solve(*arguments) for _ in range(20)], most=100)
     if abs(qp.cost(answers[0][0]) - plan.cost) > 1e-4 * max(plan.cost, 1):
         raise RuntimeError("the floor's QP does not give the plan")
@@ -84,7 +93,7 @@ def run(names: Sequence[str], cap: float) -> None:
     """Print the table. With a ``cap`` of 0 it leaves the MIQP solvers out."""
     rivals = [*(("scip", encoding) for encoding in ENCODINGS), ("gurobi", "compact")] if cap else []
     print_head("case", "cost", "search", "QPs", "peak MB", "floor", "× floor", *map(", ".join, rivals))
-    for name in names:
-        cells, seconds, cost = in_fresh_process(search, name)
+    ours = [in_fresh_process(search, name) for name in names]
+    for name, (cells, seconds, cost) in zip(names, ours, strict=True):
         others = [in_fresh_process(miqp, name, *rival, cap, seconds, cost) for rival in rivals]
         print_row(name, *cells, *others)

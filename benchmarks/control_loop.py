@@ -1,4 +1,4 @@
-"""What a control loop needs: quick replans, early plans for large fleets, kept time limits and a quick start."""
+"""What a control loop needs: quick replans, early plans for fleets, kept time limits, a quick start."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ REPLAN_GAP = 0.05
 
 
 def replans(name: str) -> list[str]:
-    """Drive a mission. After each step, push every robot a little and plan what remains from the last plan."""
+    """Drive a mission. After each step, push every robot a little and plan what remains."""
     mission, rng = case(name), np.random.default_rng(0)
     world = mission.world
     plan, cold = timed_plan(mission)
@@ -82,7 +82,7 @@ def run_limits() -> None:
 
 
 def run_start_up() -> None:
-    """Print the wall time of whole commands, with an empty cache of compiled code and then with a full one."""
+    """Print the wall time of whole commands, with an empty cache of compiled code and then a full one."""
     print_head("command", "time")
     with tempfile.TemporaryDirectory() as cache:
         for label, *arguments in (

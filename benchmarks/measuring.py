@@ -1,4 +1,4 @@
-"""What the search's benchmarks share. Times are processor time, since every solver here runs on one thread."""
+"""What the search's benchmarks share. Times are processor time, since each solver runs on one thread."""
 
 from __future__ import annotations
 

@@ -1,19 +1,22 @@
 """The search on badly scaled sites, on large fleets, and when it is watched or stopped."""
 
+import random
 import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from random_fleets import near, random_fleet
-from test_search import OPTIMA, case, close, plain_cost, proved_cost
+from test_search import CASES, OPTIMA, case, close, plain_cost, proved_cost
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
+from tbt_planner.mission import load_mission
 from tbt_planner.model.plan import Status
 from tbt_planner.model.world import Robot, World
 from tbt_planner.solvers import outcome, solve
 from tbt_planner.solvers.search import driver, parts, plain
+from tbt_planner.solvers.search.timetable import spread_evenly
 
 UTM = np.array([691_234.5, 5_334_567.8])
 
@@ -130,3 +133,19 @@ def test_two_robots_sent_to_one_spot_at_once_is_proved_impossible():
     both = f.Eventually(near("r1", spot, 0.1) & near("r2", spot, 0.1))
     plan = solve(replace(problem, formula=problem.formula & both), time_limit=120)
     assert plan.status is Status.INFEASIBLE and plan.stats["branches"] < 20_000
+
+
+def test_long_patrol_among_obstacles_gets_a_good_plan_long_before_a_proof():
+    mission = load_mission(CASES / "battery_high_continuous.yaml")
+    world = mission.world
+    laps = f.Seq(tuple(f.Eventually(world.inside(name)) for name in "ABABABAB"))
+    clear = world.keep([clearance.sides for clearance in world.clearances()], 80)
+    plan = solve(world.problem_of(laps & clear, 80), gap=0.9999, time_limit=120)
+    assert plan.found and plan.stats["branches"] < 20_000
+
+
+def test_timetable_spreads_a_sequence_evenly_and_leaves_other_robots_their_own_time():
+    windows = np.array([[2, 27], [3, 28], [4, 29], [5, 29]])
+    steps = spread_evenly(windows, np.array([3, 3, 3, 12]), 0, random.Random(0))
+    assert steps.tolist() == [[10, 10], [19, 19], [29, 29], [29, 29]]
+    assert np.array_equal(spread_evenly(windows, np.array([3, 3, 3, 12]), 9, random.Random(0)), windows)

@@ -14,7 +14,7 @@ from tbt_planner.solvers.search.windows import confine, show
 
 @kernel
 def follow(state: State) -> None:
-    """Settle each assumed OR that reads no free block on the input that the guide fits best."""
+    """Settle each assumed OR that is not free on the input that the guide fits best."""
     graph, choices, counts = state.graph, state.choices, state.choices.counts
     for node in range(TRUE + 1, len(state.misfit)):
         _measure(state, node)
@@ -35,7 +35,9 @@ def follow(state: State) -> None:
 
 @kernel
 def _is_kept(state: State, node: int) -> bool:
-    return not state.outline.blocks[node] & state.tally["free"]
+    outline, tally = state.outline, state.tally
+    outside = outline.last[node] < tally["free_from"] or outline.first[node] > tally["free_until"]
+    return bool(outside or not outline.blocks[node] & tally["free"])
 
 
 @kernel
@@ -64,20 +66,22 @@ def _best_input(state: State, gate: int) -> int:
 
 @kernel
 def _keep_events(state: State) -> None:
-    """Fix each event that reads no free block at its step in the guide's own proof of the root."""
+    """Fix each event at its step in the guide's own proof of the root, or if it is free, within the span."""
     graph, choices, pinned = state.graph, state.choices, state.outline.pinned
     choices.counts["walk"] += 1
     walk = choices.walked[graph.root] = choices.counts["walk"]
-    fixed = 0
+    first, last, fixed = state.tally["free_from"], state.tally["free_until"], 0
     for i in range(len(pinned) - 1, -1, -1):
         node = pinned[i]
         if choices.walked[node] != walk:
             continue
         if node < graph.first_gate:
-            event = graph.event[node]
-            if _is_kept(state, graph.landmarks[event]) and not fixed >> event & 1:
+            event, step = graph.event[node], graph.step[node]
+            if not _is_kept(state, graph.landmarks[event]) and first <= step <= last:
+                confine(state, event, first, last)
+            elif not fixed >> event & 1:
                 fixed |= 1 << event
-                confine(state, event, graph.step[node], graph.step[node])
+                confine(state, event, step, step)
                 if state.tally["needed"] >> event & 1:
                     assume(state, graph.landmarks[event])
         elif graph.is_and[node]:

@@ -13,7 +13,7 @@ from tbt_planner.solvers.search.cholesky import copy
 from tbt_planner.solvers.search.floors import lifted
 from tbt_planner.solvers.search.frontier import NONE, ROOT, Frontier, add_branch, has_room, pop, push, store
 from tbt_planner.solvers.search.guide import follow
-from tbt_planner.solvers.search.qp import ALL_BLOCKS, FAILED, FEASIBLE, SOLVED, minimise, refine, restart
+from tbt_planner.solvers.search.qp import FAILED, FEASIBLE, SOLVED, minimise, refine, restart
 from tbt_planner.solvers.search.rows import ALWAYS, shortfall
 from tbt_planner.solvers.search.state import State
 from tbt_planner.solvers.search.violations import find_violated, tasks_are_implied
@@ -36,9 +36,9 @@ def advance(state: State, frontier: Frontier, work: int) -> int:
 
 @kernel
 def _advance(state: State, frontier: Frontier, work: int) -> int:
-    tally, stop = state.tally, state.space.work[0] + work
     if not frontier.sizes["branches"]:
         _begin(state, frontier)
+    tally, stop = state.tally, state.space.work[0] + work
     while state.space.work[0] < stop:
         if not has_room(frontier, len(state.probe.options), len(state.here.active) + len(state.windows.ends)):
             return FULL
@@ -64,7 +64,7 @@ def _begin(state: State, frontier: Frontier) -> None:
     for row in range(len(rows.need)):
         rows.need[row] = ALWAYS if rows.blocks[row] & tally["ignored"] else state.need[row]
     for i in range(len(ends)):
-        ends[i] = i % 2 * (state.outline.pins.shape[1] - 1)
+        ends[i] = state.windows.initial[i]
     undo(choices, (0, 0, 0, 0))
     tally["needed"] = _needed_at_root(state)
     if graph.root > TRUE:
@@ -72,7 +72,7 @@ def _begin(state: State, frontier: Frontier) -> None:
     if tally["given"]:
         assume(state, tally["given"])
     show(state, True)
-    if tally["free"] != ALL_BLOCKS:
+    if tally["guided"]:
         follow(state)
     for row in range(2 * graph.first_gate, len(rows.need)):
         hold(choices, row)
@@ -99,7 +99,7 @@ def _visit(state: State, frontier: Frontier, branch: int) -> None:
         return
     tally["qps"] += 1
     tally["calm"] += 1
-    thorough = tally["calm"] < _CALM or tally["calm"] % _CALM == 0 or tally["free"] != ALL_BLOCKS
+    thorough = tally["calm"] < _CALM or tally["calm"] % _CALM == 0 or tally["guided"] != 0
     while True:
         outcome = _settle(state, thorough)
         if outcome == FAILED:
@@ -141,7 +141,8 @@ def _enter(state: State, frontier: Frontier, branch: int) -> bool:
         elder = frontier.branches[step]["elder"]
         while elder != NONE:  # what meets an elder sibling's half-space is left to that sibling
             option = frontier.branches[elder]["option"]
-            if option < graph.first_gate and graph.event[option] < 0:
+            fits = choices.counts["held"] + len(state.need) < len(choices.held)
+            if option < graph.first_gate and graph.event[option] < 0 and fits:
                 hold(choices, option + graph.first_gate)
             elder = frontier.branches[elder]["elder"]
         step = frontier.branches[step]["parent"]

@@ -24,7 +24,8 @@ _TALLY = np.dtype(
         ("base", np.float64),  # what a plan costs beyond |w|², which the gap is a share of too
         ("unproved", np.float64),  # the least bound of a branch whose QP failed
         ("ignored", np.int64),  # the blocks whose rows count as met
-        ("free", np.int64),  # the blocks whose choices are searched; the others follow the guide
+        ("guided", np.int64),  # whether choices follow the guide, but for those of these blocks and steps:
+        *((name, np.int64) for name in ("free", "free_from", "free_until")),
         ("given", np.int64),  # a node that is assumed along with the root, or 0
         ("only", np.int64),  # an event whose goal is the only task, or -1
         ("needed", np.int64),  # the events that the branch at hand cannot do without
@@ -62,9 +63,13 @@ class Choices(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """Event e may happen from step ``ends[2e]`` to ``ends[2e + 1]``. The pins' rows allow ``shown``."""
+    """Event e may happen from step ``ends[2e]`` to ``ends[2e + 1]``. The pins' rows allow ``shown``.
+
+    A search begins with the ends in ``initial``.
+    """
 
     ends: Ints
+    initial: Ints
     shown: Ints
     marks: Ints
 
@@ -147,7 +152,7 @@ def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
     estimates, misfit, *values = np.empty((6, nodes))
     held = np.empty(len(rows.need) + len(graph.inputs) + nodes, np.int32)
     counts = np.zeros(1, _COUNTS)[0]
-    ends, shown = np.zeros((2, 2 * len(graph.landmarks)), np.int32)
+    ends, initial, shown = np.zeros((3, 2 * len(graph.landmarks)), np.int32)
     guide, best_y = np.zeros((2, len(gram.block)))
     return State(
         graph,
@@ -167,7 +172,7 @@ def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
             options,
             counts,
         ),
-        Windows(ends, shown, np.ones(nodes, np.int32)),
+        Windows(ends, initial, shown, np.ones(nodes, np.int32)),
         new_floors([], outline),
         new_solution(gram),
         new_solution(gram),

@@ -41,10 +41,10 @@ class Team:
         improver = Improver(self._prepared, parts, exact)
         self._bounder = Bounder(self._prepared, parts, exact)
         self.trees += [improver.tree, self._bounder.tree]
-        jobs = [exact.run(math.inf), improver.steps() if len(parts) > 1 else iter(()), self._bounder.steps()]
+        jobs = [exact.run(math.inf), improver.steps(), self._bounder.steps()]
         served = [0.0, 0.0, 0.0]
         while not exact.finished:
-            shares = _shares(len(parts), exact.best < math.inf, improver.misses)
+            shares = _shares(len(parts), exact, improver.stale)
             turn = served.index(min(served))
             before = self.trees[turn].work
             if next(jobs[turn], True):
@@ -53,8 +53,13 @@ class Team:
             yield
 
 
-def _shares(parts: int, has_plan: bool, misses: int) -> tuple[float, float, float]:
-    """Return the shares of the exact search, the improver and the bounder. A first plan comes before all."""
-    exact = EXACT_SHARE if parts <= FEW else EXACT_SHARE / 10
-    improving = 5.0 if not has_plan else 1.0 if parts <= FEW else 2.0
-    return exact, improving / (1 + misses / parts) ** 2, 0.5
+def _shares(parts: int, exact: Tree, stale: float) -> tuple[float, float, float]:
+    """Return the shares of the exact search, the improver and the bounder."""
+    if exact.best == math.inf:
+        improving = 5.0
+    elif parts > FEW:
+        improving = 2.0
+    else:  # near a proof, the exact search finds the better plans itself
+        gap = 1 - exact.lower_bound / exact.best if exact.best > 0 else 0.0
+        improving = max(8 * gap * gap, 0.5 if parts > 1 else 0.02)
+    return EXACT_SHARE if parts <= FEW else EXACT_SHARE / 10, improving / (1 + stale) ** 2, 0.5

@@ -6,12 +6,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tbt_planner.solvers.compiled import Floats
+from tbt_planner.solvers.compiled import Floats, Ints
 from tbt_planner.solvers.graph import Graph
 from tbt_planner.solvers.search.frontier import NONE, enlarged, least_bound, new_frontier
 from tbt_planner.solvers.search.loop import FINISHED, FULL, advance
 from tbt_planner.solvers.search.outline import Outline
-from tbt_planner.solvers.search.qp import ALL_BLOCKS
 from tbt_planner.solvers.search.rows import Rows
 from tbt_planner.solvers.search.state import new_state
 from tbt_planner.solvers.search.whitening import Whitened
@@ -55,8 +54,10 @@ class Tree:
         ignored: int = 0,
         given: int = 0,
         only: int = -1,
+        windows: Ints | None = None,
         guide: Floats | None = None,
         free: int = 0,
+        span: tuple[int, int] | None = None,
     ) -> None:
         """Start a new search for a plan that costs less than ``cutoff``.
 
@@ -66,13 +67,18 @@ class Tree:
             ignored: a mask of blocks. Every half-space that reads one of them counts as met.
             given: a node of the graph that must hold too.
             only: an event. Its goal is then the one task, and the root's others count as done.
+            windows: the first and last step that each event may have, of shape (events, 2).
             guide: a trajectory whose choices are kept.
             free: with a guide, the mask of the blocks whose choices are made anew.
+            span: with a guide, the first and last step at which they are.
         """
         tally = self._tally
         tally["cutoff"], tally["gap"], tally["best"], tally["unproved"] = cutoff, gap, math.inf, math.inf
         tally["ignored"], tally["given"], tally["only"] = ignored, given, only
-        tally["free"] = ALL_BLOCKS if guide is None else free
+        always = (0, self.state.outline.pins.shape[1] - 1)
+        self.state.windows.initial.reshape(-1, 2)[:] = always if windows is None else windows
+        tally["guided"], tally["free"] = guide is not None, free
+        tally["free_from"], tally["free_until"] = span or always
         if guide is not None:
             self.state.guide[:] = guide
         sizes = self._frontier.sizes
