@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import threading
 import time
@@ -106,6 +107,9 @@ def _load(solver: str) -> Solver:
         from tbt_planner.solvers import search
 
         search.warm_up()
+        # The compiler leaves so many objects that a full collection would stall a solve for 0.1 s or more.
+        gc.collect()
+        gc.freeze()
         return search.solve
     from tbt_planner.solvers import miqp
 
