@@ -117,6 +117,7 @@ def test_solver_options_reach_the_solver(run, monkeypatch):
     monkeypatch.setattr(planning, "solve", solve)
     options = "--solver gurobi --encoding ternary --gap 0.1 --threads 2 --param A=007 --param B=x=y"
     assert run("plan", "m.yaml", *options.split()) == (2, "", "error: no licence\n")
+    assert not seen.pop("cancel").is_set()
     assert seen == {
         "solver": "gurobi",
         "encoding": "ternary",
