@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.parameter import Parameter
+from rclpy.publisher import Publisher
 from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import BatteryState
 from std_srvs.srv import Trigger
@@ -53,7 +54,8 @@ class SimulatorNode(BaseNode):
             raise InputError("name the mission file with -p mission:=FILE", "parameter mission")
         self._world = check_names(load_mission(file), file).world
         self._period = 1 / self._options.odometry_rate
-        self._battery_topics, self._odometry_topics = {}, {}
+        self._battery_topics: dict[str, Publisher] = {}
+        self._odometry_topics: dict[str, Publisher] = {}
         self._trackers: dict[str, Tracker] = {}
         for robot in self._world.robots:
             self._connect(robot.name, stamped)
