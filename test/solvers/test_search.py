@@ -17,7 +17,7 @@ from tbt_planner.solvers import solve
 from tbt_planner.solvers.graph import FALSE, TRUE, build_graph
 from tbt_planner.solvers.outcome import Settings
 from tbt_planner.solvers.response import respond
-from tbt_planner.solvers.search import team, tree
+from tbt_planner.solvers.search import improving, team, tree
 from tbt_planner.solvers.search.plain import DenseQp, solve_plainly
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -116,6 +116,7 @@ def test_floors_group_bounds_and_improved_plans_lose_no_optimum(monkeypatch):
         monkeypatch.setattr(team, "HEAD_START", 0)
         monkeypatch.setattr(team, "EXACT_SHARE", 0.1)
         monkeypatch.setattr(tree, "SLICE", 30_000)
+        monkeypatch.setattr(improving, "FEW", 1 if seed % 2 else 8)
         plan = solve(problem)
         monkeypatch.undo()
         assert plan.status is alone.status in (Status.OPTIMAL, Status.INFEASIBLE), seed

@@ -149,3 +149,8 @@ def test_timetable_spreads_a_sequence_evenly_and_leaves_other_robots_their_own_t
     steps = spread_evenly(windows, np.array([3, 3, 3, 12]), 0, random.Random(0))
     assert steps.tolist() == [[10, 10], [19, 19], [29, 29], [29, 29]]
     assert np.array_equal(spread_evenly(windows, np.array([3, 3, 3, 12]), 9, random.Random(0)), windows)
+
+
+def test_gains_smaller_than_the_gap_still_bring_the_search_to_its_end():
+    plan = solve(case("ring_12"), gap=0.3, time_limit=60)
+    assert plan.gap <= 0.3 + 1e-9

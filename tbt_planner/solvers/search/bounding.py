@@ -9,15 +9,12 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from tbt_planner.solvers.compiled import Floats
-from tbt_planner.solvers.search.parts import union
+from tbt_planner.solvers.search.parts import FEW, union
 from tbt_planner.solvers.search.state import new_floors
 from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 
 _GAP = 1e-3
 _LARGEST_GROUP = 6
-
-FEW = 8
-"""With more parts than this the exact search is unlikely to finish, so work on its behalf does not pay."""
 
 
 class Bounder:

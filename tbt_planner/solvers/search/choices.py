@@ -17,9 +17,16 @@ def hold(choices: Choices, row: int) -> None:
 
 
 @kernel
+def is_task(state: State, gate: int) -> bool:
+    """Whether an OR is about more than one moment. Otherwise it is a guard."""
+    outline = state.outline
+    return bool(outline.events[gate] or outline.last[gate] > outline.first[gate] + 1)
+
+
+@kernel
 def assume(state: State, node: int) -> None:
     """Assume a node, and all that follows from it without a choice."""
-    graph, outline, choices, counts = state.graph, state.outline, state.choices, state.choices.counts
+    graph, choices, counts = state.graph, state.choices, state.choices.counts
     if choices.assumed[node]:
         return
     done = end = counts["trail"]
@@ -36,7 +43,7 @@ def assume(state: State, node: int) -> None:
                 if not choices.assumed[part]:
                     choices.assumed[part], choices.trail[end] = True, part
                     end += 1
-        elif outline.events[item] or outline.last[item] > outline.first[item] + 1:
+        elif is_task(state, item):
             choices.tasks[counts["tasks"]] = item
             counts["tasks"] += 1
         else:

@@ -12,12 +12,13 @@ from tbt_planner.logic import formula as f
 from tbt_planner.model.plan import OPTIMAL_GAP
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array, LinearSystem, Polytope
-from tbt_planner.solvers.graph import FALSE, build_graph
+from tbt_planner.solvers.graph import FALSE, Graph, build_graph
 from tbt_planner.solvers.outcome import Outcome, Reporter, Settings
 from tbt_planner.solvers.response import Response, respond
 from tbt_planner.solvers.search.outline import outline_of
 from tbt_planner.solvers.search.plain import ILL_CONDITIONED, solve_plainly
 from tbt_planner.solvers.search.rows import tabulate
+from tbt_planner.solvers.search.softening import soften
 from tbt_planner.solvers.search.team import Team
 from tbt_planner.solvers.search.tree import Prepared, Tree
 from tbt_planner.solvers.search.whitening import Whitened, whiten
@@ -32,7 +33,12 @@ def warm_up() -> None:
         formula=f.Eventually(f.at_least("y0", 0.5)),
         controls=Polytope.box([-1], [1]),
     )
-    solve(problem, Settings())
+    response = respond(problem)
+    prepared = _prepare(problem, response, build_graph(problem, response, pinned=True))
+    assert prepared is not None
+    _search(problem, prepared, Settings())
+    tree = Tree(prepared)
+    next(soften(tree, tree.state.best_y, 0))  # which only a large fleet would reach
 
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
@@ -42,21 +48,27 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
     graph = build_graph(problem, response, pinned=True)
     if graph.root == FALSE:
         return Outcome(None, math.inf, {"qps": 0, "branches": 0})
-    # Checking a plan walks the formula too, and takes about as long as building its graph.
-    settings = settings.sooner(time.perf_counter() - began)
+    # Checking a plan walks the formula too, and takes a little longer than building its graph.
+    settings = settings.sooner(1.5 * (time.perf_counter() - began))
     if settings.must_stop():
         return Outcome(None, 0.0, {"qps": 0, "branches": 0})
-    whitened = whiten(problem, response, set(graph.spaces.signal.tolist()))
-    if whitened is None:
+    prepared = _prepare(problem, response, graph)
+    if prepared is None:
         return solve_plainly(problem, settings)
-    rows = tabulate(problem, graph, whitened)
-    outline = outline_of(graph, rows.blocks, problem.steps)
-    outcome = _search(
-        problem, Prepared(graph, outline, rows, whitened, _ceiling(problem, response)), settings
-    )
+    outcome = _search(problem, prepared, settings)
     if outcome.reason is not None and not settings.must_stop():
         return solve_plainly(problem, settings, outcome)
     return outcome
+
+
+def _prepare(problem: Problem, response: Response, graph: Graph) -> Prepared | None:
+    """Return None if the cost is singular."""
+    whitened = whiten(problem, response, set(graph.spaces.signal.tolist()))
+    if whitened is None:
+        return None
+    rows = tabulate(problem, graph, whitened)
+    outline = outline_of(graph, rows.blocks, problem.steps)
+    return Prepared(graph, outline, rows, whitened, _ceiling(problem, response))
 
 
 def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome:
@@ -96,7 +108,7 @@ def _start(tree: Tree, ceiling: float, gap: float, guess: Array | None) -> None:
         tree.advance()
         followed = tree.best
     tree.begin(ceiling, gap)
-    tree.offer(followed, tree.state.best_y)
+    tree.offer(followed, tree.state.best_y, favoured=True)
 
 
 def _samples_of(trace: Mapping[str, Array] | None, problem: Problem, whitened: Whitened) -> Array | None:

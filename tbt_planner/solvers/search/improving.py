@@ -12,7 +12,8 @@ import random
 from collections.abc import Generator, Iterator
 
 from tbt_planner.solvers.compiled import Floats, Ints
-from tbt_planner.solvers.search.parts import union
+from tbt_planner.solvers.search.parts import FEW, union
+from tbt_planner.solvers.search.softening import soften
 from tbt_planner.solvers.search.timetable import spread_evenly
 from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 
@@ -40,8 +41,11 @@ class Improver:
     def steps(self) -> Iterator[None]:
         """Work without end, and yield after each slice."""
         yield from self._first_plan()
-        polished = math.inf
+        polished, softenings = math.inf, 0
         while True:
+            if len(self._parts) > FEW and self.stale >= softenings:
+                yield from self._soften(softenings)
+                softenings += 1
             while self._exact.best < polished:
                 polished = self._exact.best
                 yield from self._replan([], None)
@@ -84,11 +88,21 @@ class Improver:
         self._exact.offer(tree.best, y)
         return None
 
+    def _soften(self, seed: int) -> Iterator[None]:
+        tree, exact = self.tree, self._exact
+        for guide in soften(tree, exact.state.best_y, seed):
+            if guide is not None:
+                tree.begin(exact.wanted, 0.0, guide=guide)
+                yield from tree.run(5 * len(self._parts) * MILLISECOND)
+                if exact.offer(tree.best, tree.state.best_y):
+                    self.stale = 0.0
+            yield
+
     def _replan(self, members: list[int], span: tuple[int, int] | None) -> Generator[None, None, bool]:
         """Search these parts' choices anew. With none, the best plan only drops needless choices."""
         tree, exact = self.tree, self._exact
         # With no part free, a plan of the same cost is wanted too, for its active rows.
-        cutoff = exact.cutoff * (1 - _BETTER) if members else exact.best * (1 + _BETTER) + 1e-12
+        cutoff = exact.wanted * (1 - _BETTER) if members else exact.best * (1 + _BETTER) + 1e-12
         tree.begin(cutoff, _BETTER, guide=exact.state.best_y, free=union(self._parts, members), span=span)
         helped = False
         for _ in tree.run((5 + self.stale) * max(len(self._parts), 2) * MILLISECOND):

@@ -11,6 +11,9 @@ import numpy as np
 
 from tbt_planner.solvers.search.tree import Prepared
 
+FEW = 8
+"""With more parts than this the exact search is unlikely to finish, so work on its behalf does not pay."""
+
 _TOGETHER = 0.75
 """Two blocks are of one part when this share of the choices that read either one read the other too."""
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from tbt_planner.solvers.search.bounding import FEW, Bounder
+from tbt_planner.solvers.search.bounding import Bounder
 from tbt_planner.solvers.search.improving import Improver
-from tbt_planner.solvers.search.parts import find_parts
+from tbt_planner.solvers.search.parts import FEW, find_parts
 from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 
 HEAD_START = 5 * MILLISECOND

@@ -42,6 +42,7 @@ class Tree:
     def __init__(self, prepared: Prepared) -> None:
         self.state = new_state(prepared.graph, prepared.outline, prepared.rows, prepared.whitened.gram)
         self.finished = False
+        self._favoured = math.inf
         self._frontier = new_frontier()
         self._tally = self.state.tally
         self._tally["base"] = prepared.whitened.base_cost
@@ -101,11 +102,15 @@ class Tree:
             self.advance(min(stop - self.work + 1, SLICE))
             yield
 
-    def offer(self, cost: float, y: Floats) -> bool:
-        """Take a plan that was found elsewhere, if it is under the cutoff. Return whether it was."""
+    def offer(self, cost: float, y: Floats, *, favoured: bool = False) -> bool:
+        """Take a plan that was found elsewhere, if it is ``wanted``. Return whether it was.
+
+        A ``favoured`` plan gives way only to one that beats it by the gap.
+        """
         tally = self._tally
-        if cost >= tally["cutoff"]:
+        if cost >= self.wanted:
             return False
+        self._favoured = cost if favoured else math.inf
         self.state.best_y[:] = y
         tally["best"], tally["cutoff"] = cost, cost - tally["gap"] * (cost + tally["base"])
         return True
@@ -124,6 +129,11 @@ class Tree:
     def cutoff(self) -> float:
         """What a plan must now cost less than."""
         return float(self._tally["cutoff"])
+
+    @property
+    def wanted(self) -> float:
+        """What an offer must cost less than. Even a small gain lowers the cutoff."""
+        return self.cutoff if self.best in (math.inf, self._favoured) else self.best * (1 - 1e-7)
 
     @property
     def lower_bound(self) -> float:
