@@ -168,6 +168,8 @@ def _routes(moments: Sequence[Moment], robot: str) -> Iterator[tuple[Moment, Arr
         if plan is None or plan is seen or moment.state != State.EXECUTING.value:
             continue
         seen = plan
+        if len(plan.times) <= 2 and not plan.velocities[-1].any():
+            continue  # the order to stand or brake, which the status can outrun on its way to the recorder
         if kept is None or max(plan.at(t).distance(kept.at(t)) for t in plan.times) > _NEW_ROUTE:
             kept = plan
             yield moment, _ahead(plan, moment.time)
