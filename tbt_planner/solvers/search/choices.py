@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from tbt_planner.solvers.compiled import kernel
 from tbt_planner.solvers.graph import Graph
+from tbt_planner.solvers.search.rows import ALWAYS
 from tbt_planner.solvers.search.state import Choices, State
 
 Point = tuple[int, int, int, int]
@@ -50,6 +51,35 @@ def assume(state: State, node: int) -> None:
             choices.guards[counts["guards"]] = item
             counts["guards"] += 1
     counts["trail"] = end
+
+
+@kernel
+def drop_ignored(state: State) -> None:
+    """Forget the rows and guards that ignoring some blocks has met, so that no branch looks at them again."""
+    graph, choices, counts, need = state.graph, state.choices, state.choices.counts, state.space.rows.need
+    kept = 0
+    for row in choices.held[: counts["held"]]:
+        choices.held[kept] = row
+        kept += need[row] != ALWAYS
+    counts["held"], kept = kept, 0
+    for gate in choices.guards[: counts["guards"]]:
+        met = False
+        for option in graph.inputs[graph.start[gate] : graph.start[gate + 1]]:
+            met = met or _is_ignored(state, option)
+        choices.guards[kept] = gate
+        kept += not met
+    counts["guards"] = kept
+
+
+@kernel
+def _is_ignored(state: State, option: int) -> bool:
+    graph, need = state.graph, state.space.rows.need
+    if option < graph.first_gate:
+        return bool(need[option] == ALWAYS)
+    ignored = True
+    for part in graph.inputs[graph.start[option] : graph.start[option + 1]]:
+        ignored = ignored and part < graph.first_gate and need[part] == ALWAYS
+    return ignored
 
 
 @kernel

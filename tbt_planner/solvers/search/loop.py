@@ -8,7 +8,7 @@ from tbt_planner.solvers.compiled import entry, kernel
 from tbt_planner.solvers.graph import TRUE
 from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.branching import choose
-from tbt_planner.solvers.search.choices import assume, hold, mark, undo
+from tbt_planner.solvers.search.choices import assume, drop_ignored, hold, mark, undo
 from tbt_planner.solvers.search.cholesky import copy
 from tbt_planner.solvers.search.floors import lifted
 from tbt_planner.solvers.search.frontier import NONE, ROOT, Frontier, add_branch, has_room, pop, push, store
@@ -76,6 +76,8 @@ def _begin(state: State, frontier: Frontier) -> None:
         follow(state)
     for row in range(2 * graph.first_gate, len(rows.need)):
         hold(choices, row)
+    if tally["ignored"]:
+        drop_ignored(state)
     tally["root_trail"], tally["cold"], tally["root_tasks"], tally["root_guards"] = mark(choices)
     for i in range(tally["cold"]):
         state.lazy[i] = choices.held[i]
