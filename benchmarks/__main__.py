@@ -11,7 +11,7 @@ TABLES = ("cases", "replans", "limits", "scaling", "start-up")
 
 def main() -> None:
     """Run the table that the command line names."""
-    # Idle BLAS threads would count as processor time. This must precede the import of numpy.
+    # Idle BLAS threads would spin on the search's second core. This must precede the import of numpy.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     from benchmarks import cases, control_loop, measuring, scaling, stlpy_peer
 

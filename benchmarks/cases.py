@@ -62,6 +62,7 @@ def search(name: str) -> tuple[list[str], float, float | None]:
     mission = case(name)
     plan, seconds = timed_plan(mission, time_limit=SEARCH_CAP)
     cells = [f"{plan.cost:.4f}" if plan.found else plan.status.value, duration(seconds)]
+    cells += [duration(timed_plan(mission, threads=1)[1]) if plan.status in PROVED else ""]
     cells += [f"{plan.stats['qps']:,}", f"{peak_megabytes():.0f}"]
     if plan.status is not Status.OPTIMAL:
         cells[0] += f", gap {plan.gap:.0%}" if plan.found else ""
@@ -75,13 +76,13 @@ def miqp(name: str, solver: str, encoding: str, cap: float, ours: float, cost: f
     mission = case(name)
     try:
         warm_up(solver)
-        began = time.process_time()
-        plan = solve(mission.problem(), solver=solver, encoding=encoding, time_limit=cap, threads=1)
+        began = time.perf_counter()
+        plan = solve(mission.problem(), solver=solver, encoding=encoding, time_limit=cap, threads=2)
     except InputError:
         return "too large"
     except SolverError as error:
         return "over the licence" if "licence" in str(error) else "failed"
-    seconds = time.process_time() - began
+    seconds = time.perf_counter() - began
     if plan.status not in PROVED:
         return f"≥ {duration(seconds)}" + ("" if cost is None else f" (≥ {seconds / ours:,.0f}×)")
     if cost is not None and not np.isclose(plan.cost if plan.found else np.inf, cost, 1e-4, 1e-6):
@@ -92,7 +93,9 @@ def miqp(name: str, solver: str, encoding: str, cap: float, ours: float, cost: f
 def run(names: Sequence[str], cap: float) -> None:
     """Print the table. With a ``cap`` of 0 it leaves the MIQP solvers out."""
     rivals = [*(("scip", encoding) for encoding in ENCODINGS), ("gurobi", "compact")] if cap else []
-    print_head("case", "cost", "search", "QPs", "peak MB", "floor", "× floor", *map(", ".join, rivals))
+    print_head(
+        "case", "cost", "search", "one thread", "QPs", "peak MB", "floor", "× floor", *map(", ".join, rivals)
+    )
     ours = [in_fresh_process(search, name) for name in names]
     for name, (cells, seconds, cost) in zip(names, ours, strict=True):
         others = [in_fresh_process(miqp, name, *rival, cap, seconds, cost) for rival in rivals]

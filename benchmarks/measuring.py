@@ -1,4 +1,4 @@
-"""What the search's benchmarks share. Times are processor time, since each solver runs on one thread."""
+"""What the search's benchmarks share. Times are wall time, so run them on an idle machine."""
 
 from __future__ import annotations
 
@@ -27,9 +27,9 @@ def fastest(work: Callable[[], Result], *, patience: float = 1.0, most: int = 30
     """Repeat some work for about ``patience`` seconds. Return its last result and its least time."""
     times: list[float] = []
     while not times or (len(times) < most and sum(times) < patience):
-        began = time.process_time()
+        began = time.perf_counter()
         result = work()
-        times.append(time.process_time() - began)
+        times.append(time.perf_counter() - began)
     return result, min(times)
 
 

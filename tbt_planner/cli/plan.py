@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gap", type=float, default=1e-6, help="stop when no plan can be cheaper by this fraction (1e-6)")
     add("--solver", default="search", metavar="NAME", help="search (the default), gurobi or scip")
     add("--encoding", metavar="NAME", help="for gurobi and scip: compact (the default) or ternary")
-    add("--threads", type=int, metavar="N", help="for gurobi and scip")
+    add("--threads", type=int, metavar="N", help="the most threads that the solver may use")
     add(
         "--param",
         type=_parameter,

@@ -47,7 +47,7 @@ def solve(
         time_limit: in seconds. Then the best plan so far is returned, with its gap. Loading the solver does
             not count: see ``warm_up``.
         gap: stop when no plan can be cheaper by more than this fraction.
-        threads: for Gurobi and SCIP. The search uses one.
+        threads: the most that the solver may use. The search uses up to two, with the same result.
         parameters: the solver's own parameters by name.
         guess: an earlier plan's ``trace``, cut so that its first sample is this problem's step 0. The search
             tries that plan's choices first, and leaves them only for a plan that is cheaper by ``gap``.

@@ -20,11 +20,21 @@ _LARGEST_GROUP = 6
 class Bounder:
     """Gives the exact search its floors, and keeps its own ``lower_bound`` for when that cannot finish."""
 
-    def __init__(self, prepared: Prepared, parts: list[int], exact: Tree) -> None:
+    def __init__(self, prepared: Prepared, parts: list[int]) -> None:
         self.tree = Tree(prepared)
         self.lower_bound = 0.0
-        self._prepared, self._parts, self._exact = prepared, parts, exact
+        self._prepared, self._parts = prepared, parts
         self._floors = new_floors(parts, prepared.outline)
+        self._best, self._cutoff, self._has_floors = math.inf, prepared.ceiling, False
+
+    def hear(self, exact: Tree) -> None:
+        """Note how the exact search stands. The two may run at once, so the work reads only this note."""
+        self._best, self._cutoff = exact.best, exact.cutoff
+
+    def tell(self, exact: Tree) -> None:
+        """Give the exact search the floors that are known by now."""
+        if self._has_floors:
+            exact.take_floors(self._floors)
 
     def steps(self) -> Iterator[None]:
         """Work from the cheapest bounds to the dearest, and yield after each slice."""
@@ -36,7 +46,7 @@ class Bounder:
             alone[part] = yield from self._least([part], 50)
             self.lower_bound = max(self.lower_bound, float(alone.sum()))
             yield
-        self._exact.state = self._exact.state._replace(floors=self._floors)
+        self._has_floors = True
         if count <= FEW:
             yield from self._tabulate()
         if count > 3:
@@ -49,7 +59,7 @@ class Bounder:
         """
         graph, outline = self._prepared.graph, self._prepared.outline
         for event, landmark in enumerate(graph.landmarks):
-            if self._exact.best == math.inf and outline.must[graph.root] >> event & 1:
+            if self._best == math.inf and outline.must[graph.root] >> event & 1:
                 ignored = sum(mask for mask in self._parts if not mask & outline.blocks[landmark])
                 self.tree.begin(self._prepared.ceiling, 1.0, ignored=ignored, only=event)
                 yield from self.tree.run(100 * MILLISECOND)
@@ -59,7 +69,7 @@ class Bounder:
     def _least(self, members: list[int], milliseconds: float, given: int = 0) -> Generator[None, None, float]:
         """Return a lower bound on what these parts cost when the rest are ignored."""
         others = [part for part in range(len(self._parts)) if part not in members]
-        cutoff = self._exact.cutoff - self._floors.alone[others].sum()
+        cutoff = self._cutoff - self._floors.alone[others].sum()
         self.tree.begin(cutoff + 1e-9 * abs(cutoff), _GAP, ignored=union(self._parts, others), given=given)
         yield from self.tree.run(milliseconds * MILLISECOND)
         return max(self.tree.lower_bound, float(self._floors.alone[members].sum()))
@@ -81,10 +91,48 @@ class Bounder:
             both = yield from self._least([one, other], 2)
             friction[one, other] = friction[other, one] = min(both - alone[one] - alone[other], 1e30)
         for size in range(2, min(math.ceil(count / 2), _LARGEST_GROUP) + 1):
-            total = 0.0
-            for members in _partition(friction, size):
-                total += yield from self._least(members, 4.0**size)
-            self.lower_bound = max(self.lower_bound, total)
+            groups, bounds = list(_partition(friction, size)), []
+            for members in groups:
+                bounds.append((yield from self._least(members, 4.0**size)))
+            self.lower_bound = max(self.lower_bound, sum(bounds))
+            if count > FEW and size > 2:
+                yield from self._regroup(groups, bounds, friction, 4.0**size)
+
+    def _regroup(
+        self, groups: list[list[int]], bounds: list[float], friction: Floats, milliseconds: float
+    ) -> Iterator[None]:
+        """Swap robots between groups where that raises the bound. Pairs only hint at a group's friction."""
+        tried: set[frozenset[frozenset[int]]] = set()
+        for _ in range(2 * len(self._parts)):
+            swaps = (swap for swap in _swaps(groups, friction) if _key(swap[2]) not in tried)
+            if (swap := max(swaps, default=None)) is None:
+                return
+            _, places, pair = swap
+            tried |= {_key(pair), _key([groups[place] for place in places])}
+            found = []
+            for members in pair:
+                found.append((yield from self._least(members, milliseconds)))
+            if sum(found) > sum(bounds[place] for place in places):
+                for place, members, bound in zip(places, pair, found, strict=True):
+                    groups[place], bounds[place] = members, bound
+                self.lower_bound = max(self.lower_bound, sum(bounds))
+
+
+def _key(groups: list[list[int]]) -> frozenset[frozenset[int]]:
+    return frozenset(map(frozenset, groups))
+
+
+def _swaps(
+    groups: list[list[int]], friction: Floats
+) -> Iterator[tuple[float, tuple[int, int], list[list[int]]]]:
+    """Yield for each swap the friction that it brings into groups, their two places, and what they become."""
+    for places in itertools.combinations(range(len(groups)), 2):
+        first, second = (groups[place] for place in places)
+        for one, other in itertools.product(first, second):
+            stay, rest = [m for m in first if m != one], [m for m in second if m != other]
+            gain = sum(friction[other, m] - friction[one, m] for m in stay)
+            gain += sum(friction[one, m] - friction[other, m] for m in rest)
+            yield gain, places, [[*stay, other], [*rest, one]]
 
 
 def _partition(friction: Floats, size: int) -> Iterator[list[int]]:

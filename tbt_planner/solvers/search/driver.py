@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Mapping
 
@@ -77,16 +78,14 @@ def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome
     gap = settings.gap if settings.gap > OPTIMAL_GAP else max(settings.gap / 10, 1e-10)
     tree = Tree(prepared)
     _start(tree, prepared.ceiling, gap, _samples_of(settings.guess, problem, whitened))
-    team = Team(prepared, tree)
+    team = Team(prepared, tree, parallel=(settings.threads or os.cpu_count() or 1) > 1)
     for _ in team.steps():
-        if team.side_bound >= tree.cutoff or settings.must_stop():
+        if settings.must_stop():
             break
         if report.is_due():
-            report(
-                tree.best + whitened.base_cost, max(tree.lower_bound, team.side_bound) + whitened.base_cost
-            )
+            report(tree.best + whitened.base_cost, team.lower_bound + whitened.base_cost)
 
-    bound, controls = max(tree.lower_bound, min(team.side_bound, tree.cutoff)), None
+    bound, controls = team.lower_bound, None
     if tree.best < math.inf:
         outputs = len(problem.system.outputs)
         places = whitened.place[outputs:] + np.arange(problem.steps)[:, None]

@@ -74,6 +74,21 @@ def enlarged(frontier: Frontier, branches: int, bases: int, most_bytes: float) -
     return frontier
 
 
+def split_off(frontier: Frontier, cutoff: float) -> Frontier:
+    """Move every second open branch to a new frontier, which has a copy of all that they descend from."""
+    waiting = frontier.heap[: frontier.sizes["heap"]]
+    waiting = waiting[np.argsort(waiting["bound"], kind="stable")]
+    waiting = waiting[waiting["bound"] < cutoff]
+    sizes = np.array([frontier.sizes], _SIZES)[0]
+    branches, bases, heap, stack = (np.empty_like(array) for array in frontier[:4])
+    other = Frontier(branches, bases, heap, stack, sizes)
+    other.branches[: sizes["branches"]] = frontier.branches[: sizes["branches"]]
+    other.bases[: sizes["bases"]] = frontier.bases[: sizes["bases"]]
+    for own, half in ((other, waiting[::2]), (frontier, waiting[1::2])):
+        own.heap[: len(half)], own.sizes["heap"] = half, len(half)  # a sorted array is a heap
+    return other
+
+
 def least_bound(frontier: Frontier) -> float:
     """Return the least bound of the branches that wait."""
     stacked = frontier.branches["bound"][frontier.stack[: frontier.sizes["stack"]]]

@@ -1,9 +1,14 @@
-"""How the work is shared between the exact search and the side searches that help it."""
+"""How the work is shared between the exact search, the side searches that help it, and two cores.
+
+The cores work in rounds of counted work and hear of each other only between rounds. So the result does not
+depend on their speed, nor on whether there is a second core at all.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 from tbt_planner.solvers.search.bounding import Bounder
 from tbt_planner.solvers.search.improving import Improver
@@ -13,25 +18,40 @@ from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 HEAD_START = 5 * MILLISECOND
 """Most searches end within this much work, and need no help."""
 
+ROUND = 3 * MILLISECOND
+
 EXACT_SHARE = 1.0
-"""The exact search's share of the work, which the other shares are relative to."""
+"""The exact search's share of the first core, which the other shares are relative to."""
 
 
 class Team:
-    """The exact search, and the searches that find it plans and bounds."""
+    """The exact search, and the searches that find it plans and bounds.
 
-    def __init__(self, prepared: Prepared, exact: Tree) -> None:
+    The second core takes half of the exact search's open branches. In a crowd, where no proof is in reach, it
+    works on bounds instead.
+    """
+
+    def __init__(self, prepared: Prepared, exact: Tree, *, parallel: bool) -> None:
         self.trees = [exact]
-        self._prepared, self._exact = prepared, exact
+        self._prepared, self._exact, self._parallel = prepared, exact, parallel
         self._bounder: Bounder | None = None
+        self._mate: Tree | None = None
 
     @property
-    def side_bound(self) -> float:
-        """A lower bound that is known besides the exact search's own."""
-        return 0.0 if self._bounder is None else self._bounder.lower_bound
+    def lower_bound(self) -> float:
+        """No plan costs less. It is the exact search's cutoff once there is a proof."""
+        exact, mate, bounder = self._exact, self._mate, self._bounder
+        searched = exact.lower_bound if mate is None else min(exact.lower_bound, mate.lower_bound)
+        return searched if bounder is None else max(searched, min(bounder.lower_bound, exact.cutoff))
+
+    @property
+    def finished(self) -> bool:
+        """Whether no work is left."""
+        bounded = self._bounder is not None and self._bounder.lower_bound >= self._exact.cutoff
+        return bounded or self._exact.finished
 
     def steps(self) -> Iterator[None]:
-        """Work until the exact search has finished, and yield before and after each slice."""
+        """Work until finished, and yield at the start and after each round."""
         exact = self._exact
         yield
         yield from exact.run(HEAD_START)
@@ -39,18 +59,72 @@ class Team:
             return
         parts = find_parts(self._prepared)
         improver = Improver(self._prepared, parts, exact)
-        self._bounder = Bounder(self._prepared, parts, exact)
-        self.trees += [improver.tree, self._bounder.tree]
-        jobs = [exact.run(math.inf), improver.steps(), self._bounder.steps()]
-        served = [0.0, 0.0, 0.0]
-        while not exact.finished:
-            shares = _shares(len(parts), exact, improver.stale)
-            turn = served.index(min(served))
-            before = self.trees[turn].work
-            if next(jobs[turn], True):
-                served[turn] = math.inf
-            served[turn] += (self.trees[turn].work - before + MILLISECOND / 20) / shares[turn]
-            yield
+        self._bounder = bounder = Bounder(self._prepared, parts)
+        self.trees += [improver.tree, bounder.tree]
+        jobs = [_Job(exact, exact.run(math.inf)), _Job(improver.tree, improver.steps())]
+        bounding, crowd = _Job(bounder.tree, bounder.steps()), len(parts) > FEW
+        jobs += [] if crowd else [bounding]
+        with ThreadPoolExecutor(1, "tbt_planner search") as pool:
+            while not self.finished:
+                bounder.hear(exact)
+                if not crowd:
+                    self._split()
+                wait = self._start(pool, bounding.run_round if crowd else self._run_mate)
+                _run_round(jobs, _shares(len(parts), exact, improver.stale), exact)
+                wait()
+                bounder.tell(exact)
+                if self._mate is not None:
+                    exact.meet(self._mate)
+                yield
+
+    def _split(self) -> None:
+        if self._exact.can_split and (self._mate is None or self._mate.finished):
+            if self._mate is None:
+                self._mate = self._exact.new_mate(self._prepared)
+                self.trees.append(self._mate)
+            self._exact.split(self._mate)
+
+    def _run_mate(self) -> None:
+        if self._mate is not None and not self._mate.finished:
+            self._mate.advance(ROUND)
+
+    def _start(self, pool: ThreadPoolExecutor, work: Callable[[], None]) -> Callable[[], None]:
+        """Start work on the second core. Return what sees it to its end."""
+        try:
+            return pool.submit(work).result if self._parallel else work
+        except RuntimeError:  # Python starts no threads while it shuts down
+            self._parallel = False
+            return work
+
+
+class _Job:
+    """A search in slices. ``served`` is its work so far, divided by its share."""
+
+    def __init__(self, tree: Tree, slices: Iterator[None]) -> None:
+        self.served = 0.0
+        self._tree, self._slices = tree, slices
+
+    def run_slice(self, share: float) -> float:
+        """Return the work that the next slice took."""
+        before = self._tree.work
+        if next(self._slices, True):
+            self.served = math.inf
+        work = self._tree.work - before + MILLISECOND / 20
+        self.served += work / share
+        return work
+
+    def run_round(self) -> None:
+        """Have a core to itself for a round."""
+        _run_round([self], (1.0,), None)
+
+
+def _run_round(jobs: list[_Job], shares: tuple[float, ...], exact: Tree | None) -> None:
+    left: float = ROUND
+    while left > 0 and not (exact is not None and exact.finished):
+        job, share = min(zip(jobs, shares, strict=False), key=lambda pair: pair[0].served)
+        if job.served == math.inf:
+            return
+        left -= job.run_slice(share)
 
 
 def _shares(parts: int, exact: Tree, stale: float) -> tuple[float, float, float]:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tbt_planner.solvers.compiled import Floats, Ints
 from tbt_planner.solvers.graph import Graph
-from tbt_planner.solvers.search.frontier import NONE, enlarged, least_bound, new_frontier
+from tbt_planner.solvers.search.frontier import NONE, Frontier, enlarged, least_bound, new_frontier, split_off
 from tbt_planner.solvers.search.loop import FINISHED, FULL, advance
 from tbt_planner.solvers.search.outline import Outline
 from tbt_planner.solvers.search.rows import Rows
-from tbt_planner.solvers.search.state import new_state
+from tbt_planner.solvers.search.state import Floors, new_state
 from tbt_planner.solvers.search.whitening import Whitened
 
 MILLISECOND = 1_000_000
@@ -21,8 +22,10 @@ MILLISECOND = 1_000_000
 SLICE = MILLISECOND
 """The work between two looks at the clock."""
 
-MOST_BYTES = 120_000_000
-"""When the open branches take this much memory, the search carries on depth first."""
+MOST_BYTES = 60_000_000
+"""When a tree's branches take this much memory, it carries on depth first."""
+
+FEWEST_TO_SPLIT = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,50 @@ class Tree:
         self.state.best_y[:] = y
         tally["best"], tally["cutoff"] = cost, cost - tally["gap"] * (cost + tally["base"])
         return True
+
+    def take_floors(self, floors: Floors) -> None:
+        """Bound with a copy of these floors from now on."""
+        if len(self.state.floors.parts):
+            self.state.floors.table[:] = floors.table
+        else:
+            self.state = self.state._replace(floors=copy.deepcopy(floors))
+
+    def new_mate(self, prepared: Prepared) -> Tree:
+        """Return a second tree for this search, which must have begun with no options. See ``split``."""
+        mate = Tree(prepared)
+        mate.begin(self.cutoff, self._tally["gap"])
+        mate.advance(0)
+        self.meet(mate)
+        return mate
+
+    def split(self, mate: Tree) -> None:
+        """Hand half of the open branches to a mate that has none."""
+        mate._adopt(split_off(self._frontier, self.cutoff), NONE)
+
+    def meet(self, mate: Tree) -> None:
+        """Share the best plan and the floors. Once finished, this tree takes over the mate's branches."""
+        better, worse = (mate, self) if mate.best < self.best else (self, mate)
+        if better.best < worse.best:
+            worse.state.best_y[:] = better.state.best_y
+            worse._tally["best"] = better.best
+        self._tally["cutoff"] = mate._tally["cutoff"] = min(self.cutoff, mate.cutoff)
+        if len(self.state.floors.parts):
+            mate.take_floors(self.state.floors)
+        if self.finished and not mate.finished:
+            spent = self._frontier
+            self._adopt(mate._frontier, mate._tally["next"])
+            mate._adopt(spent, NONE)
+            mate.finished = True
+
+    def _adopt(self, frontier: Frontier, diving: int) -> None:
+        self._frontier, self.finished = frontier, False
+        self._tally["next"], self._tally["last"] = diving, NONE
+
+    @property
+    def can_split(self) -> bool:
+        """Whether enough branches wait to be worth sharing."""
+        sizes = self._frontier.sizes
+        return bool(sizes["heap"] >= FEWEST_TO_SPLIT and not sizes["frozen"])
 
     @property
     def work(self) -> int:
