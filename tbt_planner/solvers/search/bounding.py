@@ -102,37 +102,32 @@ class Bounder:
         self, groups: list[list[int]], bounds: list[float], friction: Floats, milliseconds: float
     ) -> Iterator[None]:
         """Swap robots between groups where that raises the bound. Pairs only hint at a group's friction."""
-        tried: set[frozenset[frozenset[int]]] = set()
+        swaps = _swaps(groups, friction)
         for _ in range(2 * len(self._parts)):
-            swaps = (swap for swap in _swaps(groups, friction) if _key(swap[2]) not in tried)
-            if (swap := max(swaps, default=None)) is None:
+            if not swaps:
                 return
-            _, places, pair = swap
-            tried |= {_key(pair), _key([groups[place] for place in places])}
+            _, places, pair = swaps.pop()
             found = []
             for members in pair:
                 found.append((yield from self._least(members, milliseconds)))
-            if sum(found) > sum(bounds[place] for place in places):
+            if sum(found) > (1 + _GAP) * sum(bounds[place] for place in places):
                 for place, members, bound in zip(places, pair, found, strict=True):
                     groups[place], bounds[place] = members, bound
                 self.lower_bound = max(self.lower_bound, sum(bounds))
+                swaps = _swaps(groups, friction)
 
 
-def _key(groups: list[list[int]]) -> frozenset[frozenset[int]]:
-    return frozenset(map(frozenset, groups))
-
-
-def _swaps(
-    groups: list[list[int]], friction: Floats
-) -> Iterator[tuple[float, tuple[int, int], list[list[int]]]]:
-    """Yield for each swap the friction that it brings into groups, their two places, and what they become."""
+def _swaps(groups: list[list[int]], friction: Floats) -> list[tuple[float, tuple[int, int], list[list[int]]]]:
+    """List for each swap the friction that it gains, its groups' places, and what they become: best last."""
+    swaps, table = [], friction.tolist()
     for places in itertools.combinations(range(len(groups)), 2):
         first, second = (groups[place] for place in places)
         for one, other in itertools.product(first, second):
             stay, rest = [m for m in first if m != one], [m for m in second if m != other]
-            gain = sum(friction[other, m] - friction[one, m] for m in stay)
-            gain += sum(friction[one, m] - friction[other, m] for m in rest)
-            yield gain, places, [[*stay, other], [*rest, one]]
+            gain = sum(table[other][m] - table[one][m] for m in stay)
+            gain += sum(table[one][m] - table[other][m] for m in rest)
+            swaps.append((gain, places, [[*stay, other], [*rest, one]]))
+    return sorted(swaps)
 
 
 def _partition(friction: Floats, size: int) -> Iterator[list[int]]:
