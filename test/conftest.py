@@ -1,6 +1,7 @@
 """Settings for every test."""
 
 import os
+import signal
 import sys
 from importlib.util import find_spec
 
@@ -8,6 +9,9 @@ from hypothesis import HealthCheck, settings
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["MPLBACKEND"] = "Agg"
+
+# A shell starts a background job with SIGINT ignored, and children inherit that. The Ctrl-C tests need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # The same examples in every run, however loaded the machine is.
 settings.register_profile(
