@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -63,7 +64,7 @@ def run(picture: Path | None) -> None:
             for seconds, gap in runs:
                 times.semilogy(size, seconds, "x" if gap else "o", color="C3" if gap else "C0", alpha=0.8)
             if worst := max(gap for _, gap in runs):
-                times.text(size, 1.5 * CAP, f"{worst:.0%}", color="C3", ha="center", size=8)
+                times.text(size, 1.5 * CAP, f"{math.ceil(100 * worst)}%", color="C3", ha="center", size=8)
         times.set(ylim=(1e-3, 3 * CAP))
         times.grid(alpha=0.3)
         memory.plot(sizes, peaks, "o-")
@@ -71,6 +72,6 @@ def run(picture: Path | None) -> None:
         memory.grid(alpha=0.3)
     grid[0, 0].set_ylabel("seconds")
     grid[1, 0].set_ylabel("peak MB")
-    figure.suptitle(f"Dots: proved.  Crosses: stopped at {CAP:g} s, with the worst gap above.")
+    figure.suptitle(f"Dots: proved.  Crosses: stopped at {CAP:g} s, with the worst gap above, rounded up.")
     if picture is not None:
         figure.savefig(picture, dpi=90)
