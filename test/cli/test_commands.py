@@ -180,9 +180,8 @@ def press_ctrl_c(monkeypatch):
 
         monkeypatch.setattr(terminal, "progress_line", lambda _: nullcontext(progress))
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield arrange
-    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_ctrl_c_gives_the_best_plan_so_far(run, press_ctrl_c):
