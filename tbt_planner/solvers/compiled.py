@@ -26,8 +26,16 @@ _MATH = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile a function that only compiled code calls. It allocates nothing, so it counts no references."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options, **_MATH)(function)
+    return _internal(function, _MATH)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a kernel into its callers. Its loops are a step or two long, so they are not vectorised."""
+    return _internal(function, {**_MATH, "fastmath": {"contract"}, "forceinline": True})
+
+
+def _internal(function: Function, options: dict[str, Any]) -> Function:
+    dispatcher = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
     # Numba would compile the function again for each width of integer, and for each constant.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widest, args)), keywords)
@@ -53,4 +61,6 @@ def _checksum(folder: Path) -> int:
     """Numba notices a change to a function's own file only, so the cache's name covers what it may call."""
     paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
     texts = (path.read_bytes() for path in paths)
-    return zlib.crc32(b"".join(text for text in texts if re.search(rb"numba|@kernel|NamedTuple", text)))
+    return zlib.crc32(
+        b"".join(text for text in texts if re.search(rb"numba|@kernel|@inlined|NamedTuple", text))
+    )

@@ -9,10 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from llvmlite import ir
 from numba.core import cgutils, imputils, types
 from numba.core.types.containers import BaseNamedTuple
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+from tbt_planner.solvers.vector import Vector, is_vector, set_apart
 
 Value = TypeVar("Value")
 
@@ -27,8 +30,10 @@ class _Reference(types.Type):
         return self.target
 
     def member(self, name: str) -> Any:
-        """Return the type of a field. A named tuple within is a reference too."""
+        """Return the type of a field. A named tuple within is a reference too, and a vector is a Vector."""
         kind = self.target[self.target.fields.index(name)]
+        if is_vector(kind):
+            return Vector(kind.dtype)
         return _Reference(kind) if isinstance(kind, BaseNamedTuple) else kind
 
 
@@ -52,7 +57,19 @@ def _read(context: Any, builder: Any, reference: _Reference, pointer: Any, name:
     address = cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name))
     if isinstance(kind, _Reference):
         return address
-    return imputils.impl_ret_borrowed(context, builder, kind, builder.load(address))
+    return imputils.impl_ret_borrowed(context, builder, kind, _load_field(builder, address))
+
+
+def _load_field(builder: Any, address: Any) -> Any:
+    """Load word by word, since LLVM forgets what is set apart when it splits a larger load."""
+    kind = address.type.pointee
+    if not isinstance(kind, ir.Aggregate):
+        return set_apart(builder, builder.load(address), "field")
+    value = kind(ir.Undefined)
+    for index in range(len(kind)):
+        word = _load_field(builder, cgutils.gep_inbounds(builder, address, 0, index))
+        value = builder.insert_value(value, word, index)
+    return value
 
 
 def _refer(_: Any, target: Any) -> Any:

@@ -1,6 +1,7 @@
 """Which violated OR to branch on, and a lower bound for each of its options.
 
-The likeliest few are probed: the QP of each option is solved. The one that promises the smallest tree wins.
+The likeliest few are probed: the QP of each option is solved, or for a guard only begun. The one that
+promises the smallest tree wins.
 """
 
 from __future__ import annotations
@@ -8,31 +9,38 @@ from __future__ import annotations
 import math
 
 from tbt_planner.solvers.compiled import Floats, kernel
-from tbt_planner.solvers.search.choices import assume, list_options, mark, undo
+from tbt_planner.solvers.search.choices import assume, list_goals, list_options, mark, undo
 from tbt_planner.solvers.search.floors import lifted
-from tbt_planner.solvers.search.qp import CUT_OFF, SOLVED, assign, minimise
+from tbt_planner.solvers.search.qp import CUT_OFF, SOLVED, assign, complete, take_in
 from tbt_planner.solvers.search.state import MOST_CANDIDATES, Probe, State
-from tbt_planner.solvers.search.violations import GUARDS, LANDMARKS, miss
+from tbt_planner.solvers.search.surrogate import learn, least_cost
+from tbt_planner.solvers.search.violations import GUARDS, LANDMARKS, is_at_a_goal, miss
 from tbt_planner.solvers.search.windows import confine
 
 _NEIGHBOURS = 2
 """Guards of the same robots this few steps apart are much the same question."""
+
+_WORTH_LEARNING = 4
+"""A surrogate pays when at least this many of a goal's steps are still to be probed."""
+
+_OVERSHOOT = 4.0
+"""Its QP goes this many times as far as the cutoff. One that stops there says little of other steps."""
 
 
 @kernel
 def choose(state: State, kind: int, violated: int) -> int:
     """Put the options of the best candidate into ``chosen``, least bound first. Return their number."""
     probe, chosen, cost = state.probe, state.chosen, state.here.totals["cost"]
-    assign(state.space, state.trial, state.here, False)
+    assign(state.trial, state.here, False)
     winner, options, best_merit = 0, 0, -1.0
-    wanted, tried, covered = 3 if kind == GUARDS else 2, 0, 0
+    wanted, tried, covered = 4 if kind == GUARDS else 2, 0, 0
     while tried < MOST_CANDIDATES:
         # Beyond the first few, a candidate is of use only if its gain may add to theirs.
         gate = _take_candidate(state, kind, violated, 0 if tried < wanted else covered)
         if gate < 0:
             break
         covered |= state.outline.blocks[gate]
-        count = _probe(state, gate, _event_of(state, gate) if kind == LANDMARKS else -1, tried)
+        count = _probe(state, gate, kind, tried)
         merit = _merit(probe.costs[:count], cost)
         if merit > best_merit:
             winner, options, best_merit = tried, count, merit
@@ -77,21 +85,26 @@ def _take_candidate(state: State, kind: int, violated: int, avoided: int) -> int
 
 
 @kernel
-def _probe(state: State, gate: int, event: int, slot: int) -> int:
-    """Solve the QP of each option of a gate, which is the landmark of ``event`` unless that is -1."""
-    choices, trial, tally = state.choices, state.trial, state.tally
-    cost, cutoff = state.here.totals["cost"], tally["cutoff"]
-    point = mark(choices)
-    count, least, moved, first, last = 0, math.inf, 0, state.outline.pins.shape[1], -1
-    for option in choices.options[: list_options(state.graph, choices, gate)]:
-        if cost + miss(state, option, True) >= cutoff:
+def _probe(state: State, gate: int, kind: int, slot: int) -> int:
+    """Bound each option of a gate, and put those that stay under the cutoff into ``probe``."""
+    graph, choices, trial = state.graph, state.choices, state.trial
+    cost, cutoff = state.here.totals["cost"], state.tally["cutoff"]
+    event = _event_of(state, gate) if kind == LANDMARKS else -1
+    whole = kind != GUARDS or is_at_a_goal(state, gate)  # otherwise the other rows seldom bind
+    listed = list_options(graph, choices, gate) if event < 0 else list_goals(state, event)
+    count, least, moved, first, last, learnt = 0, math.inf, 0, state.outline.pins.shape[1], -1, False
+    for place in range(listed):
+        option = choices.options[place]
+        if cost + miss(state, option, True) >= cutoff or (learnt and least_cost(state, option) >= cutoff):
             continue
-        assume(state, option)
-        assign(state.space, trial, state.here, True)
-        outcome = minimise(state.space, trial, choices.held[: choices.counts["held"]], point[1], cutoff)
-        undo(choices, point)
-        tally["qps"] += 1
-        if outcome == CUT_OFF:
+        teaches = event >= 0 and listed - place > _WORTH_LEARNING
+        outcome = _try(
+            state, option, whole, max(cost + _OVERSHOOT * (cutoff - cost), cutoff) if teaches else cutoff
+        )
+        if outcome == CUT_OFF or trial.totals["cost"] >= cutoff:
+            if teaches:
+                learn(state)
+                learnt = True
             continue
         step = state.outline.first[option]
         bound = lifted(state, trial, event, step) if outcome == SOLVED else trial.totals["cost"]
@@ -104,6 +117,21 @@ def _probe(state: State, gate: int, event: int, slot: int) -> int:
         confine(state, event, first, last)
     state.candidates.gains[slot], state.candidates.moved[slot] = least - cost, moved
     return count
+
+
+@kernel
+def _try(state: State, option: int, whole: bool, cutoff: float) -> int:
+    """Solve an option's QP in ``trial``: the ``whole`` of it, or for the option's own rows only."""
+    choices, point = state.choices, mark(state.choices)
+    assume(state, option)
+    held = choices.held[: choices.counts["held"]]
+    assign(state.trial, state.here, True)
+    outcome = take_in(state.space, state.trial, held[point[1] :], state.here.y, cutoff)
+    if outcome == SOLVED and whole:
+        outcome = complete(state.space, state.trial, held, state.here.y, cutoff)
+    undo(choices, point)
+    state.tally["qps"] += 1
+    return outcome
 
 
 @kernel

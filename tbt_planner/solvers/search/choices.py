@@ -99,6 +99,16 @@ def undo(choices: Choices, point: Point) -> None:
 
 
 @kernel
+def list_goals(state: State, event: int) -> int:
+    """Put the event's goal at each step of its window into ``options``, last first. Return their number."""
+    ends, count = state.windows.ends, 0
+    for step in range(ends[2 * event + 1], ends[2 * event] - 1, -1):
+        state.choices.options[count] = state.outline.goals[event, step]
+        count += state.outline.goals[event, step] != 0
+    return count
+
+
+@kernel
 def list_options(graph: Graph, choices: Choices, node: int) -> int:
     """Put the ways to satisfy a node into ``options``, and return their number.
 

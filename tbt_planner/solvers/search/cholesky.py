@@ -1,4 +1,7 @@
-"""A Cholesky factor L that gains and loses rows. It is packed: row i begins at i (i + 1) / 2."""
+"""A Cholesky factor L that gains and loses rows. It is packed: row i begins at i (i + 1) / 2.
+
+The diagonal is stored as its reciprocal, which spares the solves a chain of divisions.
+"""
 
 from __future__ import annotations
 
@@ -44,7 +47,7 @@ def solve_forward(factor: Floats, size: int, x: Floats) -> None:
         first += 1
     for i in range(first, size):
         row = packed_size(i)
-        x[i] = (x[i] - dot(factor[row + first :], x[first:], i - first)) / factor[row + i]
+        x[i] = (x[i] - dot(factor[row + first :], x[first:], i - first)) * factor[row + i]
 
 
 @kernel
@@ -53,7 +56,7 @@ def solve_backward(factor: Floats, size: int, x: Floats) -> None:
     for i in range(size - 1, -1, -1):
         if x[i] != 0:
             row = packed_size(i)
-            x[i] /= factor[row + i]
+            x[i] *= factor[row + i]
             add_scaled(x, -x[i], factor[row:], i)
 
 
@@ -68,6 +71,6 @@ def remove_row(factor: Floats, size: int, gone: int, cosines: Floats, sines: Flo
             following = old[j + 1]
             new[j] = cosines[j] * carried + sines[j] * following
             carried = cosines[j] * following - sines[j] * carried
-        pivot = math.sqrt(carried * carried + old[i + 1] * old[i + 1])
-        cosines[i], sines[i] = carried / pivot, old[i + 1] / pivot
-        new[i] = pivot
+        diagonal = 1 / old[i + 1]
+        new[i] = 1 / math.sqrt(carried * carried + diagonal * diagonal)
+        cosines[i], sines[i] = carried * new[i], diagonal * new[i]

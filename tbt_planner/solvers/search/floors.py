@@ -38,11 +38,12 @@ def lifted(state: State, solution: Solution, event: int, step: int) -> float:
     tied = 0
     for i in range(solution.totals["size"]):
         row = solution.active[i]
-        for term in range(rows.start[row], rows.start[row + 1]):
-            part = floors.part_of[block[rows.sample[term]] & 63]
-            floors.spent[part] += solution.multipliers[i] * rows.weight[term] * solution.y[rows.sample[term]]
-            if rows.blocks[row] & ~floors.parts[part]:
-                tied |= floors.parts[part]
+        # An active row is met exactly, so its share of the cost is its multiplier times its need.
+        owner = floors.part_of[block[rows.sample[rows.start[row]]] & 63]
+        floors.spent[owner] += solution.multipliers[i] * rows.need[row]
+        if rows.blocks[row] & ~floors.parts[owner]:
+            for term in range(rows.start[row], rows.stop[row]):
+                tied |= floors.parts[floors.part_of[block[rows.sample[term]] & 63]]
     apart = together = 0.0
     for part in range(len(floors.parts)):
         floor = floors.now[part] if event < 0 else max(floors.now[part], floors.table[event, step, part])

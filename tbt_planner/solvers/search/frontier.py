@@ -12,13 +12,11 @@ from tbt_planner.solvers.compiled import Ints, kernel
 ROOT, NONE = 0, -1
 
 _BRANCH = np.dtype(
-    [("bound", np.float64)]
-    + [(name, np.int32) for name in ("parent", "option", "elder", "first", "stop", "implied")],
+    [("bound", np.float64)] + [(name, np.int32) for name in ("parent", "option", "elder", "first", "stop")],
     align=True,
 )
 """A branch assumes ``option`` beyond its parent, and leaves the options of its ``elder`` siblings to them.
-``bases[first:stop]`` are the parent's windows and then the active rows of its QP, and ``implied`` is the
-parent's entry of that name in the tally."""
+``bases[first:stop]`` are the parent's windows and then the active rows of its QP."""
 
 _ENTRY = np.dtype([("bound", np.float64), ("branch", np.int64)])
 _SIZES = np.dtype([(name, np.int64) for name in ("branches", "bases", "heap", "stack", "frozen")])

@@ -16,7 +16,7 @@ from tbt_planner.solvers.search.guide import follow
 from tbt_planner.solvers.search.qp import FAILED, FEASIBLE, SOLVED, minimise, refine, restart
 from tbt_planner.solvers.search.rows import ALWAYS, shortfall
 from tbt_planner.solvers.search.state import State
-from tbt_planner.solvers.search.violations import find_violated, tasks_are_implied
+from tbt_planner.solvers.search.violations import TASKS, find_violated
 from tbt_planner.solvers.search.windows import narrow, show
 
 FINISHED, PAUSED, FULL = range(3)
@@ -25,7 +25,7 @@ _DIVE = 0.4
 """A dive goes on while its bound is within this share of the way from the least bound to the cutoff."""
 
 _CALM = 16
-"""After this many branches in which no lazy row was missed, they are checked only once in as many."""
+"""After this many branches in which no lazy row or task was missed, they are checked once in as many."""
 
 
 @entry
@@ -83,7 +83,6 @@ def _begin(state: State, frontier: Frontier) -> None:
         state.lazy[i] = choices.held[i]
     tally["hot"], tally["calm"], tally["last"] = 0, 0, NONE
     tally["next"] = add_branch(frontier, 0.0, NONE, graph.root, NONE, store(frontier, ends))
-    frontier.branches[ROOT]["implied"] = tally["only"] >= 0
 
 
 @kernel
@@ -114,7 +113,9 @@ def _visit(state: State, frontier: Frontier, branch: int) -> None:
         bound = max(bound, lifted(state, state.here, -1, 0))
         if bound >= tally["cutoff"]:
             return
-        kind, violated = find_violated(state)
+        kind, violated = find_violated(state, thorough)
+        if kind == TASKS:
+            tally["calm"] = 0
         if violated:
             _split(state, frontier, branch, bound, choose(state, kind, violated))
             return
@@ -149,12 +150,10 @@ def _enter(state: State, frontier: Frontier, branch: int) -> bool:
             elder = frontier.branches[elder]["elder"]
         step = frontier.branches[step]["parent"]
     tally["last"] = branch
-    if state.outline.events[own["option"]] and not narrow(state):
+    since = 0 if branch == ROOT else tally["root_trail"]
+    if state.outline.events[own["option"]] and not narrow(state, since, own["option"]):
         return False
     show(state, False)
-    tally["implied"] = own["implied"] or (
-        state.outline.events[own["option"]] != 0 and tasks_are_implied(state)
-    )
     if jumped:
         restart(state.space, state.here, frontier.bases[own["first"] + len(ends) : own["stop"]])
     return True
@@ -202,7 +201,6 @@ def _split(state: State, frontier: Frontier, branch: int, bound: float, count: i
     child = NONE
     for i in range(count):
         child = add_branch(frontier, max(bound, chosen.bounds[i]), branch, chosen.options[i], child, first)
-        frontier.branches[child]["implied"] = tally["implied"]
     eldest = child - count + 1
     least = frontier.heap[0]["bound"] if frontier.sizes["heap"] else math.inf
     own = frontier.branches[eldest]["bound"]

@@ -14,7 +14,7 @@ class Outline(NamedTuple):
     """A node reads ``blocks`` from step ``first`` to ``last``, and has pins of ``events`` below it.
 
     It cannot hold without a pin of each event in ``must``. ``pinned`` lists the nodes with events in rising
-    order, and ``pins[event, step]`` is that literal, or 0.
+    order. ``pins[event, step]`` is that literal and ``goals[event, step]`` the landmark's option, or 0.
     """
 
     blocks: Masks
@@ -24,20 +24,21 @@ class Outline(NamedTuple):
     must: Masks
     pinned: Ints
     pins: Ints
+    goals: Ints
 
 
 def outline_of(graph: Graph, literal_blocks: Masks, steps: int) -> Outline:
     """Return the outline of a graph whose literals read these blocks."""
     blocks, events, must = np.zeros((3, len(graph.is_and)), np.int64)
     first, last, pinned = np.zeros((3, len(graph.is_and)), np.int32)
-    pins = np.zeros((len(graph.landmarks), steps + 1), np.int32)
-    count = _summarise(graph, literal_blocks, Outline(blocks, first, last, events, must, pinned, pins))
-    return Outline(blocks, first, last, events, must, pinned[:count], pins)
+    pins, goals = np.zeros((2, len(graph.landmarks), steps + 1), np.int32)
+    count = _summarise(graph, literal_blocks, Outline(blocks, first, last, events, must, pinned, pins, goals))
+    return Outline(blocks, first, last, events, must, pinned[:count], pins, goals)
 
 
 @entry
 def _summarise(graph: Graph, literal_blocks: Masks, outline: Outline) -> int:
-    blocks, first, last, events, must, pinned, pins = outline
+    blocks, first, last, events, must, pinned, pins, goals = outline
     count = 0
     for node in range(TRUE + 1, len(blocks)):
         if node < graph.first_gate:
@@ -55,4 +56,10 @@ def _summarise(graph: Graph, literal_blocks: Masks, outline: Outline) -> int:
         if events[node]:
             pinned[count] = node
             count += 1
+    for event, landmark in enumerate(graph.landmarks):
+        if landmark >= graph.first_gate and not graph.is_and[landmark]:
+            for option in graph.inputs[graph.start[landmark] : graph.start[landmark + 1]]:
+                goals[event, first[option]] = option
+        elif landmark > TRUE:
+            goals[event, first[landmark]] = landmark
     return count

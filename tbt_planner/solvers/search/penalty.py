@@ -107,7 +107,7 @@ def _row(state: State, springs: Springs, row: int, scale: float) -> float:
     missing = shortfall(rows, row, springs.y)
     if missing <= 0:
         return 0.0
-    for i in range(rows.start[row], rows.start[row + 1] if scale else 0):
+    for i in range(rows.start[row], rows.stop[row] if scale else 0):
         springs.pull[rows.sample[i]] -= 2 * scale * missing * rows.weight[i]
     return float(missing * missing)
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbt_planner.solvers.compiled import Floats, Ints, Masks, kernel
+from tbt_planner.solvers.compiled import Floats, Ints, Masks, inlined, kernel
 from tbt_planner.solvers.search.cholesky import (
     add_scaled,
     copy,
@@ -37,7 +37,9 @@ _ROUNDING = 3e-7
 _SUSPECT, _DEPENDENT = 1e-9, 1e-20
 """Squared sines of the angle between a new row and the active ones: measure it again; call it zero."""
 
-_TOTALS = np.dtype([("size", np.int64), ("cost", np.float64), ("moved", np.int64), ("intact", np.int64)])
+_TOTALS = np.dtype(
+    [("cost", np.float64), *((name, np.int64) for name in ("size", "moved", "intact", "stale"))]
+)
 
 
 class Solution(NamedTuple):
@@ -45,6 +47,7 @@ class Solution(NamedTuple):
 
     ``totals`` holds their number and the dual value, and what has changed since the last ``assign``: the mask
     of the blocks whose multipliers have moved, and the number of leading rows of the factor that are intact.
+    ``stale`` masks the blocks in which the samples may differ from those of the solution that was assigned.
     """
 
     active: Ints
@@ -85,19 +88,59 @@ def new_solution(gram: Gram) -> Solution:
 
 
 @kernel
-def assign(space: Space, target: Solution, source: Solution, again: bool) -> None:
-    """Make ``target`` a copy of ``source``. If it was one before, ``again`` copies only what has changed."""
-    size, totals, samples = source.totals["size"], target.totals, space.gram.samples
-    intact, moved = (totals["intact"], totals["moved"]) if again else (0, ALL_BLOCKS)
+def assign(target: Solution, source: Solution, again: bool) -> None:
+    """Copy all but the samples. If ``target`` was such a copy before, ``again`` spares what is intact."""
+    size, totals = source.totals["size"], target.totals
+    intact = totals["intact"] if again else 0
+    totals["stale"] = totals["stale"] if again else ALL_BLOCKS
     for i in range(intact, size):
         target.active[i] = source.active[i]
     copy(target.multipliers, source.multipliers, size)
     first = packed_size(intact)
     copy(target.factor[first:], source.factor[first:], packed_size(size) - first)
-    for block in range(len(samples) - 1):
-        if moved & block_bit(block):
-            copy(target.y[samples[block] :], source.y[samples[block] :], samples[block + 1] - samples[block])
     totals["size"], totals["cost"], totals["moved"], totals["intact"] = size, source.totals["cost"], 0, size
+
+
+@kernel
+def take_in(space: Space, solution: Solution, new: Ints, y: Floats, cutoff: float) -> int:
+    """Raise the cost of a solution, just assigned from one with the samples y, by each new row that y misses.
+
+    That needs no samples, and no look at other rows. The result is optimal for its own active rows, so it
+    bounds the whole QP from below, and most often it is the whole QP's.
+    """
+    rows = space.rows
+    for row in new:
+        missing = shortfall(rows, row, y)
+        if missing > _ROUNDING and rows.blocks[row] & solution.totals["moved"]:
+            missing = rows.need[row]
+            for i in range(solution.totals["size"]):
+                missing -= solution.multipliers[i] * product(rows, space.gram, row, solution.active[i])
+        if missing > _ROUNDING and not _is_active(solution, row):
+            outcome = _enforce(space, solution, row, missing, cutoff)
+            if outcome != SOLVED:
+                return outcome
+    return SOLVED
+
+
+@kernel
+def complete(space: Space, solution: Solution, held: Ints, y: Floats, cutoff: float) -> int:
+    """Go on from ``take_in`` to the solution of the whole QP."""
+    totals, samples = solution.totals, space.gram.samples
+    for block in range(len(samples) - 1):
+        if totals["stale"] & ~totals["moved"] & block_bit(block):
+            copy(solution.y[samples[block] :], y[samples[block] :], samples[block + 1] - samples[block])
+    update_samples(space, solution, solution.y, totals["moved"])
+    outcome = minimise(space, solution, held, 0, cutoff)
+    totals["stale"] = totals["moved"]
+    return outcome
+
+
+@inlined
+def _is_active(solution: Solution, row: int) -> bool:
+    found = False
+    for own in solution.active[: solution.totals["size"]]:
+        found |= own == row
+    return found
 
 
 @kernel
@@ -122,18 +165,30 @@ def minimise(space: Space, solution: Solution, held: Ints, met: int, cutoff: flo
 
 @kernel
 def _activate(space: Space, solution: Solution, row: int, cutoff: float) -> int:
-    """Raise a row's multiplier until the row is met, dropping each active row whose multiplier reaches 0."""
-    rows, totals, multipliers, direction = space.rows, solution.totals, solution.multipliers, space.direction
-    missing, own, moved = shortfall(rows, row, solution.y), 0.0, rows.blocks[row]
-    rounding = missing < _ROUNDING
-    for i in range(totals["size"]):
-        rounding |= solution.active[i] == row
-    if rounding:  # a miss that is only rounding must not pass for a contradiction
+    """Meet a row that the solution misses, and bring the samples up to date."""
+    rows = space.rows
+    missing = shortfall(rows, row, solution.y)
+    # A miss that is only rounding must not pass for a contradiction.
+    if missing < _ROUNDING or _is_active(solution, row):
         if not refine(space, solution):
             return FAILED
         missing = shortfall(rows, row, solution.y)
         if not FEASIBLE < missing < _ROUNDING:
             return SOLVED
+    totals = solution.totals
+    before, totals["moved"] = totals["moved"], 0
+    outcome = _enforce(space, solution, row, missing, cutoff)
+    if outcome == SOLVED:
+        update_samples(space, solution, solution.y, totals["moved"])
+    totals["moved"] |= before
+    return outcome
+
+
+@kernel
+def _enforce(space: Space, solution: Solution, row: int, missing: float, cutoff: float) -> int:
+    """Raise a row's multiplier until the row is met, dropping each active row whose multiplier reaches 0."""
+    rows, totals, multipliers, direction = space.rows, solution.totals, solution.multipliers, space.direction
+    own, moved = 0.0, rows.blocks[row]
     while True:
         size = totals["size"]
         free = _project(space, solution, size, row)
@@ -156,10 +211,10 @@ def _activate(space: Space, solution: Solution, row: int, cutoff: float) -> int:
         if step == math.inf:
             return CUT_OFF  # the row contradicts the active ones
         totals["cost"] += step * (2 * missing - step * free)
-        if totals["cost"] >= cutoff:
-            return CUT_OFF
         for i in range(size):
             multipliers[i] = max(multipliers[i] - step * direction[i], 0.0)
+        if totals["cost"] >= cutoff:
+            return CUT_OFF
         own += step
         missing -= step * free
         if step < limit:
@@ -169,7 +224,6 @@ def _activate(space: Space, solution: Solution, row: int, cutoff: float) -> int:
         return FAILED
     _append(space, solution, row, free)
     multipliers[size] = own
-    _update_samples(space, solution, moved)
     return SOLVED
 
 
@@ -187,7 +241,7 @@ def _project(space: Space, solution: Solution, size: int, row: int) -> float:
 def _append(space: Space, solution: Solution, row: int, free: float) -> None:
     size = solution.totals["size"]
     copy(solution.factor[packed_size(size) :], space.column, size)
-    solution.factor[packed_size(size) + size] = math.sqrt(free)
+    solution.factor[packed_size(size) + size] = 1 / math.sqrt(free)
     solution.active[size] = row
     solution.totals["size"] = size + 1
 
@@ -205,7 +259,7 @@ def _drop(space: Space, solution: Solution, gone: int) -> None:
 def _add_normal(space: Space, row: int, scale: float) -> None:
     """Add a multiple of a row's normal to ``space.w``."""
     rows, gram = space.rows, space.gram
-    for term in range(rows.start[row], rows.start[row + 1]):
+    for term in range(rows.start[row], rows.stop[row]):
         sample = rows.sample[term]
         first, stop = gram.variables[gram.block[sample]], gram.variables[gram.block[sample] + 1]
         add_scaled(
@@ -229,30 +283,30 @@ def _residual(space: Space, solution: Solution, row: int) -> float:
 
 
 @kernel
-def _add_samples(space: Space, solution: Solution, multipliers: Floats, blocks: int) -> None:
+def _add_samples(space: Space, solution: Solution, multipliers: Floats, y: Floats, blocks: int) -> None:
     rows, gram = space.rows, space.gram
     for i in range(solution.totals["size"]):
         row = solution.active[i]
-        for term in range(rows.start[row], rows.start[row + 1]):
+        for term in range(rows.start[row], rows.stop[row]):
             sample = rows.sample[term]
             block = gram.block[sample]
-            if blocks & block_bit(block):
+            if blocks & block_bit(block) and multipliers[i] != 0:
                 first, stop = gram.samples[block], gram.samples[block + 1]
                 products = gram.products[gram.product_row[sample] + first :]
-                add_scaled(solution.y[first:], multipliers[i] * rows.weight[term], products, stop - first)
+                add_scaled(y[first:], multipliers[i] * rows.weight[term], products, stop - first)
                 space.work[0] += 10 + (stop - first) // 5
 
 
 @kernel
-def _update_samples(space: Space, solution: Solution, blocks: int) -> None:
+def update_samples(space: Space, solution: Solution, y: Floats, blocks: int) -> None:
     """Compute y from the multipliers, in the given blocks."""
     samples = space.gram.samples
     for block in range(len(samples) - 1):
         if blocks & block_bit(block):
-            own = solution.y[samples[block] : samples[block + 1]]
+            own = y[samples[block] : samples[block + 1]]
             for i in range(len(own)):
                 own[i] = 0.0
-    _add_samples(space, solution, solution.multipliers, blocks)
+    _add_samples(space, solution, solution.multipliers, y, blocks)
 
 
 @kernel
@@ -263,7 +317,7 @@ def refine(space: Space, solution: Solution) -> bool:
         change[i] = shortfall(space.rows, solution.active[i], solution.y)
     solve_forward(solution.factor, size, change)
     solve_backward(solution.factor, size, change)
-    _add_samples(space, solution, change, ALL_BLOCKS)
+    _add_samples(space, solution, change, solution.y, ALL_BLOCKS)
     solution.totals["moved"] = ALL_BLOCKS
     wrong = 0.0
     for i in range(size):
@@ -281,7 +335,7 @@ def refine(space: Space, solution: Solution) -> bool:
 def restart(space: Space, solution: Solution, active: Ints) -> None:
     """Rebuild the solution that had these active rows. If rounding has spoilt it, start from w = 0."""
     solution.totals["size"], solution.totals["cost"] = 0, 0.0
-    _update_samples(space, solution, ALL_BLOCKS)
+    update_samples(space, solution, solution.y, ALL_BLOCKS)
     for row in active:
         size = solution.totals["size"]
         free = _project(space, solution, size, row)
@@ -290,4 +344,4 @@ def restart(space: Space, solution: Solution, active: Ints) -> None:
             solution.multipliers[size] = 0.0
     if not refine(space, solution):
         solution.totals["size"] = 0
-        _update_samples(space, solution, ALL_BLOCKS)
+        update_samples(space, solution, solution.y, ALL_BLOCKS)

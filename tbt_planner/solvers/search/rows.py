@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbt_planner.model.problem import Problem
-from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, kernel
+from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, inlined
 from tbt_planner.solvers.graph import TRUE, Graph
 from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.whitening import Gram, Whitened
@@ -22,9 +22,12 @@ class Rows(NamedTuple):
     Literal n is row n, its opposite is row n + ``first_gate``, and the limits on the controls follow.
     ``length`` is the squared length of the row's normal in w. ``blocks`` has bit b % 64 set for each block b
     that the row reads. A pin's row has no terms, so its ``need`` alone says whether it is allowed.
+
+    The terms run from ``start`` to ``stop``. Weights of 0 pad them to one or more whole pairs.
     """
 
     start: Ints
+    stop: Ints
     sample: Ints
     weight: Floats
     need: Floats
@@ -37,12 +40,12 @@ def tabulate(problem: Problem, graph: Graph, whitened: Whitened) -> Rows:
     polytope = problem.controls
     count = 2 * graph.first_gate + problem.steps * len(polytope.offsets)
     widths = graph.spaces.start[1:] - graph.spaces.start[:-1]
-    terms = 2 * int(widths[graph.space[TRUE + 1 :]].sum()) + problem.steps * np.count_nonzero(
+    terms = 2 * int(widths[graph.space[TRUE + 1 :]].sum() + count) + problem.steps * np.count_nonzero(
         polytope.normals
     )
-    start = np.zeros(count + 1, dtype=np.int32)
-    need, length = np.zeros((2, count))
-    rows = Rows(start, np.empty(terms, np.int32), np.empty(terms), need, length, np.zeros(count, np.int64))
+    (start, stop), (need, length) = np.zeros((2, count), np.int32), np.zeros((2, count))
+    blocks = np.zeros(count, np.int64)
+    rows = Rows(start, stop, np.zeros(terms, np.int32), np.zeros(terms), need, length, blocks)
     _fill(rows, graph, whitened.gram, whitened.place, whitened.nominal, -polytope.normals, -polytope.offsets)
     return rows
 
@@ -63,6 +66,7 @@ def _fill(
             first = spaces.start[graph.space[literal]]
             stop = spaces.start[graph.space[literal] + 1] if literal > TRUE else first
             rows.need[row] = sign * graph.bound[literal] if graph.event[literal] < 0 else ALWAYS
+        rows.start[row] = end
         for term in range(first, stop):
             signal = spaces.outputs + term if limit >= 0 else spaces.signal[term]
             weight = normals[facet, term] if limit >= 0 else sign * spaces.weight[term]
@@ -72,36 +76,37 @@ def _fill(
                     rows.sample[end], rows.weight[end] = place[signal] + t, weight
                     rows.blocks[row] |= block_bit(gram.block[place[signal]])
                     end += 1
-        rows.start[row + 1] = end
+        rows.stop[row] = end
+        end += 2 if end == rows.start[row] else end % 2
         rows.length[row] = product(by_reference(rows), by_reference(gram), row, row)
 
 
-@kernel
+@inlined
 def block_bit(block: int) -> int:
     """Return a block's bit in a mask. Blocks that share a bit are treated as one, which is safe."""
     return 1 << (block & 63)
 
 
-@kernel
+@inlined
 def product(rows: Rows, gram: Gram, one: int, other: int) -> float:
     """Return the inner product of two rows' normals in w."""
     total = 0.0
     if rows.blocks[one] & rows.blocks[other]:
         sample, weight, block, products = rows.sample, rows.weight, gram.block, gram.products
-        first, stop = np.uint32(rows.start[other]), np.uint32(rows.start[other + 1])
-        for i in range(np.uint32(rows.start[one]), np.uint32(rows.start[one + 1])):
-            own, offset = block[np.uint32(sample[i])], gram.product_row[np.uint32(sample[i])]
-            for j in range(first, stop):
-                if block[np.uint32(sample[j])] == own:
-                    total += weight[i] * weight[j] * products[np.uint64(offset + sample[j])]
+        for i in range(rows.start[one], rows.stop[one]):
+            own, offset = block[sample[i]], gram.product_row[sample[i]]
+            for j in range(rows.start[other], rows.stop[other]):
+                if block[sample[j]] == own:
+                    total += weight[i] * weight[j] * products[offset + sample[j]]
     return total
 
 
-@kernel
+@inlined
 def shortfall(rows: Rows, row: int, y: Floats) -> float:
     """Return by how much y misses a row. It is negative when the row holds with room to spare."""
-    own = np.uint32(row)  # unsigned indices need no test for wrapping around
-    total = rows.need[own]
-    for i in range(np.uint32(rows.start[own]), np.uint32(rows.start[own + np.uint32(1)])):
-        total -= rows.weight[i] * y[np.uint32(rows.sample[i])]
-    return float(total)
+    sample, weight, i, total = rows.sample, rows.weight, rows.start[row], rows.need[row]
+    while True:
+        total -= weight[i] * y[sample[i]] + weight[i + 1] * y[sample[i + 1]]
+        i += 2
+        if i >= rows.stop[row]:
+            return float(total)

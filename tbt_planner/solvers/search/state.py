@@ -23,14 +23,14 @@ _TALLY = np.dtype(
         ("gap", np.float64),
         ("base", np.float64),  # what a plan costs beyond |w|², which the gap is a share of too
         ("unproved", np.float64),  # the least bound of a branch whose QP failed
+        *((name, np.float64) for name in ("surrogate_need", "surrogate_length")),
         ("ignored", np.int64),  # the blocks whose rows count as met
         ("guided", np.int64),  # whether choices follow the guide, but for those of these blocks and steps:
         *((name, np.int64) for name in ("free", "free_from", "free_until")),
         ("given", np.int64),  # a node that is assumed along with the root, or 0
         ("only", np.int64),  # an event whose goal is the only task, or -1
         ("needed", np.int64),  # the events that the branch at hand cannot do without
-        ("implied", np.int64),  # whether the root's tasks follow from that branch's assumptions
-        ("calm", np.int64),  # the number of branches since a lazy row was last missed
+        ("calm", np.int64),  # the number of branches since a lazy row or a task was last missed
         ("next", np.int64),  # the branch that the dive goes on with
         ("last", np.int64),  # the branch that ``choices`` and ``here`` belong to
         *((name, np.int64) for name in ("qps", "branches", "hot", "cold")),
@@ -65,13 +65,16 @@ class Choices(NamedTuple):
 class Windows(NamedTuple):
     """Event e may happen from step ``ends[2e]`` to ``ends[2e + 1]``. The pins' rows allow ``shown``.
 
-    A search begins with the ends in ``initial``.
+    A search begins with the ends in ``initial``. ``implied[e, t]`` are the ends that follow from event e at
+    step t alone, once that is ``known``.
     """
 
     ends: Ints
     initial: Ints
     shown: Ints
     marks: Ints
+    implied: Ints
+    known: Flags
 
 
 class Floors(NamedTuple):
@@ -126,6 +129,7 @@ class State(NamedTuple):
     chosen: Probe
     lazy: Ints
     need: Floats
+    surrogate: Floats
     guide: Floats
     misfit: Floats
     best_y: Floats
@@ -153,7 +157,7 @@ def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
     held = np.empty(len(rows.need) + len(graph.inputs) + nodes, np.int32)
     counts = np.zeros(1, _COUNTS)[0]
     ends, initial, shown = np.zeros((3, 2 * len(graph.landmarks)), np.int32)
-    guide, best_y = np.zeros((2, len(gram.block)))
+    surrogate, guide, best_y = np.zeros((3, len(gram.block)))
     return State(
         graph,
         outline,
@@ -172,7 +176,14 @@ def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
             options,
             counts,
         ),
-        Windows(ends, initial, shown, np.ones(nodes, np.int32)),
+        Windows(
+            ends,
+            initial,
+            shown,
+            np.ones(nodes, np.int32),
+            np.empty(outline.pins.size * len(ends), np.int32),
+            np.zeros(outline.pins.size, bool),
+        ),
         new_floors([], outline),
         new_solution(gram),
         new_solution(gram),
@@ -181,6 +192,7 @@ def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
         Probe(chosen, *values[2:]),
         np.empty(len(rows.need), np.int32),
         rows.need,
+        surrogate,
         guide,
         misfit,
         best_y,

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from tbt_planner.solvers.compiled import Ints, kernel
-from tbt_planner.solvers.search.choices import list_options
+from tbt_planner.solvers.compiled import Ints, inlined, kernel
+from tbt_planner.solvers.search.choices import list_goals, list_options
 from tbt_planner.solvers.search.qp import FEASIBLE
 from tbt_planner.solvers.search.rows import NEVER, shortfall
 from tbt_planner.solvers.search.state import State
@@ -17,30 +17,33 @@ _SOME, _URGENT = 1e-300, 1e6
 
 
 @kernel
-def find_violated(state: State) -> tuple[int, int]:
-    """List the violated ORs of the first kind that has any as candidates. Return the kind and the count."""
+def find_violated(state: State, thorough: bool) -> tuple[int, int]:
+    """List the violated ORs of the first kind that has any as candidates. Return the kind and the count.
+
+    Tasks are passed over unless it is ``thorough``.
+    """
     choices, landmarks, count = state.choices, state.graph.landmarks, 0
     choices.counts["scan"] += 1
     for event in range(len(landmarks)):
         if state.tally["needed"] >> event & 1 and not _is_chosen(state, event):
-            distance = _violation(state, landmarks[event], False)
+            distance = _violation(state, landmarks[event], event, False)
             state.candidates.gates[count], state.candidates.estimates[count] = landmarks[event], distance
             count += distance > 0
     if count:
         return LANDMARKS, count
-    first = state.tally["root_tasks"] if state.tally["implied"] else 0
-    count = _list_violated(state, choices.tasks[first : choices.counts["tasks"]], False)
+    first = state.tally["root_tasks"] if state.tally["only"] >= 0 else 0
+    count = _list_violated(state, choices.tasks[first : choices.counts["tasks"]], False) if thorough else 0
     if count:
         return TASKS, count
     count = _list_violated(state, choices.guards[: choices.counts["guards"]], True)
     for i in range(count):
-        if _is_at_a_goal(state, state.candidates.gates[i]):
+        if is_at_a_goal(state, state.candidates.gates[i]):
             state.candidates.estimates[i] *= _URGENT
     return GUARDS, count
 
 
 @kernel
-def _is_at_a_goal(state: State, guard: int) -> bool:
+def is_at_a_goal(state: State, guard: int) -> bool:
     """Whether a guard is about robots that are held in a goal just then. It may leave them no way out."""
     outline, ends, found = state.outline, state.windows.ends, False
     for event in range(len(outline.pins)):
@@ -58,49 +61,64 @@ def _is_chosen(state: State, event: int) -> bool:
 
 
 @kernel
-def tasks_are_implied(state: State) -> bool:
-    """Whether the root's tasks follow from what is assumed, so that no branch below needs to check them."""
-    state.choices.counts["scan"] += 1
-    for event in range(len(state.graph.landmarks)):
-        if state.tally["needed"] >> event & 1 and not _is_chosen(state, event):
-            return False
-    for gate in state.choices.tasks[: state.tally["root_tasks"]]:  # noqa: SIM110 (Numba has no generators)
-        if not _holds(state, gate, True):
-            return False
-    return True
-
-
-@kernel
 def _list_violated(state: State, gates: Ints, scaled: bool) -> int:
-    rows, y, witness, first_gate = (
-        state.space.rows,
-        state.here.y,
-        state.choices.witness,
-        state.graph.first_gate,
-    )
-    state.space.work[0] += 12 * len(gates)
+    graph, rows, y, witness = state.graph, state.space.rows, state.here.y, state.choices.witness
+    state.space.work[0] += 8 * len(gates)
     count = 0
     for gate in gates:
-        if not (0 < witness[gate] < first_gate and shortfall(rows, witness[gate], y) <= FEASIBLE):
-            estimate = _violation(state, gate, scaled)
-            if estimate > 0:
-                state.candidates.gates[count], state.candidates.estimates[count] = gate, estimate
-                count += 1
+        if 0 < witness[gate] < graph.first_gate and shortfall(rows, witness[gate], y) <= FEASIBLE:
+            continue
+        if graph.inputs[graph.start[gate + 1] - 1] < graph.first_gate:
+            estimate = _least_literal_miss(state, gate, scaled)
+        else:
+            estimate = _violation(state, gate, -1, scaled)
+        if estimate > 0:
+            state.candidates.gates[count], state.candidates.estimates[count] = gate, estimate
+            count += 1
     return count
 
 
+@inlined
+def _least_literal_miss(state: State, gate: int, scaled: bool) -> float:
+    """Return ``_violation`` for an OR of literals. Its witness is the roomiest, which lasts longest."""
+    graph, rows, least, most_room = state.graph, state.space.rows, math.inf, -FEASIBLE
+    state.space.work[0] += 30
+    for literal in graph.inputs[graph.start[gate] : graph.start[gate + 1]]:
+        missing = shortfall(rows, literal, state.here.y)
+        if -missing >= most_room or state.choices.assumed[literal]:
+            least, most_room, state.choices.witness[gate] = 0.0, -missing, literal
+        elif missing > FEASIBLE:
+            least = min(least, missing * missing / rows.length[literal] if scaled else missing * missing)
+    return least
+
+
 @kernel
-def _violation(state: State, gate: int, scaled: bool) -> float:
-    """Return the least ``miss`` among a gate's options."""
+def _violation(state: State, gate: int, event: int, scaled: bool) -> float:
+    """Return the least ``miss`` among the options of a gate. ``event`` is -1 unless that is a landmark."""
     choices, least = state.choices, math.inf
-    if choices.witness[gate] and miss(state, choices.witness[gate], scaled) == 0:
+    if choices.witness[gate] and _is_met(state, choices.witness[gate]):
         return 0.0
-    for option in choices.options[: list_options(state.graph, choices, gate)]:
+    listed = list_options(state.graph, choices, gate) if event < 0 else list_goals(state, event)
+    for option in choices.options[:listed]:
         least = min(least, miss(state, option, scaled))
         if least == 0:
             choices.witness[gate] = option
             break
     return least
+
+
+@inlined
+def _is_met(state: State, option: int) -> bool:
+    """Whether ``miss`` is 0, found more quickly."""
+    graph, rows, y = state.graph, state.space.rows, state.here.y
+    if option < graph.first_gate:
+        return shortfall(rows, option, y) <= FEASIBLE
+    for part in graph.inputs[graph.start[option] : graph.start[option + 1]]:
+        if part >= graph.first_gate:
+            return miss(state, option, False) == 0
+        if shortfall(rows, part, y) > FEASIBLE:
+            return False
+    return True
 
 
 @kernel
@@ -127,10 +145,10 @@ def miss(state: State, option: int, scaled: bool) -> float:
             for i in range(graph.start[part], graph.start[part + 1] if graph.is_and[part] else 0):
                 if graph.inputs[i] < graph.first_gate:
                     worst = max(worst, _literal_miss(state, graph.inputs[i], scaled))
-    return _SOME if worst == 0 and nested and not _holds(state, option, False) else worst
+    return _SOME if worst == 0 and nested and not _holds(state, option) else worst
 
 
-@kernel
+@inlined
 def _literal_miss(state: State, literal: int, scaled: bool) -> float:
     missing = shortfall(state.space.rows, literal, state.here.y)
     if missing <= FEASIBLE:
@@ -139,11 +157,8 @@ def _literal_miss(state: State, literal: int, scaled: bool) -> float:
 
 
 @kernel
-def _holds(state: State, gate: int, by_assumption: bool) -> bool:
-    """Evaluate a gate depth first, on the branch's trajectory or on its assumed literals alone.
-
-    On the trajectory, an assumed gate counts as met, since it is checked in its own right.
-    """
+def _holds(state: State, gate: int) -> bool:
+    """Evaluate a gate depth first. An assumed gate counts as met, since it is checked in its own right."""
     graph, choices, rows, y = state.graph, state.choices, state.space.rows, state.here.y
     known, depth = 2 * choices.counts["scan"], 0
     choices.stack[0], choices.cursor[0] = gate, graph.start[gate]
@@ -155,8 +170,8 @@ def _holds(state: State, gate: int, by_assumption: bool) -> bool:
         while value == all_of and below < 0 and choices.cursor[depth] < graph.start[item + 1]:
             part = graph.inputs[choices.cursor[depth]]
             if part < graph.first_gate:
-                value = choices.assumed[part] or (not by_assumption and shortfall(rows, part, y) <= FEASIBLE)
-            elif choices.assumed[part] and not by_assumption:
+                value = choices.assumed[part] or shortfall(rows, part, y) <= FEASIBLE
+            elif choices.assumed[part]:
                 value = True
             elif choices.verdict[part] >= known:
                 value = choices.verdict[part] > known

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tbt_planner.solvers.compiled import kernel
+from tbt_planner.solvers.compiled import Ints, kernel
 from tbt_planner.solvers.search.floors import update_floors
 from tbt_planner.solvers.search.rows import ALWAYS, NEVER
 from tbt_planner.solvers.search.state import State
@@ -18,20 +18,53 @@ def confine(state: State, event: int, first: int, last: int) -> None:
 
 
 @kernel
-def narrow(state: State) -> bool:
-    """Shrink the windows to the pins that a proof of the root can use. Return False if there can be none."""
-    graph, assumed, pinned = state.graph, state.choices.assumed, state.outline.pinned
-    ends, marks = state.windows.ends, state.windows.marks
-    settled = True
+def narrow(state: State, since: int, option: int) -> bool:
+    """Shrink the windows to the pins that a proof of the root can use. Return False if there can be none.
+
+    The windows already allow for the trail before ``since``, and ``option`` is the latest choice.
+    """
+    graph, ends, latest = state.graph, state.windows.ends, -1
+    for node in state.choices.trail[since : state.choices.counts["trail"]]:
+        if node < graph.first_gate and graph.event[node] >= 0:
+            event, step = graph.event[node], graph.step[node]
+            confine(state, event, step, step)
+            if ends[2 * event] > ends[2 * event + 1]:
+                return False
+            if state.outline.goals[event, step] == option:
+                latest = event
+    unsettled = 0
     for event in range(len(graph.landmarks)):
-        for t in range(state.outline.pins.shape[1]):
-            if assumed[state.outline.pins[event, t]]:
-                confine(state, event, t, t)
-                if ends[2 * event] > ends[2 * event + 1]:
-                    return False
-        settled &= ends[2 * event] >= ends[2 * event + 1]
-    if settled:
-        return True
+        unsettled += ends[2 * event] < ends[2 * event + 1]
+    if unsettled == 1 and latest >= 0:
+        return _narrow_by(state, latest)
+    return not unsettled or _follow_order(state, ends, True)
+
+
+@kernel
+def _narrow_by(state: State, event: int) -> bool:
+    """Apply what follows from one event's step alone. Many branches share that, so it is worked out once."""
+    windows, steps = state.windows, state.outline.pins.shape[1]
+    step = windows.ends[2 * event]
+    place, size = event * steps + step, len(windows.ends)
+    implied = windows.implied[place * size : (place + 1) * size]
+    if not windows.known[place]:
+        for other in range(size // 2):
+            implied[2 * other], implied[2 * other + 1] = (step, step) if other == event else (0, steps - 1)
+        windows.known[place] = _follow_order(state, implied, False)
+    for other in range(size // 2):
+        confine(state, other, implied[2 * other], implied[2 * other + 1])
+    return True
+
+
+@kernel
+def _follow_order(state: State, ends: Ints, on_branch: bool) -> bool:
+    """Shrink these ends by the graph. ``on_branch``, return False if they rule out an assumed node."""
+    graph, assumed, pinned, marks = (
+        state.graph,
+        state.choices.assumed,
+        state.outline.pinned,
+        state.windows.marks,
+    )
     state.space.work[0] += 15 * len(pinned)
     for node in pinned:
         if node < graph.first_gate:
@@ -42,7 +75,7 @@ def narrow(state: State) -> bool:
                 if (marks[part] != _IMPOSSIBLE) != possible:
                     possible = not possible
                     break
-        if assumed[node] and not possible:
+        if on_branch and assumed[node] and not possible:
             return False
         marks[node] = _POSSIBLE if possible else _IMPOSSIBLE
 
