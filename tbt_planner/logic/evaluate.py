@@ -17,6 +17,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 
 Table = NDArray[np.int8]
+Numbers = float | NDArray[np.float64]
 
 TOLERANCE = 1e-8
 """How far a sample may miss a boundary and still count as on it. An optimal plan rides on boundaries."""
@@ -24,15 +25,15 @@ TOLERANCE = 1e-8
 ROUNDING = 1e-14
 """The further tolerance for each unit of a signal's size, for coordinates far from the origin."""
 
-_SPLITS_AT_ONCE = 32
+_LEVELS = np.array([Trit.UNKNOWN, Trit.TRUE], dtype=np.int8)[:, None, None]
 
 
-def judge(excess: NDArray[np.float64], margin: float, size: float) -> Table:
+def judge(excess: NDArray[np.float64], margin: Numbers, size: Numbers) -> Table:
     """Return the ternary predicate's value for each f in ``excess``, whose terms add up to ``size``."""
     slack = TOLERANCE + ROUNDING * size
     true = excess >= margin - slack
-    false = excess < min(slack - margin, margin - slack)
-    return true.view(np.int8) - false.view(np.int8)
+    false = excess < -np.abs(margin - slack)
+    return np.subtract(true, false, dtype=np.int8)
 
 
 class Evaluator:
@@ -44,8 +45,8 @@ class Evaluator:
     """
 
     def __init__(self, trace: Mapping[str, ArrayLike], *, window: int | None = None) -> None:
-        self._signals = {name: np.asarray(samples, dtype=float) for name, samples in trace.items()}
-        shapes = {samples.shape for samples in self._signals.values()}
+        signals = [np.asarray(samples, dtype=float) for samples in trace.values()]
+        shapes = {samples.shape for samples in signals}
         if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or shape[0] == 0:
             raise InputError("a trace needs signals with the same number of samples, at least one")
         self.last: int = shape[0] - 1
@@ -53,8 +54,12 @@ class Evaluator:
         steps = np.arange(self.last + 1)
         self._elapsed = steps[None, :] - steps[:, None]
         self._begun: Table = (self._elapsed >= 0).view(np.int8)
-        self._sizes: dict[str, float] = {}
-        self._tables: dict[tuple[int, int], tuple[f.Formula, Table]] = {}
+        self._rows = {name: row for row, name in enumerate(trace)}
+        self._samples = np.array([*signals, np.ones(shape)])  # the last row carries the predicates' bounds
+        self._sizes = np.fmax.reduce(np.abs(self._samples), axis=1, initial=0.0)
+        self._sizes[-1] = 0.0
+        self._tables: dict[int, Table] = {}
+        self._parts: dict[tuple[int, int], tuple[f.Formula, Table]] = {}
 
     def value(self, formula: f.Formula, start: int = 0, horizon: int | None = None) -> Trit:
         """Return φ(start, horizon). The default horizon is the last step."""
@@ -63,35 +68,66 @@ class Evaluator:
         if start > self.last:
             return Trit.UNKNOWN
         if horizon is None or horizon == self.last:
-            return Trit(self._table(formula, self.last)[start, 0])
-        return Trit(self.table(formula)[start, horizon])
+            self._judge_predicates(formula)
+            return Trit(self._table(formula, self.last).item(start, 0))
+        return Trit(self.table(formula).item(start, horizon))
 
     def table(self, formula: f.Formula) -> Table:
         """Return z[t1, t2] for all pairs of steps."""
+        self._judge_predicates(formula)
         return self._table(formula, 0)
+
+    def _judge_predicates(self, formula: f.Formula) -> None:
+        """Work out the column of each new predicate of a formula, all at once."""
+        if (id(formula), 0) in self._parts or (id(formula), self.last) in self._parts:
+            return
+        new = [part for part in f.predicates_of(formula) if (id(part), 0) not in self._parts]
+        if not new:
+            return
+        rows: list[int] = []
+        starts, weights = [], []
+        for predicate in new:
+            starts.append(len(rows))
+            rows.append(-1)
+            weights.append(-predicate.bound)
+            for name, weight in predicate.terms:
+                if name not in self._rows:
+                    raise InputError(f"the trace has no signal '{name}'; it has {', '.join(self._rows)}")
+                rows.append(self._rows[name])
+                weights.append(weight)
+        first, read, scale = np.array(starts), np.array(rows), np.array(weights)
+        excess = np.add.reduceat(scale[:, None] * self._samples.take(read, 0), first)
+        sizes = np.add.reduceat(np.abs(scale) * self._sizes.take(read), first)
+        columns = judge(excess, np.array([part.margin for part in new])[:, None], sizes[:, None])
+        for predicate, column in zip(new, columns[:, :, None], strict=True):
+            self._parts[id(predicate), 0] = (predicate, column)
 
     def _table(self, formula: f.Formula, low: int) -> Table:
         """Return the columns t2 ≥ ``low``, which is 0 or the last step: a guard needs only one column."""
-        key = (id(formula), low)
-        if key not in self._tables:
-            if (id(formula), 0) in self._tables:
-                return self.table(formula)[:, low:]
-            # The formula is kept so that its id is not reused.
-            self._tables[key] = (formula, self._compute(formula, low) * self._begun[:, low:])
-        return self._tables[key][1]
+        if low:
+            return self._part(formula, low)
+        if id(formula) not in self._tables:
+            self._tables[id(formula)] = self._part(formula, 0) * self._begun
+        return self._tables[id(formula)]
+
+    def _part(self, formula: f.Formula, low: int) -> Table:
+        """Return those columns with any value where t1 > t2, or one column if the horizon plays no part."""
+        if known := self._parts.get((id(formula), 0)) or self._parts.get((id(formula), low)):
+            return known[1][:, -1:] if low and known[1].shape[1] > 1 else known[1]
+        z = self._compute(formula, low)
+        self._parts[id(formula), low] = (formula, z)  # the formula is kept so that its id is not reused
+        return z
 
     def _compute(self, formula: f.Formula, low: int) -> Table:
         match formula:
-            case f.Predicate():
-                return self._predicate(formula)[:, None]
+            case f.Not():
+                return -self._part(formula.child, low)
+            case f.And():
+                return self._fold(np.minimum, formula.children, low)
+            case f.Or():
+                return self._fold(np.maximum, formula.children, low)
             case f.Constant(value):
-                return np.array(value, dtype=np.int8)
-            case f.Not(child):
-                return -self._table(child, low)
-            case f.And(children):
-                return self._fold(np.minimum, children, low)
-            case f.Or(children):
-                return self._fold(np.maximum, children, low)
+                return np.full((self.last + 1, 1), value, dtype=np.int8)
             case f.AtLeast(children, count):
                 return np.sort([self._table(child, low) for child in children], axis=0)[-count]
             case f.Always(child, begin, end):
@@ -101,26 +137,26 @@ class Evaluator:
             case f.Until(hold, goal, begin, end):
                 return _until(self._table(hold, low), self._table(goal, low), begin, self._end(begin, end))
             case f.Seq(children):
-                return self._split(np.minimum, children, low)
+                return self._split(children, low, both=True)
             case f.Sel(children):
-                return self._split(np.maximum, children, low)
+                return self._split(children, low, both=False)
         return self._beyond_the_paper(formula, low)
 
     def _beyond_the_paper(self, formula: f.Formula, low: int) -> Table:
         """Compute the operators that give py_trees' decorators their meaning."""
         match formula:
             case f.Deadline(child, steps):
-                z = self.table(child)
+                z = self._table(child, 0)
                 met = np.zeros(self.last + 1, dtype=bool)
                 met[: max(self.last + 1 - steps, 0)] = np.diagonal(z, min(steps, self.last + 1)) == 1
                 z = np.where(self._elapsed < steps, z, np.where(met, 1, -1)[:, None])
             case f.Throughout(child):
-                z = np.where(self._begun, self.table(child), 1)
+                z = np.where(self._begun, self._table(child, 0), 1)
                 z = np.minimum.accumulate(z[::-1], axis=0)[::-1]
             case f.AnyHorizon(child, least):
-                z = np.maximum.accumulate(np.where(self._elapsed >= least, self.table(child), -1), axis=1)
+                z = np.maximum.accumulate(np.where(self._elapsed >= least, self._table(child, 0), -1), axis=1)
             case f.Unproved(child, lag):
-                z = np.where(_shift(self.table(child).T, -lag).T == 1, -1, 1)
+                z = np.where(_shift(self._table(child, 0).T, -lag).T == 1, -1, 1)
             case _:
                 raise InputError(f"expected a formula, found {type(formula).__name__}")
         return z[:, low:].astype(np.int8)
@@ -128,41 +164,32 @@ class Evaluator:
     def _end(self, begin: int, end: int | None) -> int:
         return max(self._window, begin) if end is None else end
 
-    def _predicate(self, predicate: f.Predicate) -> Table:
-        excess = np.full(self.last + 1, -predicate.bound)
-        size = 0.0
-        for name, weight in predicate.terms:
-            if name not in self._sizes:
-                if name not in self._signals:
-                    raise InputError(f"the trace has no signal '{name}'; it has {', '.join(self._signals)}")
-                self._sizes[name] = float(np.fmax.reduce(np.abs(self._signals[name]), initial=0.0))
-            excess += weight * self._signals[name]
-            size += abs(weight) * self._sizes[name]
-        return judge(excess, predicate.margin, size)
-
     def _fold(self, combine: np.ufunc, children: Sequence[f.Formula], low: int) -> Table:
-        z = self._table(children[0], low)
+        z = self._part(children[0], low)
         for child in children[1:]:
-            z = combine(z, self._table(child, low))
+            z = combine(z, self._part(child, low))
         return z
 
-    def _split(self, combine: np.ufunc, children: Sequence[f.Formula], low: int) -> Table:
-        """Seq or Sel: OR over τ ∈ [t1, t2 - 1] of first(t1, τ) combined with rest(τ + 1, t2)."""
-        rest, in_order = self._table(children[-1], low), 2 * self._begun - 1
+    def _split(self, children: Sequence[f.Formula], low: int, *, both: bool) -> Table:
+        """Seq or Sel: OR over τ ∈ [t1, t2 - 1] of first(t1, τ) AND, or else OR, rest(τ + 1, t2).
+
+        A matrix product counts the τ that reach a level, Unknown or True. An empty OR reaches none: False.
+        """
+        rest = self._part(children[-1], low)
+        begun, open_ = self._begun[:, :-1], self._begun[1:, low:]  # t1 ≤ τ, and τ + 1 ≤ t2
         for child in reversed(children[:-1]):
-            first = self.table(child)
-            z = np.full(rest.shape, -1, dtype=np.int8)  # an empty OR is False
-            for begin in range(0, self.last, _SPLITS_AT_ONCE):
-                stop = min(begin + _SPLITS_AT_ONCE, self.last)
-                tau, after = slice(begin, stop), slice(begin + 1, stop + 1)
-                later = max(begin + 1 - low, 0)  # the first column with t2 > τ
-                # The axes are t1, τ and t2. A τ outside [t1, t2 - 1] gives False.
-                terms = combine(first[:stop, tau, None], rest[after, later:])
-                np.minimum(terms, in_order[:stop, tau, None], out=terms)
-                np.minimum(terms, in_order[after, low + later :], out=terms)
-                np.maximum(z[:stop, later:], terms.max(axis=1), out=z[:stop, later:])
-            rest = z
+            first, then = (
+                (self._part(child, 0) >= _LEVELS)[..., : self.last] * begun,
+                (rest[1:] >= _LEVELS) * open_,
+            )
+            ways = _count(first, then) if both else _count(first, open_) + _count(begun, then)
+            reached = np.sign(ways).astype(np.int8)
+            rest = reached[0] + reached[1] - 1
         return rest
+
+
+def _count(left: Table, right: Table) -> NDArray[np.float32]:
+    return left.astype(np.float32) @ right.astype(np.float32)
 
 
 def _shift(z: Table, steps: int) -> Table:
@@ -178,13 +205,15 @@ def _shift(z: Table, steps: int) -> Table:
 
 def _slide(combine: np.ufunc, z: Table, begin: int, end: int) -> Table:
     """Combine the rows t1 + begin to t1 + end for each t1, doubling the rows covered in each round."""
-    width = min(end - begin, len(z)) + 1
-    covered = 1
+    width, covered = min(end - begin, len(z)) + 1, 1
+    later = z[begin:]
+    z = np.zeros((len(z) + width - 1, z.shape[1]), dtype=np.int8)
+    z[: len(later)] = later
     while covered < width:
         stride = min(covered, width - covered)
-        z = combine(z, _shift(z, stride))
+        z = combine(z[:-stride], z[stride:])
         covered += stride
-    return _shift(z, begin) if begin else z
+    return z
 
 
 def _until(hold: Table, goal: Table, begin: int, end: int) -> Table:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 
 from tbt_planner.errors import InputError
@@ -56,7 +56,14 @@ class Formula:
             if id(formula) not in seen:
                 seen.add(id(formula))
                 yield formula
-                stack.extend(reversed(formula.operands))
+                stack += formula.operands[::-1]
+
+
+def _with(formula: Formula, **operands: object) -> Formula:
+    """Return a copy with other operands. It is several times quicker than ``dataclasses.replace``."""
+    copy = object.__new__(type(formula))
+    vars(copy).update(vars(formula), **operands)
+    return copy
 
 
 def as_formula(value: object) -> Formula:
@@ -92,7 +99,7 @@ class Predicate(Formula):
     margin: float = 0.0
 
     def __post_init__(self) -> None:
-        if not math.isfinite(self.bound + self.margin + sum(weight for _, weight in self.terms)):
+        if not math.isfinite(sum([weight for _, weight in self.terms], self.bound + self.margin)):
             raise InputError("a predicate's coefficients, bound and margin must be finite numbers")
         if self.margin < 0:
             raise InputError(f"a margin cannot be negative, found {self.margin:g}")
@@ -111,7 +118,7 @@ def at_most(terms: str | Mapping[str, float], bound: float, *, margin: float = 0
 def _predicate(sign: float, terms: str | Mapping[str, float], bound: float, margin: float) -> Predicate:
     try:
         weights = {terms: 1.0} if isinstance(terms, str) else terms
-        kept = tuple((name, sign * float(weight)) for name, weight in weights.items() if weight != 0)
+        kept = tuple([(name, sign * float(weight)) for name, weight in weights.items() if weight != 0])
         bound, margin = sign * float(bound) + 0.0, float(margin)
     except (AttributeError, TypeError, ValueError):
         raise InputError("a predicate takes a signal's name or {name: coefficient}, then a number") from None
@@ -131,7 +138,7 @@ class Unary(Formula):
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
         """Return this formula with its operand passed through ``change``."""
-        return replace(self, child=change(self.child))
+        return _with(self, child=change(self.child))
 
 
 @dataclass(frozen=True)
@@ -152,7 +159,7 @@ class Variadic(Formula):
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
         """Return this formula with each child passed through ``change``."""
-        return replace(self, children=tuple(change(child) for child in self.children))
+        return _with(self, children=tuple(map(change, self.children)))
 
 
 @dataclass(frozen=True)
@@ -237,7 +244,7 @@ class Until(Formula):
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
         """Return this formula with both operands passed through ``change``."""
-        return replace(self, hold=change(self.hold), goal=change(self.goal))
+        return _with(self, hold=change(self.hold), goal=change(self.goal))
 
 
 @dataclass(frozen=True)
@@ -312,6 +319,20 @@ def rewrite(formula: Formula, change: Callable[[Formula], Formula]) -> Formula:
     return visit(formula)
 
 
+def predicates_of(formula: Formula) -> list[Predicate]:
+    """Return the formula's predicates. A shared object comes once."""
+    predicates, seen, parts = [], {id(formula)}, [formula]
+    for part in parts:  # quicker than ``walk``, and every solve asks this
+        if isinstance(part, Predicate):
+            predicates.append(part)
+        else:
+            for operand in part.operands:
+                if id(operand) not in seen:
+                    seen.add(id(operand))
+                    parts.append(operand)
+    return predicates
+
+
 def signals_of(formula: Formula) -> set[str]:
     """Return the names of the signals that the formula reads."""
-    return {name for part in formula.walk() if isinstance(part, Predicate) for name, _ in part.terms}
+    return {name for predicate in predicates_of(formula) for name, _ in predicate.terms}

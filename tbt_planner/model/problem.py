@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -63,7 +64,7 @@ class Problem:
         if self.controls.normals.shape[1] != m:
             found = self.controls.normals.shape[1]
             raise InputError(f"the polytope of controls has {found} coordinates, and the system has {m}")
-        self.system.over(self.steps)
+        self.system.cut_to(self.steps)
         object.__setattr__(self, "initial_state", as_array("initial_state", self.initial_state, (n,)))
         for name, size in (("R", m), ("Q", n)):
             if getattr(self, name) is not None:
@@ -106,6 +107,8 @@ class Problem:
 
 
 def _is_signal(samples: float | Array, count: int) -> bool:
+    if isinstance(samples, float):
+        return not math.isinf(samples)
     try:
         return np.shape(samples) in ((), (count,)) and not np.isinf(samples).any()
     except (TypeError, ValueError):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,19 +20,21 @@ def as_array(name: str, value: ArrayLike, shape: Sequence[int | None], *, per_st
     With ``per_step``, a further leading axis is allowed.
     """
     try:
-        array = np.array(value, dtype=float)
+        array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers") from None
     found = array.shape[1:] if per_step and array.ndim == len(shape) + 1 else array.shape
-    if len(found) != len(shape) or any(
-        want not in (None, size) for want, size in zip(shape, found, strict=True)
-    ):
+    if len(found) != len(shape) or any(map(_differs, shape, found)):
         wanted = ", ".join("any" if size is None else str(size) for size in shape)
         raise InputError(f"{name} must have the shape ({wanted}), found {array.shape}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"{name} must be finite, found NaN or infinity")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
+
+
+def _differs(wanted: int | None, size: int) -> bool:
+    return wanted is not None and wanted != size
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -84,12 +87,12 @@ class LinearSystem:
         """The paper's m."""
         return int(self.B.shape[-1])
 
-    def over(self, steps: int) -> tuple[Array, Array, Array, Array]:
-        """Return A and B for the steps 0 to T - 1, and C and D for 0 to T, each with the step first."""
+    def cut_to(self, steps: int) -> tuple[Array, Array, Array, Array]:
+        """Return what ``over`` does, but a constant matrix as a stack of one."""
 
         def stack(name: str, matrix: Array, count: int) -> Array:
             if matrix.ndim == 2:
-                return np.broadcast_to(matrix, (count, *matrix.shape))
+                return matrix[None]
             if len(matrix) < count:
                 raise InputError(f"{name} is given for {len(matrix)} steps, and {count} are needed")
             return matrix[:count]
@@ -97,18 +100,33 @@ class LinearSystem:
         a, b = stack("A", self.A, steps), stack("B", self.B, steps)
         return a, b, stack("C", self.C, steps + 1), stack("D", self.D, steps + 1)
 
+    def over(self, steps: int) -> tuple[Array, Array, Array, Array]:
+        """Return A and B for the steps 0 to T - 1, and C and D for 0 to T, each with the step first."""
+
+        def spread(stack: Array, count: int) -> Array:
+            return np.broadcast_to(stack, (count, *stack.shape[1:]))
+
+        a, b, c, d = self.cut_to(steps)
+        return spread(a, steps), spread(b, steps), spread(c, steps + 1), spread(d, steps + 1)
+
     def roll_out(self, initial_state: Array, controls: Array) -> tuple[Array, Array]:
         """Return the states (T + 1, n) and outputs (T + 1, p) under ``controls`` (T, m)."""
         steps = len(controls)
-        a, b, c, d = self.over(steps)
-        pushes = np.einsum("tnm,tm->tn", b, controls)
+        a, b, c, d = self.cut_to(steps)
         states = np.empty((steps + 1, self.state_size))
-        states[0] = initial_state
-        for t in range(steps):
-            states[t + 1] = a[t] @ states[t] + pushes[t]
-        outputs = np.einsum("tpn,tn->tp", c, states)
-        outputs[:steps] += np.einsum("tpm,tm->tp", d[:steps], controls)
+        states[0], states[1:] = initial_state, _apply(b, controls)
+        for matrix, (state, following) in zip(cycle(a), pairwise(states)):
+            following += matrix.dot(state)  # noqa: PLW2901 (it is a row of the states)
+        outputs = _apply(c, states)
+        outputs[:steps] += _apply(d[:steps], controls)
         return states, outputs
+
+
+def _apply(stack: Array, vectors: Array) -> Array:
+    """Return each step's matrix times its vector."""
+    return np.asarray(
+        np.dot(vectors, stack[0].T) if len(stack) == 1 else np.einsum("tij,tj->ti", stack, vectors)
+    )
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -128,21 +146,24 @@ class Polytope:
         lows = as_array("the box's low corner", low, (None,))
         highs = as_array("the box's high corner", high, (len(lows),))
         axes = np.eye(len(lows))
-        return cls(np.vstack([axes, -axes]), np.concatenate([highs, -lows]))
+        return cls(np.concatenate([axes, -axes]), np.concatenate([highs, -lows]))
 
     def bounding_box(self) -> tuple[Array, Array]:
         """Return a box around the set, infinite where it is unbounded, and tight unless it is empty."""
         size = self.normals.shape[1]
-        low, high = np.full(size, -np.inf), np.full(size, np.inf)
-        rows, axes = np.nonzero(self.normals)
-        if len(set(rows.tolist())) == len(rows):
-            weights = self.normals[rows, axes]
-            limits = self.offsets[rows] / weights
-            np.minimum.at(high, axes[weights > 0], limits[weights > 0])
-            np.maximum.at(low, axes[weights < 0], limits[weights < 0])
-            return low, high
+        least, most = [-np.inf] * size, [np.inf] * size
+        rows, axes = (indices.tolist() for indices in self.normals.nonzero())
+        if len(set(rows)) == len(rows):
+            for row, axis in zip(rows, axes, strict=True):
+                limit = self.offsets.item(row) / (weight := self.normals.item(row, axis))
+                if weight > 0:
+                    most[axis] = min(most[axis], limit)
+                else:
+                    least[axis] = max(least[axis], limit)
+            return np.array(least), np.array(most)
         from scipy.optimize import linprog  # slow to import, and boxes do not need it
 
+        low, high = np.array(least), np.array(most)
         for axis, direction in enumerate(np.eye(size)):
             for sign, corner in ((1, low), (-1, high)):
                 result = linprog(sign * direction, self.normals, self.offsets, bounds=(None, None))
