@@ -56,6 +56,22 @@ def entry(function: Function) -> Function:
         return cast("Function", numba.njit(**options)(function))
 
 
+def of_one_type(function: Function) -> Function:
+    """Spare an ``entry`` the look at its arguments' types, which for the search's state costs 50 µs a call.
+
+    Every call must have the types of the first.
+    """
+    dispatcher: Any = function
+    chosen: list[Function] = []
+
+    def call(*arguments: Any) -> Any:
+        if not chosen:
+            chosen.append(dispatcher.compile(tuple(map(numba.typeof, arguments))))
+        return chosen[0](*arguments)
+
+    return cast("Function", call)
+
+
 @cache
 def _checksum(folder: Path) -> int:
     """Numba notices a change to a function's own file only, so the cache's name covers what it may call."""

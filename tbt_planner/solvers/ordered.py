@@ -44,13 +44,14 @@ def solve_in_order(run: Solver, problem: Problem, settings: Settings) -> Outcome
 
 
 _ANY_PLAN = 0.999
+_CHOICES, _DEAD_ENDS = (f.Sel, f.Or), (f.Predicate, f.Not, f.Unproved)
 
 
 def _first_ordered(formula: f.Formula) -> Path | None:
     """Return the way to the first ordered selector that must succeed, as opposed to fail."""
-    if isinstance(formula, f.Sel | f.Or) and formula.ordered:
+    if isinstance(formula, _CHOICES) and formula.ordered:
         return ()
-    if not isinstance(formula, f.Not | f.Unproved):
+    if not isinstance(formula, _DEAD_ENDS):
         for index, operand in enumerate(formula.operands):
             if (below := _first_ordered(operand)) is not None:
                 return (index, *below)

@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import imputils, types
+from numba.core.types.misc import SliceType
 from numba.extending import lower_builtin, models, register_model
 
 
@@ -21,7 +22,7 @@ class Vector(types.Array):
     def __init__(self, dtype: Any) -> None:
         super().__init__(dtype, 1, "C", name=f"vector({dtype})")
 
-    def copy(self, *_: Any, **__: Any) -> Vector:
+    def copy(self, *_: Any, **__: Any) -> Any:
         """Return the type of a slice."""
         return self
 
@@ -65,7 +66,7 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
-@lower_builtin(operator.getitem, Vector, types.SliceType)
+@lower_builtin(operator.getitem, Vector, SliceType)
 def _slice(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     if signature.args[1].has_step:
         raise TypeError("a vector's slice has no step")

@@ -49,7 +49,7 @@ def test_splitting_the_open_branches_loses_no_optimum(short_rounds, monkeypatch)
     assert len(splits) > 100
 
 
-@pytest.mark.parametrize("name", ["battery_low_50", "authors_fleet"])
+@pytest.mark.parametrize("name", ["battery_low_50", "fleet_continuous"])
 def test_halves_at_the_cap_on_memory_lose_no_optimum(name, short_rounds, monkeypatch):
     monkeypatch.setattr(team, "ROUND", 200_000)
     monkeypatch.setattr(tree, "MOST_BYTES", 1)

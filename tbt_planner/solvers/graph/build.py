@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Flags, Floats, Ints
 from tbt_planner.solvers.graph.events import pin_name, with_landmarks
 from tbt_planner.solvers.graph.expansion import TRUE, HalfSpaces, Nodes, Program, compact, expand, mark_wanted
-from tbt_planner.solvers.graph.layers import AND, Layers
+from tbt_planner.solvers.graph.layers import Layers
 from tbt_planner.solvers.graph.lowering import lower
 from tbt_planner.solvers.graph.traits import Traits
 from tbt_planner.solvers.response import Response
@@ -40,8 +40,8 @@ class Graph(NamedTuple):
     space: Ints
     step: Ints
     bound: Floats
-    spaces: HalfSpaces
     event: Ints
+    spaces: HalfSpaces
     landmarks: Ints
 
     def inputs_of(self, gate: int) -> list[int]:
@@ -61,17 +61,23 @@ def build_graph(problem: Problem, response: Response, *, pinned: bool = False) -
     If it is ``pinned``, it has events, and that statement takes each pin to be true.
     """
     layers = Layers(problem.steps)
-    fixed = {name for name, samples in problem.signals.items() if np.ndim(samples) == 0}
+    fixed = {
+        name
+        for name, samples in problem.signals.items()
+        if isinstance(samples, float) or not np.ndim(samples)
+    }
     traits = Traits(problem.steps, fixed)
     formulas = with_landmarks(problem.goal, traits) if pinned else [problem.goal]
     pins = [pin_name(event) for event in range(len(formulas) - 1)]
     tops = np.array(lower(formulas, problem.start, layers, traits), dtype=np.int32)
     program, spaces = _program(layers), _half_spaces(layers, [*problem.signals, *pins], problem)
-    outside = np.empty((problem.steps + 1, len(problem.signals)))
-    for column, samples in enumerate(problem.signals.values()):
-        outside[:, column] = samples
-    undecided = np.ones((problem.steps + 1, len(pins)))
-    low, high = np.hstack((response.low, outside, -undecided)), np.hstack((response.high, outside, undecided))
+    outputs = response.low.shape[1]
+    first_pin = outputs + len(problem.signals)
+    low, high = limits = np.empty((2, problem.steps + 1, first_pin + len(pins)))
+    for column, samples in enumerate(problem.signals.values(), outputs):
+        limits[:, :, column] = samples
+    low[:, :outputs], high[:, :outputs] = response.low, response.high
+    low[:, first_pin:], high[:, first_pin:] = -1.0, 1.0
 
     cells = np.empty((len(layers.entries), problem.steps + 2), dtype=np.int32)
     count, most_inputs = mark_wanted(program, cells, tops, problem.start)
@@ -79,32 +85,17 @@ def build_graph(problem: Problem, response: Response, *, pinned: bool = False) -
         raise InputError(
             f"the formula is too large for {problem.steps} steps; use fewer steps or shorter windows"
         )
-    size = count + TRUE + 3
-    kind, start, space, step, seen, old, new_start = np.zeros((7, size), dtype=np.int32)
-    table = np.zeros(2 * size + 1, dtype=np.int32)
-    nodes = Nodes(kind, start, np.empty(most_inputs, np.int32), space, step, np.zeros(size), seen, table)
+    nodes = _new_nodes(count + TRUE + 3, most_inputs)
     expand(program, spaces, low, high, cells, nodes)
+    roots = cells[:, problem.start].take(tops)
+    fields = compact(nodes, roots, spaces, first_pin)
+    return Graph(roots.item(0), *fields, spaces, roots[1:])
 
-    roots = cells[tops, problem.start]
-    inputs = np.empty(start[roots.max() + 1], dtype=np.int32)
-    first_gate, count = compact(nodes, roots, old, new_start, inputs)
-    literals = old[:first_gate]
-    event = np.full(first_gate, -1, dtype=np.int32)
-    first_signal = spaces.signal[spaces.start[space[literals[TRUE + 1 :]]]]
-    event[TRUE + 1 :] = np.maximum(first_signal - (low.shape[1] - len(pins)), -1)
-    return Graph(
-        int(roots[0]),
-        first_gate,
-        kind[old[:count]] == AND,
-        new_start[: count + 1].copy(),
-        inputs[: new_start[count]],
-        space[literals],
-        step[literals],
-        nodes.bound[literals],
-        spaces,
-        event,
-        roots[1:].copy(),
-    )
+
+def _new_nodes(size: int, most_inputs: int) -> Nodes:
+    ints = np.zeros((5, size), np.int32)
+    inputs, table = np.empty(most_inputs, np.int32), np.zeros(2 * size + 1, np.int32)
+    return Nodes(ints[0], ints[1], inputs, ints[2], ints[3], np.zeros(size), ints[4], table)
 
 
 def _program(layers: Layers) -> Program:
@@ -113,19 +104,19 @@ def _program(layers: Layers) -> Program:
         np.array(operations, dtype=np.int32),
         np.array(arguments, dtype=np.int32),
         np.array([0, *accumulate(map(len, operands))], dtype=np.int32),
-        np.array([n for own in operands for operand in own for n in operand], dtype=np.int32).reshape(-1, 3),
+        np.fromiter(chain.from_iterable(chain.from_iterable(operands)), np.int32).reshape(-1, 3),
     )
 
 
 def _half_spaces(layers: Layers, outside: list[str], problem: Problem) -> HalfSpaces:
     index = {name: i for i, name in enumerate((*problem.system.outputs, *outside))}
-    spaces = layers.half_spaces
+    terms, bounds, strict, unread = zip(*layers.half_spaces, strict=True) if layers.half_spaces else [()] * 4
     return HalfSpaces(
-        np.array([0, *accumulate(len(space.terms) for space in spaces)], dtype=np.int32),
-        np.array([index[name] for space in spaces for name, _ in space.terms], dtype=np.int32),
-        np.array([weight for space in spaces for _, weight in space.terms], dtype=float),
-        np.array([space.bound for space in spaces], dtype=float),
-        np.array([space.strict for space in spaces], dtype=bool),
-        np.array([space.unread for space in spaces], dtype=bool),
+        np.array([0, *accumulate(map(len, terms))], dtype=np.int32),
+        np.array([index[name] for own in terms for name, _ in own], dtype=np.int32),
+        np.array([weight for own in terms for _, weight in own], dtype=float),
+        np.array(bounds, dtype=float),
+        np.array(strict, dtype=bool),
+        np.array(unread, dtype=bool),
         len(problem.system.outputs),
     )

@@ -10,6 +10,7 @@ The event's *landmark* says that its goal and its pin hold together at some step
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 from tbt_planner.logic import formula as f
 from tbt_planner.solvers.graph.traits import Traits
@@ -26,6 +27,11 @@ def pin_name(event: int) -> str:
     return f"\0pin {event}"
 
 
+@cache
+def _pin(event: int) -> f.Formula:
+    return f.at_least(pin_name(event), 0.0)
+
+
 def with_landmarks(formula: f.Formula, traits: Traits) -> list[f.Formula]:
     """Return the formula with pins, and then each event's landmark."""
     landmarks: list[f.Formula] = []
@@ -35,7 +41,7 @@ def with_landmarks(formula: f.Formula, traits: Traits) -> list[f.Formula]:
         inner = visit(goal)
         if len(landmarks) == MOST_EVENTS or not traits.final(goal, 1):
             return inner
-        event = f.And((f.at_least(pin_name(len(landmarks)), 0.0), inner))
+        event = f.And((_pin(len(landmarks)), inner))
         landmarks.append(f.Eventually(event))
         return event
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from tbt_planner.logic.evaluate import ROUNDING, TOLERANCE
 from tbt_planner.logic.formula import EPSILON
-from tbt_planner.solvers.compiled import Flags, Floats, Ints, entry, kernel
+from tbt_planner.solvers.compiled import Flags, Floats, Ints, entry, inlined, kernel
 from tbt_planner.solvers.graph.layers import AFTER, AND, AT, DIAGONAL, LITERAL, OR, UP_TO
+from tbt_planner.solvers.reference import by_reference
 
 FALSE, TRUE = 0, 1
 _UNUSED, _WANTED = -2, -1
@@ -51,7 +52,7 @@ class Nodes(NamedTuple):
     table: Ints
 
 
-@kernel
+@inlined
 def _operand_cells(program: Program, layer: int, operand: int, t: int, beyond: int) -> tuple[int, int, int]:
     """Return the layer and the range of cells that cell t reads through one operand."""
     source = program.operands[operand, 0] if program.operands[operand, 0] >= 0 else layer
@@ -170,6 +171,13 @@ def expand(
     program: Program, spaces: HalfSpaces, low: Floats, high: Floats, cells: Ints, nodes: Nodes
 ) -> None:
     """Replace each wanted cell by its node. ``low`` and ``high`` bound each signal at each step."""
+    _expand(by_reference(program), by_reference(spaces), low, high, cells, by_reference(nodes))
+
+
+@kernel
+def _expand(
+    program: Program, spaces: HalfSpaces, low: Floats, high: Floats, cells: Ints, nodes: Nodes
+) -> None:
     count = TRUE + 1
     for layer in range(len(cells)):
         operation, argument = program.operation[layer], program.argument[layer]
@@ -187,11 +195,36 @@ def expand(
 
 
 @entry
-def compact(nodes: Nodes, roots: Ints, old: Ints, start: Ints, inputs: Ints) -> tuple[int, int]:
+def compact(
+    nodes: Nodes, roots: Ints, spaces: HalfSpaces, first_pin: int
+) -> tuple[int, Flags, Ints, Ints, Ints, Ints, Floats, Ints]:
+    """Return the fields of a graph from ``first_gate`` to ``event``, and renumber ``roots``."""
+    old, start = np.zeros(len(nodes.kind), np.int32), np.zeros(len(nodes.kind), np.int32)
+    inputs = np.empty(nodes.start[roots.max() + 1], np.int32)
+    first_gate, count = _renumber(nodes, roots, old, start, inputs)
+    is_and, bound = np.empty(count, np.bool_), np.empty(first_gate)
+    space, step, event = (
+        np.empty(first_gate, np.int32),
+        np.empty(first_gate, np.int32),
+        np.empty(first_gate, np.int32),
+    )
+    for node in range(count):
+        is_and[node] = nodes.kind[old[node]] == AND
+    for node in range(first_gate):
+        space[node], step[node], bound[node] = (
+            nodes.space[old[node]],
+            nodes.step[old[node]],
+            nodes.bound[old[node]],
+        )
+        event[node] = max(spaces.signal[spaces.start[space[node]]] - first_pin, -1) if node > TRUE else -1
+    return first_gate, is_and, start[: count + 1], inputs[: start[count]], space, step, bound, event
+
+
+@kernel
+def _renumber(nodes: Nodes, roots: Ints, old: Ints, start: Ints, inputs: Ints) -> tuple[int, int]:
     """Number the nodes under the roots, literals first, and list each gate's inputs, literals first.
 
-    ``roots`` get their new numbers, and ``old`` each node's former one. Return the first gate's number and
-    the number of nodes.
+    ``old`` gets each node's former number. Return the first gate's number and the number of nodes.
     """
     number, top = nodes.seen, 0
     number.fill(0)

@@ -51,20 +51,24 @@ class Layers:
         key = (operation, argument, operands)
         layer = self._known.setdefault(key, len(self.entries))
         if layer == len(self.entries):
-            self.entries.append(key)
-            if layer * self.steps > MOST_CELLS:
-                raise InputError(
-                    f"the formula is too large for {self.steps} steps: it needs over {MOST_CELLS:,} gates. "
-                    "Use fewer steps, or fewer deadlines and negations around sequences"
-                )
+            self._append(key)
         return layer
+
+    def _append(self, entry: tuple[int, int, tuple[Operand, ...]]) -> None:
+        if len(self.entries) * self.steps > MOST_CELLS:
+            raise InputError(
+                f"the formula is too large for {self.steps} steps: it needs over {MOST_CELLS:,} gates. "
+                "Use fewer steps, or fewer deadlines and negations around sequences"
+            )
+        self.entries.append(entry)
 
     def literal(self, half_space: HalfSpace) -> Layer:
         """The half-space at step t. Past the last step there is no reading."""
-        if half_space not in self._literals:
-            self._literals[half_space] = self._add(LITERAL, len(self.half_spaces))
+        layer = self._literals.setdefault(half_space, len(self.entries))
+        if layer == len(self.entries):
+            self._append((LITERAL, len(self.half_spaces), ()))
             self.half_spaces.append(half_space)
-        return self._literals[half_space]
+        return layer
 
     def up_to(self, step: int) -> Layer:
         """Whether t ≤ ``step``."""

@@ -24,6 +24,8 @@ from tbt_planner.solvers.search.team import Team
 from tbt_planner.solvers.search.tree import Prepared, Tree
 from tbt_planner.solvers.search.whitening import Whitened, whiten
 
+_CORES = os.cpu_count() or 1
+
 
 def warm_up() -> None:
     """Compile the search, or load it from the cache."""
@@ -78,7 +80,7 @@ def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome
     gap = settings.gap if settings.gap > OPTIMAL_GAP else max(settings.gap / 10, 1e-10)
     tree = Tree(prepared)
     _start(tree, prepared.ceiling, gap, _samples_of(settings.guess, problem, whitened))
-    team = Team(prepared, tree, parallel=(settings.threads or os.cpu_count() or 1) > 1)
+    team = Team(prepared, tree, parallel=(settings.threads or _CORES) > 1)
     for _ in team.steps():
         if settings.must_stop():
             break
@@ -114,20 +116,22 @@ def _samples_of(trace: Mapping[str, Array] | None, problem: Problem, whitened: W
     """Return a trace as the search's samples, or None if it lacks some. A short one is padded."""
     if trace is None:
         return None
-    y, steps = np.zeros(len(whitened.gram.block)), np.arange(problem.steps + 1)
-    for output, name in enumerate(problem.system.outputs):
-        if whitened.place[output] >= 0:
-            if not np.size(trace.get(name, ())):
+    y, count = np.zeros(len(whitened.gram.block)), problem.steps + 1
+    for output, (name, place) in enumerate(
+        zip(problem.system.outputs, whitened.place.tolist(), strict=False)
+    ):
+        if place >= 0:
+            samples = np.asarray(trace.get(name, ())).ravel()
+            if not len(samples):
                 return None
-            y[whitened.place[output] + steps] = (
-                np.take(trace[name], steps, mode="clip") - whitened.nominal[:, output]
-            )
+            samples = samples if len(samples) == count else samples.take(range(count), mode="clip")
+            y[place : place + count] = samples - whitened.nominal[:, output]
     return y if np.isfinite(y).all() else None
 
 
 def _ceiling(problem: Problem, response: Response) -> float:
     """Return more than any run can cost. A QP that passes it is infeasible, however ill-conditioned."""
     size = np.maximum(-response.control_low, response.control_high)
-    if problem.Q is not None or not np.isfinite(size).all():
+    if problem.Q is not None or not math.isfinite(sum(size.tolist())):
         return math.inf
-    return float(1.001 * problem.steps * size @ np.abs(problem.control_weight) @ size + 1e-9)
+    return 1.001 * problem.steps * float(size.dot(np.abs(problem.control_weight)).dot(size)) + 1e-9

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from tbt_planner.solvers.compiled import entry, kernel
+from tbt_planner.solvers.compiled import entry, kernel, of_one_type
 from tbt_planner.solvers.graph import TRUE
 from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.branching import choose
@@ -27,7 +27,11 @@ _DIVE = 0.4
 _CALM = 16
 """After this many branches in which no lazy row or task was missed, they are checked once in as many."""
 
+_COOL = 0.5
+"""When the cutoff falls to this share, all rows are lazy again: it was dearer plans that missed them."""
 
+
+@of_one_type
 @entry
 def advance(state: State, frontier: Frontier, work: int) -> int:
     """Search on for about that much work. An empty frontier begins a new search."""
@@ -81,7 +85,7 @@ def _begin(state: State, frontier: Frontier) -> None:
     tally["root_trail"], tally["cold"], tally["root_tasks"], tally["root_guards"] = mark(choices)
     for i in range(tally["cold"]):
         state.lazy[i] = choices.held[i]
-    tally["hot"], tally["calm"], tally["last"] = 0, 0, NONE
+    tally["hot"], tally["calm"], tally["heated"], tally["last"] = 0, 0, tally["cutoff"], NONE
     tally["next"] = add_branch(frontier, 0.0, NONE, graph.root, NONE, store(frontier, ends))
 
 
@@ -132,6 +136,8 @@ def _enter(state: State, frontier: Frontier, branch: int) -> bool:
     own, jumped = frontier.branches[branch], state.tally["last"] == NONE
     if jumped:
         undo(choices, (tally["root_trail"], 0, tally["root_tasks"], tally["root_guards"]))
+        if tally["cutoff"] < _COOL * tally["heated"]:
+            tally["hot"], tally["calm"], tally["heated"] = 0, 0, tally["cutoff"]
         for row in state.lazy[: tally["hot"]]:
             hold(choices, row)
         for i in range(len(ends)):

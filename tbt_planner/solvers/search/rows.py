@@ -39,15 +39,27 @@ def tabulate(problem: Problem, graph: Graph, whitened: Whitened) -> Rows:
     """Return the rows of a problem."""
     polytope = problem.controls
     count = 2 * graph.first_gate + problem.steps * len(polytope.offsets)
-    widths = graph.spaces.start[1:] - graph.spaces.start[:-1]
-    terms = 2 * int(widths[graph.space[TRUE + 1 :]].sum() + count) + problem.steps * np.count_nonzero(
-        polytope.normals
+    terms = 2 * (_count_terms(graph.spaces.start, graph.space) + count)
+    terms += problem.steps * int(np.count_nonzero(polytope.normals))
+    rows = Rows(
+        start=np.empty(count, np.int32),
+        stop=np.empty(count, np.int32),
+        sample=np.zeros(terms, np.int32),
+        weight=np.zeros(terms),
+        need=np.empty(count),
+        length=np.empty(count),
+        blocks=np.zeros(count, np.int64),
     )
-    (start, stop), (need, length) = np.zeros((2, count), np.int32), np.zeros((2, count))
-    blocks = np.zeros(count, np.int64)
-    rows = Rows(start, stop, np.zeros(terms, np.int32), np.zeros(terms), need, length, blocks)
     _fill(rows, graph, whitened.gram, whitened.place, whitened.nominal, -polytope.normals, -polytope.offsets)
     return rows
+
+
+@entry
+def _count_terms(start: Ints, spaces: Ints) -> int:
+    count = 0
+    for space in spaces[TRUE + 1 :]:
+        count += start[space + 1] - start[space]
+    return count
 
 
 @entry
@@ -95,9 +107,14 @@ def product(rows: Rows, gram: Gram, one: int, other: int) -> float:
         sample, weight, block, products = rows.sample, rows.weight, gram.block, gram.products
         for i in range(rows.start[one], rows.stop[one]):
             own, offset = block[sample[i]], gram.product_row[sample[i]]
-            for j in range(rows.start[other], rows.stop[other]):
+            j, inner = rows.start[other], 0.0
+            while True:
                 if block[sample[j]] == own:
-                    total += weight[i] * weight[j] * products[offset + sample[j]]
+                    inner += weight[j] * products[offset + sample[j]]
+                j += 1
+                if j >= rows.stop[other]:
+                    break
+            total += weight[i] * inner
     return total
 
 

@@ -24,6 +24,7 @@ _TALLY = np.dtype(
         ("base", np.float64),  # what a plan costs beyond |w|², which the gap is a share of too
         ("unproved", np.float64),  # the least bound of a branch whose QP failed
         *((name, np.float64) for name in ("surrogate_need", "surrogate_length")),
+        ("heated", np.float64),  # the cutoff when no row was hot
         ("ignored", np.int64),  # the blocks whose rows count as met
         ("guided", np.int64),  # whether choices follow the guide, but for those of these blocks and steps:
         *((name, np.int64) for name in ("free", "free_from", "free_until")),
@@ -112,7 +113,7 @@ class Candidates(NamedTuple):
 class State(NamedTuple):
     """``here`` is the QP of the branch at hand, and ``trial`` that of one of its options.
 
-    ``lazy`` lists the rows that hold in every branch. Only the first ``hot`` of them have ever been missed,
+    ``lazy`` lists the rows that hold in every branch. Only the first ``hot`` of them have been missed,
     and only these are in the QP. ``need`` is each row's need when nothing is ignored.
     """
 

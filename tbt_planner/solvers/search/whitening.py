@@ -8,14 +8,13 @@ QP needs only the inner products of these gains.
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tbt_planner.errors import InputError
 from tbt_planner.model.problem import Problem
-from tbt_planner.solvers.compiled import Floats, Ints, Masks
+from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry
 from tbt_planner.solvers.response import Block, Response
 
 WORST_CONDITION = 3e3
@@ -36,13 +35,12 @@ class Gram(NamedTuple):
     samples: Ints
     variables: Ints
     product_row: Masks
-    products: Floats
     gain_row: Masks
+    products: Floats
     gains: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Whitened:
+class Whitened(NamedTuple):
     """A problem in w. The signals are the system's outputs and then its controls, whose last sample is 0."""
 
     gram: Gram
@@ -57,15 +55,14 @@ class Whitened:
 def whiten(problem: Problem, response: Response, read: Collection[int]) -> Whitened | None:
     """Return the problem in w, for the outputs in ``read``. Return None if the cost is singular."""
     steps, outputs = problem.steps, len(problem.system.outputs)
-    controls = np.zeros((steps + 1, problem.system.control_size))
-    place = np.full(outputs + controls.shape[1], -1, dtype=np.int32)
+    nominal = np.zeros((steps + 1, outputs + problem.system.control_size))
+    controls, place = nominal[:steps, outputs:], [-1] * nominal.shape[1]
     distinct: dict[tuple[object, ...], tuple[Floats, Floats, int, int]] = {}
-    samples, variables, product_rows, gain_rows = [0], [0], [], []
-    products_end = gains_end = 0
+    layout, samples_end, products_end, gains_end = [], 0, 0, 0
     for block in (block for block in response.blocks if block.controls):
         kept = [i for i, output in enumerate(block.outputs) if output in read]
-        r = problem.control_weight.take(block.controls, 0).take(block.controls, 1)
-        q = None if problem.Q is None else problem.Q.take(block.states, 0).take(block.states, 1)
+        r = _own(problem.control_weight, block.controls)
+        q = None if problem.Q is None else _own(problem.Q, block.states)
         key = (id(block.maps), *kept, r.tobytes(), None if q is None else q.tobytes())
         if key not in distinct:
             if (mix := _inverse_root(block, r, q)) is None:
@@ -76,14 +73,11 @@ def whiten(problem: Problem, response: Response, read: Collection[int]) -> White
         mix, gains, products_begin, gains_begin = distinct[key]
         if q is not None:
             slope = np.einsum("tn,tnk->k", response.free_states[:, block.states] @ q, block.maps.states)
-            controls[:steps, block.controls] = -(mix @ (slope @ mix)).reshape(steps, -1)
-        for i, signal in enumerate([block.outputs[i] for i in kept] + [outputs + u for u in block.controls]):
-            place[signal] = samples[-1] + i * (steps + 1)
-        local = np.arange(len(gains))
-        product_rows.append(local * len(gains) + (products_begin - samples[-1]))
-        gain_rows.append(local * len(mix) + (gains_begin - variables[-1]))
-        samples.append(samples[-1] + len(gains))
-        variables.append(variables[-1] + len(mix))
+            controls[:, block.controls] = -(mix @ (slope @ mix)).reshape(steps, -1)
+        for signal in [block.outputs[i] for i in kept] + [outputs + u for u in block.controls]:
+            place[signal] = samples_end
+            samples_end += steps + 1
+        layout.append((*gains.shape, products_begin, gains_begin))
     if products_end > MOST_GRAM_ENTRIES:
         raise InputError(
             f"the search would need {products_end * 8 / 1e6:,.0f} MB for this system's coupled signals; "
@@ -91,18 +85,43 @@ def whiten(problem: Problem, response: Response, read: Collection[int]) -> White
         )
     all_gains = [gains for _, gains, _, _ in distinct.values()]
     gram = Gram(
-        np.repeat(np.arange(len(samples) - 1, dtype=np.int32), [len(rows) for rows in gain_rows]),
-        np.array(samples, dtype=np.int32),
-        np.array(variables, dtype=np.int32),
-        np.concatenate(product_rows),
-        np.concatenate([(gains @ gains.T).ravel() for gains in all_gains]),
-        np.concatenate(gain_rows),
+        *_index(np.array(layout, dtype=np.int64), samples_end),
+        np.concatenate([gains.dot(gains.T).ravel() for gains in all_gains]),
         np.concatenate([gains.ravel() for gains in all_gains]),
     )
     if problem.Q is None:
-        return Whitened(gram, place, np.hstack((response.free, controls)), 0.0)
-    states, nominal = problem.system.roll_out(problem.initial_state, controls[:steps])
-    return Whitened(gram, place, np.hstack((nominal, controls)), problem.cost(states, controls[:steps]))
+        nominal[:, :outputs], base_cost = response.free, 0.0
+    else:
+        states, nominal[:, :outputs] = problem.system.roll_out(problem.initial_state, controls)
+        base_cost = problem.cost(states, controls)
+    return Whitened(gram, np.array(place, dtype=np.int32), nominal, base_cost)
+
+
+def _own(weight: Floats, members: list[int]) -> Floats:
+    """Return a block's part of R or Q. Its members are mostly neighbours, and then a slice is quicker."""
+    if members and members[-1] - members[0] < len(members):
+        return weight[members[0] : members[-1] + 1, members[0] : members[-1] + 1]
+    return weight.take(members, 0).take(members, 1)
+
+
+@entry
+def _index(layout: Masks, count: int) -> tuple[Ints, Ints, Ints, Masks, Masks]:
+    """Return the indices of ``Gram`` from each block's samples, variables, first product and first gain."""
+    block, product_row, gain_row = (
+        np.empty(count, np.int32),
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+    )
+    samples, variables = np.empty(len(layout) + 1, np.int32), np.empty(len(layout) + 1, np.int32)
+    samples[0] = variables[0] = 0
+    for own in range(len(layout)):
+        height, width = layout[own, 0], layout[own, 1]
+        for i in range(height):
+            block[samples[own] + i] = own
+            product_row[samples[own] + i] = layout[own, 2] + i * height - samples[own]
+            gain_row[samples[own] + i] = layout[own, 3] + i * width - variables[own]
+        samples[own + 1], variables[own + 1] = samples[own] + height, variables[own] + width
+    return block, samples, variables, product_row, gain_row
 
 
 def _hessian(block: Block, r: Floats, q: Floats | None) -> Floats:
@@ -118,7 +137,11 @@ def _hessian(block: Block, r: Floats, q: Floats | None) -> Floats:
 def _inverse_root(block: Block, r: Floats, q: Floats | None) -> Floats | None:
     """Return the lower triangular W with W'HW = I, or None if H is singular."""
     if q is None and r.shape == (1, 1):
-        return np.eye(block.maps.states.shape[2]) / np.sqrt(r[0, 0]) if r[0, 0] > 0 else None
+        if r.item() <= 0:
+            return None
+        mix = np.zeros((block.maps.states.shape[2],) * 2)
+        mix.ravel()[:: len(mix) + 1] = r.item() ** -0.5
+        return mix
     try:
         root = np.linalg.cholesky(_hessian(block, r, q)[::-1, ::-1]).T[::-1, ::-1]
     except np.linalg.LinAlgError:
@@ -130,6 +153,6 @@ def _inverse_root(block: Block, r: Floats, q: Floats | None) -> Floats | None:
 def _gains(block: Block, kept: list[int], mix: Floats) -> Floats:
     count, size = len(block.controls), len(mix)
     gains = np.zeros((len(kept) + count, len(block.maps.states), size))
-    gains[: len(kept)] = block.maps.outputs[kept] @ mix
+    gains[: len(kept)] = block.maps.outputs.take(kept, 0) @ mix
     gains[len(kept) :, :-1] = mix.reshape(-1, count, size).transpose(1, 0, 2)
     return gains.reshape(-1, size)
