@@ -1,0 +1,138 @@
+"""Each short cut of the search's loop against the same loop without it, and the loop against its source."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+from general_problems import general_problem
+from interpreted import interpret
+from random_fleets import random_fleet
+from random_formulas import ALL, random_problem
+from test_search import GOALS, case, close, proved_cost
+from test_search_limits import UTM, moved, through_a_gap
+
+from tbt_planner.model.problem import Problem
+from tbt_planner.model.system import LinearSystem, Polytope
+from tbt_planner.solvers import solve
+from tbt_planner.solvers.search import branching, loop, qp, surrogate, team, tree, windows
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # compiled code divides by zero in silence
+
+
+@pytest.fixture(scope="module")
+def missions():
+    """Problems with every kind of node, some badly scaled, each with the compiled search's cost."""
+    rngs = [np.random.default_rng(seed) for seed in range(60)]
+    problems = [random_problem(rng, 10, 3, GOALS if i % 2 else ALL) for i, rng in enumerate(rngs)]
+    fleets = [random_fleet(rng, robots=1 + i % 2, steps=12) for i, rng in enumerate(rngs)]
+    problems += fleets[:40] + [moved(fleet, 200, UTM) for fleet in fleets[40:]]
+    problems += [general_problem(seed, steps=7) for seed in range(30)] + [through_a_gap(0.01, UTM)]
+    return [(problem, proved_cost(problem)) for problem in problems]
+
+
+@pytest.fixture
+def source(missions, monkeypatch):
+    interpret(monkeypatch)
+    monkeypatch.setattr(team, "HEAD_START", math.inf)
+    return monkeypatch
+
+
+def counted(monkeypatch, module, name, replacement):
+    """Replace a function, and return the list that grows with each call."""
+    calls = []
+    monkeypatch.setattr(module, name, lambda *arguments: calls.append(name) or replacement(*arguments))
+    return calls
+
+
+def assert_same_costs(missions):
+    for index, (problem, cost) in enumerate(missions):
+        assert proved_cost(problem) == close(cost), index
+
+
+def test_surrogate_never_passes_the_qp_that_it_stands_for(missions, source):
+    shares = []
+
+    def least_cost(state, option):
+        bound = surrogate.least_cost(state, option)
+        if branching._try(state, option, True, math.inf) == qp.SOLVED:
+            shares.append(bound / state.trial.totals["cost"])
+        return bound
+
+    source.setattr(branching, "least_cost", least_cost)
+    assert_same_costs(missions)
+    assert len(shares) > 100 and 0.95 < max(shares) <= 1 + 1e-6
+
+
+def test_surrogate_loses_no_optimum(missions, source):
+    spared = counted(source, branching, "least_cost", lambda *_: 0.0)
+    assert_same_costs(missions)
+    assert len(spared) > 100
+
+
+def test_probes_of_an_options_own_rows_lose_no_optimum(missions, source):
+    def whole_qp(space, solution, _, y, cutoff):
+        solution.y[:] = y
+        return qp.minimise(space, solution, held[0], 0, cutoff)
+
+    def assume(state, option):
+        assumed(state, option)
+        held[:] = [state.choices.held[: state.choices.counts["held"]]]
+
+    held, assumed = [], branching.assume
+    source.setattr(branching, "assume", assume)
+    source.setattr(branching, "complete", lambda *_: qp.SOLVED)
+    probes = counted(source, branching, "take_in", whole_qp)
+    assert_same_costs(missions)
+    assert len(probes) > 1000
+
+
+def test_windows_from_one_goal_alone_keep_each_step_that_all_goals_allow(missions, source):
+    def narrow_by(state, event):
+        ends = state.windows.ends.copy()
+        possible = windows._follow_order(state, ends, True)
+        cached(state, event)
+        assert not possible or all(state.windows.ends[::2] <= ends[::2])
+        assert not possible or all(state.windows.ends[1::2] >= ends[1::2])
+        state.windows.ends[:] = ends
+        return possible
+
+    cached = windows._narrow_by
+    narrowed = counted(source, windows, "_narrow_by", narrow_by)
+    assert_same_costs(missions)
+    assert len(narrowed) > 100
+
+
+@pytest.mark.parametrize(("calm", "cool"), [(math.inf, 0.0), (3, 2.0)], ids=["never", "eagerly"])
+def test_putting_off_rows_and_tasks_loses_no_optimum(missions, source, calm, cool):
+    source.setattr(loop, "_CALM", calm)
+    source.setattr(loop, "_COOL", cool)
+    assert_same_costs(missions)
+
+
+def test_every_problem_gives_the_loop_the_same_types(monkeypatch):
+    """The loop does not look at them after its first call."""
+
+    def advance(state, frontier, work):
+        types.add((numba.typeof(state), numba.typeof(frontier)))
+        return compiled(state, frontier, work)
+
+    types, compiled = set(), tree.advance
+    monkeypatch.setattr(tree, "advance", advance)
+    for seed in range(40):
+        problem = general_problem(seed)
+        system, controls = problem.system, problem.controls
+        by_columns = [np.asfortranarray(matrix) for matrix in (system.A, system.B, system.C, system.D)]
+        turned = Problem(
+            system=LinearSystem(*by_columns, outputs=system.outputs),
+            initial_state=problem.initial_state.astype(np.float32)[::-1],
+            steps=np.int32(problem.steps),
+            formula=problem.formula,
+            controls=Polytope(np.asfortranarray(controls.normals), controls.offsets),
+            signals=problem.signals,
+            start=np.int8(problem.start),
+        )
+        solve(problem), solve(turned)
+    for name in ("ring_12", "ring_6", "patrol_8", "too_few_steps"):
+        solve(case(name), gap=0.5)
+    assert len(types) == 1
