@@ -49,13 +49,19 @@ def test_splitting_the_open_branches_loses_no_optimum(short_rounds, monkeypatch)
     assert len(splits) > 100
 
 
-@pytest.mark.parametrize("name", ["battery_low_50", "fleet_continuous"])
+@pytest.mark.parametrize("name", ["battery_low_50", "authors_fleet"])
 def test_halves_at_the_cap_on_memory_lose_no_optimum(name, short_rounds, monkeypatch):
+    def split_and_reach_the_cap(own, mate):
+        split(own, mate)
+        for half in (own, mate):
+            half._frontier = tree.enlarged(half._frontier, 0, 0, most_bytes=1)
+            frozen.append(half._frontier.sizes["frozen"])
+
+    frozen, split = [], tree.Tree.split
     monkeypatch.setattr(team, "ROUND", 200_000)
-    monkeypatch.setattr(tree, "MOST_BYTES", 1)
-    splits = spy_on(monkeypatch, tree.Tree, "split")
+    monkeypatch.setattr(tree.Tree, "split", split_and_reach_the_cap)
     assert proved_cost(case(name)) == close(OPTIMA[name]["cost"])
-    assert any(mate._frontier.sizes["frozen"] or own._frontier.sizes["frozen"] for own, mate in splits)
+    assert frozen and all(frozen)
 
 
 def test_regrouped_bounds_stay_under_the_optimum(monkeypatch):
