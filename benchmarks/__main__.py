@@ -13,7 +13,7 @@ def main() -> None:
     """Run the table that the command line names."""
     # Idle BLAS threads would spin on the search's second core. This must precede the import of numpy.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    from benchmarks import cases, control_loop, measuring, scaling, stlpy_peer
+    from benchmarks import cases, control_loop, measuring, replans, scaling, stlpy_peer
 
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("table", nargs="?", choices=TABLES, default="cases")
@@ -30,13 +30,12 @@ def main() -> None:
             stlpy_peer.main()
     elif options.table == "scaling":
         scaling.run(options.plot)
+    elif options.table == "replans":
+        replans.run(options.only or measuring.NAMES)
+    elif options.table == "limits":
+        control_loop.run_limits()
     else:
-        runs = {
-            "replans": control_loop.run_replans,
-            "limits": control_loop.run_limits,
-            "start-up": control_loop.run_start_up,
-        }
-        runs[options.table]()
+        control_loop.run_start_up()
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import daqp
 import numpy as np
@@ -11,11 +11,11 @@ import numpy as np
 from benchmarks.measuring import (
     case,
     duration,
-    fastest,
     in_fresh_process,
     peak_megabytes,
     print_head,
     print_row,
+    side_by_side,
     timed_plan,
 )
 from tbt_planner import InputError, Plan, Problem, SolverError, Status, solve, warm_up
@@ -25,6 +25,7 @@ from tbt_planner.solvers.response import respond
 from tbt_planner.solvers.search.plain import DenseQp
 
 SEARCH_CAP = 5.0
+BATCH = 20
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 
 
@@ -40,8 +41,8 @@ def _chosen(graph: Graph, shortfalls: list[float]) -> list[int]:
     return sorted(node for node in proof if TRUE < node < graph.first_gate)
 
 
-def floor_of(problem: Problem, plan: Plan) -> float:
-    """Return the time of one cold DAQP solve with the plan's logic fixed. Controls have simple bounds."""
+def floor_of(problem: Problem, plan: Plan) -> Callable[[], object]:
+    """Return ``BATCH`` cold DAQP solves with the plan's logic fixed. Controls have simple bounds."""
     response = respond(problem)
     graph = build_graph(problem, response)
     qp = DenseQp(problem, response, graph)
@@ -50,10 +51,9 @@ def floor_of(problem: Problem, plan: Plan) -> float:
     upper = np.concatenate((np.tile(response.control_high, problem.steps), upper[: len(chosen)]))
     lower = np.concatenate((np.tile(response.control_low, problem.steps), lower[: len(chosen)]))
     arguments = hessian, slope, rows[: len(chosen)].copy(), upper, lower, np.zeros(len(upper), np.intc)
-    answers, seconds = fastest(lambda: [daqp.solve(*arguments) for _ in range(20)], most=100)
-    if abs(qp.cost(answers[0][0]) - plan.cost) > 1e-4 * max(plan.cost, 1):
+    if abs(qp.cost(daqp.solve(*arguments)[0]) - plan.cost) > 1e-4 * max(plan.cost, 1):
         raise RuntimeError("the floor's QP does not give the plan")
-    return seconds / 20
+    return lambda: [daqp.solve(*arguments) for _ in range(BATCH)]
 
 
 def search(name: str) -> tuple[list[str], float, float | None]:
@@ -61,13 +61,18 @@ def search(name: str) -> tuple[list[str], float, float | None]:
     warm_up()
     mission = case(name)
     plan, seconds = timed_plan(mission, time_limit=SEARCH_CAP)
-    cells = [f"{plan.cost:.4f}" if plan.found else plan.status.value, duration(seconds)]
-    cells += [duration(timed_plan(mission, threads=1)[1]) if plan.status in PROVED else ""]
-    cells += [f"{plan.stats['qps']:,}", f"{peak_megabytes():.0f}"]
-    if plan.status is not Status.OPTIMAL:
-        cells[0] += f", gap {plan.gap:.0%}" if plan.found else ""
-        return [*cells, "", ""], seconds, np.inf if plan.status is Status.INFEASIBLE else None
-    floor = floor_of(mission.problem(), plan)
+    cost = f"{plan.cost:.4f}" if plan.found else plan.status.value
+    effort = [f"{plan.stats['qps']:,}", f"{peak_megabytes():.0f}"]
+    if plan.status not in PROVED:
+        cost += f", gap {plan.gap:.0%}" if plan.found else ""
+        return [cost, duration(seconds), "", *effort, "", ""], seconds, None
+    works = [lambda: solve(mission.problem()), lambda: solve(mission.problem(), threads=1)]
+    works += [floor_of(mission.problem(), plan)] if plan.found else []
+    seconds, alone, *floors = side_by_side(works)
+    cells = [cost, duration(seconds), duration(alone), *effort]
+    if not plan.found:
+        return [*cells, "", ""], seconds, np.inf
+    floor = floors[0] / BATCH
     return [*cells, duration(floor), f"{seconds / floor:,.0f}"], seconds, plan.cost
 
 

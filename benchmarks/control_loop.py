@@ -1,62 +1,16 @@
-"""What a control loop needs: quick replans, early plans for fleets, kept time limits, a quick start."""
+"""What a control loop needs: early plans for fleets, kept time limits, a quick start."""
 
 from __future__ import annotations
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
-
-import numpy as np
 
 from benchmarks import missions
-from benchmarks.measuring import case, duration, fastest, print_head, print_row, timed_plan
+from benchmarks.measuring import case, duration, print_head, print_row
 from tbt_planner import Mission, solve, warm_up
-from tbt_planner.execution.monitor import Monitor
-from tbt_planner.logic import formula as f
-
-PUSH = 0.01
-"""Metres, as one standard deviation on each axis."""
-
-REPLAN_GAP = 0.05
-
-
-def replans(name: str) -> list[str]:
-    """Drive a mission. After each step, push every robot a little and plan what remains."""
-    mission, rng = case(name), np.random.default_rng(0)
-    world = mission.world
-    plan, cold = timed_plan(mission)
-    monitor = Monitor(mission)
-    exact, within_gap, unguided = [], [], []
-    for left in range(mission.steps - 1, 0, -1):
-        monitor.update({signal: samples[0] for signal, samples in plan.trace.items()})
-        guess = {signal: samples[1:] for signal, samples in plan.trace.items()}
-        guards = [world.keep([clearance.sides for clearance in world.clearances()], left, 1)]
-        state = plan.states[1].copy()
-        state[::2] += rng.normal(0, PUSH, len(state) // 2)
-        problem = world.problem_of(f.And((monitor.remaining(), *guards, *world.limits(left, 1))), left)
-        if not solve(pushed := replace(problem, initial_state=state), guess=guess).found:
-            pushed = replace(problem, initial_state=plan.states[1])  # the push has lost a goal that was due
-        for times, options in ((within_gap, {"gap": REPLAN_GAP}), (unguided, {"guess": None}), (exact, {})):
-            plan, seconds = fastest(
-                lambda p=pushed, o={"guess": guess} | options: solve(replace(p), **o), most=3
-            )
-            times.append(seconds)
-    medians = [statistics.median(times) for times in (exact, within_gap, unguided)]
-    return [name, duration(cold), *(f"{duration(seconds)} ({seconds / cold:.2f})" for seconds in medians)]
-
-
-def run_replans() -> None:
-    """Print the median replan beside the cold solve."""
-    warm_up()
-    print_head(
-        "case", "cold", "median replan, proved", f"to a gap of {REPLAN_GAP:.0%}", "proved, with no guess"
-    )
-    for name in ("battery_low", "battery_low_100", "authors_fleet", "fleet_manhattan", "fleet_continuous"):
-        print_row(*replans(name))
 
 
 def run_limits() -> None:

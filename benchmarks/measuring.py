@@ -6,7 +6,7 @@ import json
 import multiprocessing
 import resource
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,6 +31,14 @@ def fastest(work: Callable[[], Result], *, patience: float = 1.0, most: int = 30
         result = work()
         times.append(time.perf_counter() - began)
     return result, min(times)
+
+
+def side_by_side(works: Sequence[Callable[[], object]], patience: float = 3.0) -> list[float]:
+    """Take turns for about ``patience`` seconds, so that slow spells hit all. Return each least time."""
+    rounds, stop = [], time.perf_counter() + patience
+    while len(rounds) < 3 or time.perf_counter() < stop:
+        rounds.append([fastest(work, patience=0.02)[1] for work in works])
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def timed_plan(mission: Mission, **options: Any) -> tuple[Plan, float]:
