@@ -29,6 +29,10 @@ def as_array(name: str, value: ArrayLike, shape: Sequence[int | None], *, per_st
         raise InputError(f"{name} must have the shape ({wanted}), found {array.shape}")
     if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"{name} must be finite, found NaN or infinity")
+    return _frozen(array)
+
+
+def _frozen(array: Array) -> Array:
     array.setflags(write=False)
     return array
 
@@ -65,9 +69,9 @@ class LinearSystem:
         b = as_array("B", B, (None, None), per_step=True)
         n, m = b.shape[-2:]
         a = as_array("A", A, (n, n), per_step=True)
-        c = as_array("C", np.eye(n) if C is None else C, (None, n), per_step=True)
+        c = _frozen(np.eye(n)) if C is None else as_array("C", C, (None, n), per_step=True)
         p = c.shape[-2]
-        d = as_array("D", np.zeros((p, m)) if D is None else D, (p, m), per_step=True)
+        d = _frozen(np.zeros((p, m))) if D is None else as_array("D", D, (p, m), per_step=True)
         outputs = [outputs] if isinstance(outputs, str) else outputs
         names = tuple(f"y{i}" for i in range(p)) if outputs is None else tuple(outputs)
         if min(n, m, p) == 0:

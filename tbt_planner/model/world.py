@@ -194,10 +194,11 @@ class World:
 
     def system(self) -> LinearSystem:
         """Return the paper's double integrator for each robot. The controls are each robot's ax and ay."""
-        dt, axes = self.time_step, np.arange(2 * len(self.robots))
-        A, B = np.eye(2 * len(axes)), np.zeros((2 * len(axes), len(axes)))
-        A[2 * axes, 2 * axes + 1] = dt
-        B[2 * axes, axes], B[2 * axes + 1, axes] = dt * dt / 2, dt
+        dt, axes = self.time_step, 2 * len(self.robots)
+        A, B = np.eye(2 * axes), np.zeros((2 * axes, axes))
+        for axis in range(axes):
+            position, velocity = 2 * axis, 2 * axis + 1
+            A[position, velocity], B[position, axis], B[velocity, axis] = dt, dt * dt / 2, dt
         return LinearSystem(
             A, B, outputs=[f"{robot.name}.{state}" for robot in self.robots for state in STATE]
         )

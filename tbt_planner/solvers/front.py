@@ -9,8 +9,6 @@ import time
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 
-import numpy as np
-
 from tbt_planner.errors import InputError, SolverError
 from tbt_planner.logic.evaluate import TOLERANCE, Evaluator
 from tbt_planner.logic.k3 import Trit
@@ -136,7 +134,7 @@ def _checked(problem: Problem, outcome: Outcome, solver: str, began: float) -> P
     states, outputs = problem.system.roll_out(problem.initial_state, controls)
     trace = problem.trace(outputs)
     evaluator = Evaluator(trace)
-    allowed = np.all(controls @ problem.controls.normals.T <= problem.controls.offsets + TOLERANCE)
+    allowed = (controls.dot(problem.controls.normals.T) <= problem.controls.offsets + TOLERANCE).all()
     if not allowed or evaluator.value(problem.goal, problem.start) is not Trit.TRUE:
         raise SolverError(f"the plan from {solver} failed the evaluator's check, so it is withheld")
     cost = problem.cost(states, controls)

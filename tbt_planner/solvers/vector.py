@@ -11,7 +11,7 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import imputils, types
+from numba.core import config, imputils, types
 from numba.core.types.misc import SliceType
 from numba.extending import lower_builtin, models, register_model
 
@@ -31,7 +31,9 @@ register_model(Vector)(models.ArrayModel)
 
 
 def is_vector(kind: Any) -> bool:
-    """Whether an array of this type can be read as a ``Vector``."""
+    """Whether an array of this type is read as a ``Vector``. None is while Numba checks every index."""
+    if getattr(config, "BOUNDSCHECK", False):
+        return False
     plain = isinstance(kind, types.Array) and (kind.ndim, kind.layout, kind.mutable) == (1, "C", True)
     return plain and isinstance(kind.dtype, types.Number | types.Boolean)
 

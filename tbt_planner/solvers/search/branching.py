@@ -49,6 +49,8 @@ def choose(state: State, kind: int, violated: int) -> int:
         tried += 1
         if count <= 1:
             break
+        if count == 2 and kind == GUARDS:  # another guard would seldom be better by the cost of its probe
+            wanted = 0
     return _rank(chosen, options, _independent_gain(state, tried, winner), state.tally["cutoff"])
 
 

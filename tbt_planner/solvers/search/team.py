@@ -54,7 +54,7 @@ class Team:
         """Work until finished, and yield at the start and after each round."""
         exact = self._exact
         yield
-        yield from exact.run(HEAD_START)
+        yield from exact.run(HEAD_START, ROUND)
         if exact.finished:
             return
         parts = find_parts(self._prepared)

@@ -98,11 +98,11 @@ class Tree:
             self._frontier = enlarged(self._frontier, len(state.probe.options), bases, MOST_BYTES)
         self.finished = ending == FINISHED
 
-    def run(self, work: float) -> Iterator[None]:
-        """Search until the end or for that much work, and yield after each slice."""
+    def run(self, work: float, at_once: float | None = None) -> Iterator[None]:
+        """Search until the end or for that much work, and yield after each slice, or as much ``at_once``."""
         stop = self.work + work
         while not self.finished and self.work < stop:
-            self.advance(min(stop - self.work + 1, SLICE))
+            self.advance(min(stop - self.work + 1, at_once or SLICE))
             yield
 
     def offer(self, cost: float, y: Floats, *, favoured: bool = False) -> bool:
@@ -186,6 +186,8 @@ class Tree:
     def lower_bound(self) -> float:
         """No plan costs less. It is the cutoff once the search has finished with every QP solved."""
         frontier, tally = self._frontier, self._tally
+        if self.finished:
+            return float(min(tally["cutoff"], tally["unproved"]))
         if not frontier.sizes["branches"]:
             return min(0.0, self.cutoff)
         diving = math.inf if tally["next"] == NONE else frontier.branches[tally["next"]]["bound"]
