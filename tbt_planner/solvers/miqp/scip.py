@@ -54,6 +54,8 @@ _DEFAULTS: Mapping[str, object] = {
     "separating/maxroundsroot": 10,
     "separating/maxrounds": 3,
     "presolving/maxrestarts": 0,
+    # SoPlex heeds neither the time limit nor an interrupt while it polishes, which can take minutes.
+    "lp/solutionpolishing": 0,
 }
 
 

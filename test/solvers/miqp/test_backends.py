@@ -52,6 +52,13 @@ def test_every_status_of_scip_has_a_meaning():
     assert statuses <= {*scip.SOLVED, *scip.NO_SOLUTION, *scip.STOPPED, *scip.UNTRUSTED}
 
 
+@pytest.mark.parametrize(("parameters", "polishing"), [({}, 0), ({"lp/solutionpolishing": 3}, 3)])
+def test_scip_polishes_its_lps_only_on_request_as_that_cannot_be_stopped(parameters, polishing):
+    model = pyscipopt.Model()
+    scip._set_parameters(model, Settings(parameters=parameters))
+    assert model.getParam("lp/solutionpolishing") == polishing
+
+
 @pytest.mark.parametrize(
     ("solver", "parameters", "status", "words"),
     [
