@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import daqp
 import numpy as np
@@ -97,11 +98,13 @@ def miqp(name: str, solver: str, encoding: str, cap: float, ours: float, cost: f
 
 def run(names: Sequence[str], cap: float) -> None:
     """Print the table. With a ``cap`` of 0 it leaves the MIQP solvers out."""
-    rivals = [*(("scip", encoding) for encoding in ENCODINGS), ("gurobi", "compact")] if cap else []
-    print_head(
-        "case", "cost", "search", "one thread", "QPs", "peak MB", "floor", "× floor", *map(", ".join, rivals)
-    )
+    scip = [("scip", encoding) for encoding in ENCODINGS] if cap else []
+    gurobi = [("gurobi", "compact")] if cap else []
+    rivals = map(", ".join, scip + gurobi)
+    print_head("case", "cost", "search", "one thread", "QPs", "peak MB", "floor", "× floor", *rivals)
     ours = [in_fresh_process(search, name) for name in names]
     for name, (cells, seconds, cost) in zip(names, ours, strict=True):
-        others = [in_fresh_process(miqp, name, *rival, cap, seconds, cost) for rival in rivals]
-        print_row(name, *cells, *others)
+        with ThreadPoolExecutor(2) as pool:  # SCIP uses one core, so its encodings run side by side
+            runs = [pool.submit(in_fresh_process, miqp, name, *rival, cap, seconds, cost) for rival in scip]
+        others = [in_fresh_process(miqp, name, *rival, cap, seconds, cost) for rival in gurobi]
+        print_row(name, *cells, *(done.result() for done in runs), *others)
