@@ -114,9 +114,9 @@ def test_a_selector_fails_when_all_its_children_have():
 
 @pytest.mark.parametrize("margin", [0.0, 0.05, 0.12])
 def test_plans_aim_the_tracking_margin_deeper_than_the_status_demands(margin):
-    rig = Rig(study(), tracking_margin=margin)
+    rig = Rig(study(), tracking_margin=margin, gap=0.0)  # a plan short of the optimum may go deeper
     planned = rig.to_step(0).trajectories["rover"].positions
-    assert rig.depth("A", planned).max() == pytest.approx(0.25 + margin, abs=0.03)
+    assert rig.depth("B", planned).max() == pytest.approx(0.25 + margin, abs=1e-4)
     assert min(rig.depth(goal, planned).max() for goal in "AB") >= 0.25 + margin - 1e-6
     assert max(rig.depth(obstacle, planned).max() for obstacle in ("O1", "O2")) <= -0.25 - margin + 1e-6
 
