@@ -5,18 +5,21 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import daqp
 import numpy as np
 
 from benchmarks.measuring import (
     case,
+    cold_plan,
     duration,
     in_fresh_process,
     peak_megabytes,
     print_head,
     print_row,
     side_by_side,
+    timed,
     timed_plan,
 )
 from tbt_planner import InputError, Plan, Problem, SolverError, Status, solve, warm_up
@@ -67,8 +70,8 @@ def search(name: str) -> tuple[list[str], float, float | None]:
     if plan.status not in PROVED:
         cost += f", gap {plan.gap:.0%}" if plan.found else ""
         return [cost, duration(seconds), "", *effort, "", ""], seconds, None
-    works = [lambda: solve(mission.problem()), lambda: solve(mission.problem(), threads=1)]
-    works += [floor_of(mission.problem(), plan)] if plan.found else []
+    works = [partial(cold_plan, mission), partial(cold_plan, mission, threads=1)]
+    works += [partial(timed, floor_of(case(name).problem(), plan))] if plan.found else []
     seconds, alone, *floors = side_by_side(works)
     cells = [cost, duration(seconds), duration(alone), *effort]
     if not plan.found:

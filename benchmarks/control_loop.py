@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import subprocess
 import sys
@@ -27,8 +28,9 @@ def run_limits() -> None:
         for limit in limits:
             longest = 0.0
             for _ in range(5):
+                unplanned = copy.deepcopy(mission)
                 began = time.perf_counter()
-                problem = mission.problem()
+                problem = unplanned.problem()
                 plan = solve(problem, time_limit=max(began + limit - time.perf_counter(), 0))
                 longest = max(longest, time.perf_counter() - began)
             found = (f"{plan.cost:.3f}", f"{plan.gap:.1%}") if plan.found else ("no plan", "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import multiprocessing
 import resource
@@ -15,6 +16,8 @@ from tbt_planner import Mission, Plan, load_mission, solve
 CASES = Path(__file__).parent.parent / "test" / "cases"
 NAMES = sorted(json.loads((CASES / "optima.json").read_text()))
 
+MOST_REPEATS = 30
+
 Result = TypeVar("Result")
 
 
@@ -23,27 +26,42 @@ def case(name: str) -> Mission:
     return load_mission(CASES / f"{name}.yaml")
 
 
-def fastest(work: Callable[[], Result], *, patience: float = 1.0, most: int = 30) -> tuple[Result, float]:
-    """Repeat some work for about ``patience`` seconds. Return its last result and its least time."""
+def timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    """Return some work's result and its time."""
+    began = time.perf_counter()
+    result = work()
+    return result, time.perf_counter() - began
+
+
+def cold_plan(mission: Mission, **options: Any) -> tuple[Plan, float]:
+    """Return the plan, and the time from the loaded mission to the checked plan.
+
+    It plans a copy. A mission that has been planned keeps things for a replan, so never pass one.
+    """
+    unplanned = copy.deepcopy(mission)
+    return timed(lambda: solve(unplanned.problem(), **options))
+
+
+def fastest(run: Callable[[], tuple[Result, float]], *, patience: float = 1.0) -> tuple[Result, float]:
+    """Repeat a run that times itself, for about ``patience`` seconds. Return its last result and least time."""
     times: list[float] = []
-    while not times or (len(times) < most and sum(times) < patience):
-        began = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - began)
+    while not times or (len(times) < MOST_REPEATS and sum(times) < patience):
+        result, seconds = run()
+        times.append(seconds)
     return result, min(times)
 
 
-def side_by_side(works: Sequence[Callable[[], object]], patience: float = 3.0) -> list[float]:
+def side_by_side(runs: Sequence[Callable[[], tuple[object, float]]], patience: float = 3.0) -> list[float]:
     """Take turns for about ``patience`` seconds, so that slow spells hit all. Return each least time."""
     rounds, stop = [], time.perf_counter() + patience
     while len(rounds) < 3 or time.perf_counter() < stop:
-        rounds.append([fastest(work, patience=0.02)[1] for work in works])
+        rounds.append([fastest(run, patience=0.02)[1] for run in runs])
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def timed_plan(mission: Mission, **options: Any) -> tuple[Plan, float]:
-    """Return the plan, and the time from the loaded mission to the checked plan."""
-    return fastest(lambda: solve(mission.problem(), **options))
+    """Return the fastest of some runs of ``cold_plan``."""
+    return fastest(lambda: cold_plan(mission, **options))
 
 
 def peak_megabytes() -> float:

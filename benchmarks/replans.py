@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from statistics import median
 from typing import Any
 
 import numpy as np
 
 from benchmarks.cases import SEARCH_CAP
-from benchmarks.measuring import case, duration, fastest, print_head, print_row, timed_plan
+from benchmarks.measuring import case, cold_plan, duration, print_head, print_row, timed
 from tbt_planner import Mission, Plan, Status, solve, warm_up
 from tbt_planner.execution.monitor import Monitor
 from tbt_planner.logic import formula as f
@@ -20,49 +21,50 @@ PUSH = 0.01
 """Metres, as one standard deviation on each axis."""
 
 GAP = 0.05
+PATIENCE = 3.0
+"""The seconds for which each case's runs are repeated."""
 
 
-def replan(mission: Mission, monitor: Monitor, left: int, state: Array, **options: Any) -> tuple[Plan, float]:
-    """Plan what remains. The time counts from the monitor's state to the checked plan."""
-    robots = tuple(
-        replace(robot, position=(x, y), velocity=(vx, vy))
-        for robot, (x, vx, y, vy) in zip(mission.world.robots, state.reshape(-1, 4).tolist(), strict=True)
-    )
-    world = replace(mission.world, robots=robots)
-
-    def work() -> Plan:
-        sides = [clearance.sides for clearance in world.clearances()]
-        guards = [world.keep(sides, left, 1)] if sides else []
-        rules = (monitor.remaining(), *guards, *world.limits(left, 1))
-        return solve(world.problem_of(f.And(rules), left), **options)
-
-    return fastest(work, most=5)
+def replan(mission: Mission, monitor: Monitor, left: int, state: Array, **options: Any) -> Plan:
+    """Plan what remains, from the monitor's state and the robots'."""
+    world = mission.world.moved(state.reshape(-1, 4).tolist(), {})
+    sides = [clearance.sides for clearance in world.clearances()]
+    guards = [world.keep(sides, left, 1)] if sides else []
+    rules = (monitor.remaining(), *guards, *world.limits(left, 1))
+    return solve(world.problem_of(f.And(rules), left), **options)
 
 
-def drive(mission: Mission, plan: Plan) -> tuple[list[float], list[float]]:
-    """After each step, push every robot a little and plan what remains.
+def drive(mission: Mission, count: int, **options: Any) -> list[float]:
+    """Plan a mission. After each of ``count`` steps, push every robot a little, and return each replan's time.
 
-    Return each replan's time, and the first one's to a gap and with no guess.
+    No replan is repeated, so each finds only what the steps before it have left.
     """
-    monitor, rng = Monitor(mission), np.random.default_rng(0)
-    times, others = [], []
-    for left in range(mission.steps - 1, 0, -1):
+    plan = solve(mission.problem())
+    monitor, rng, times = Monitor(mission), np.random.default_rng(0), []
+    for left in range(mission.steps - 1, mission.steps - 1 - count, -1):
         monitor.update({signal: samples[0] for signal, samples in plan.trace.items()})
-        guess = {signal: samples[1:] for signal, samples in plan.trace.items()}
-        pushed = plan.states[1].copy()
+        given = {"guess": {signal: samples[1:] for signal, samples in plan.trace.items()}, **options}
+        pushed, seconds = plan.states[1].copy(), 0.0
         pushed[::2] += rng.normal(0, PUSH, len(pushed) // 2)
         for state in (pushed, plan.states[1]):  # the push may lose a goal that is due
-            plan, seconds = replan(mission, monitor, left, state, guess=guess)
+            plan, own = timed(partial(replan, mission, monitor, left, state, **given))
+            seconds += own
             if plan.found:
                 break
-        if plan.status is not Status.OPTIMAL:
+        if plan.status is not Status.OPTIMAL and not (plan.found and "gap" in options):
             raise RuntimeError(f"a replan with {left} steps left is {plan.status.value}")
         times.append(seconds)
-        others = others or [
-            replan(mission, monitor, left, state, **options)[1]
-            for options in ({"guess": guess, "gap": GAP}, {})
-        ]
-    return times, others
+    return times
+
+
+def measure(name: str) -> list[float]:
+    """Return the least time of the cold solve, of the first replan in two other ways, and of each replan."""
+    rounds, stop = [], time.perf_counter() + PATIENCE
+    while len(rounds) < 3 or time.perf_counter() < stop:
+        cold = min(cold_plan(case(name))[1] for _ in range(3))
+        others = [*drive(case(name), 1, gap=GAP), *drive(case(name), 1, guess=None)]
+        rounds.append([cold, *others, *drive(mission := case(name), mission.steps - 1)])
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def run(names: Sequence[str]) -> None:
@@ -73,14 +75,12 @@ def run(names: Sequence[str]) -> None:
     )
     shares = []
     for name in names:
-        mission = case(name)
-        plan, cold = timed_plan(mission, time_limit=SEARCH_CAP)
-        if plan.status is Status.OPTIMAL:
-            times, others = drive(mission, plan)
+        if cold_plan(case(name), time_limit=SEARCH_CAP)[0].status is Status.OPTIMAL:
+            cold, to_gap, unguided, *times = measure(name)
             shares += [seconds / cold for seconds in times]
             cells = (
                 f"{duration(seconds)} ({seconds / cold:.2f})"
-                for seconds in (median(times), times[0], *others)
+                for seconds in (median(times), times[0], to_gap, unguided)
             )
             print_row(name, duration(cold), *cells)
     if shares:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tbt_planner.execution.inputs import signals_at
 from tbt_planner.execution.trajectory import Motion
 from tbt_planner.logic import formula as f
+from tbt_planner.model.clearance import Sides
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import STATE, World
-
-Sides = tuple[f.Formula, ...]
 
 _ESCAPE_SHARE = 0.5
 """The share of its acceleration that a robot is asked to spend on leaving a margin."""
@@ -50,7 +50,7 @@ def deepened(formula: f.Formula, metres: float, world: World) -> f.Formula:
         if (id(part), depth) not in done:
             if isinstance(part, f.Predicate):
                 length = math.hypot(*(weight for name, weight in part.terms if name in states))
-                done[id(part), depth] = replace(part, bound=part.bound + depth * length)
+                done[id(part), depth] = f.with_fields(part, bound=part.bound + depth * length)
             else:
                 below = -depth if isinstance(part, f.Not | f.Unproved) else depth
                 done[id(part), depth] = part.map(lambda operand: visit(operand, below))
@@ -65,17 +65,17 @@ def live_problem(world: World, tasks: f.Formula, steps: int, margins: Margins) -
     A robot that starts too close to something may get no closer, and has a few steps to leave.
     """
     state = signals_at({r.name: Motion(np.array(r.position), np.array(r.velocity)) for r in world.robots})
-    rules = [deepened(tasks, margins.tasks, world), *replace(world, workspace=None).limits(steps, begin=1)]
+    rules = [deepened(tasks, margins.tasks, world), *world.limits(steps, begin=1, workspace=False)]
     clear: list[Sides] = []
-    for exact in _clearances(world):
-        sides = tuple(deepened(side, margins.guards, world) for side in exact)
-        depth, seconds = min(_intrusion(world, side, state, margins.skid) for side in sides)
-        if depth <= 0:
+    headway = math.ceil(margins.headway / world.time_step)
+    for sides, planes, ahead in _aims(world, margins.guards, margins.headway):
+        if any(_intrusion(world, plane, state, margins.skid)[0] <= 0 for plane in planes):
             clear.append(sides)
-            rules += _headway(world, sides, margins.headway, steps)
+            rules += [f.Always(ahead, headway, steps)] if ahead is not None and 0 < headway <= steps else []
             continue
+        depth, seconds = min(_intrusion(world, plane, state, margins.skid) for plane in planes)
         out = min(math.ceil(seconds / world.time_step), steps)
-        loose = tuple(deepened(side, -depth - 10 * f.EPSILON, world) for side in sides)
+        loose = _deeper(sides, -depth - 10 * f.EPSILON, world)
         rules += [world.keep([loose], out), world.keep([sides], steps, out)]
     if clear:
         rules.append(world.keep(clear, steps))
@@ -86,25 +86,45 @@ def keeps_clear(world: World, start: Mapping[str, Motion], end: Mapping[str, Mot
     """Whether the arcs from ``start`` to ``end`` enter no margin, and go no deeper into any."""
     middle = {robot: motion.after(seconds / 2) for robot, motion in start.items()}
     points = [signals_at(motions) for motions in (start, middle, end)]
-    for sides in _clearances(world):
-        rooms = [[_HalfPlane.of(side).room(point) for point in points] for side in sides]
+    for aim in _aims(world, 0.0, 0.0):
+        rooms = [[plane.room(point) for point in points] for plane in aim.planes]
         if max(map(min, rooms)) < min(max(room[0] for room in rooms), 0.0):
             return False
     return True
 
 
-def _headway(world: World, sides: Sides, seconds: float, steps: int) -> list[f.Formula]:
-    """Return the rule that two robots stay apart if one stands while the other drives on for ``seconds``.
+class _Aim(NamedTuple):
+    """One clearance as a plan aims to keep it."""
+
+    sides: Sides
+    planes: list[_HalfPlane]
+    ahead: f.Formula | None
+
+
+def _aims(world: World, metres: float, headway: float) -> list[_Aim]:
+    """Return each clearance, that much deeper."""
+
+    def aim(exact: Sides) -> _Aim:
+        sides = _deeper(exact, metres, world)
+        planes = list(map(_HalfPlane.of, sides.planes))
+        return _Aim(sides, planes, _headway(planes, headway))
+
+    return world.derived(("aims", metres, headway), lambda: list(map(aim, _clearances(world))))
+
+
+def _deeper(sides: Sides, metres: float, world: World) -> Sides:
+    return Sides(tuple(deepened(plane, metres, world) for plane in sides.planes), sides.time_step)
+
+
+def _headway(planes: Sequence[_HalfPlane], seconds: float) -> f.Formula | None:
+    """Return the formula that two robots stay apart if one stands while the other drives on for ``seconds``.
 
     It takes that long to learn that a robot has fallen silent. A clearance of one robot needs no such rule.
     """
-    planes = [_HalfPlane.of(side) for side in sides]
     robots = dict.fromkeys(name[:-2] for name, _ in planes[0].normal)
-    begin = math.ceil(seconds / world.time_step)
-    if len(robots) < 2 or not 0 < begin <= steps:
-        return []
-    ways = (f.And(tuple(plane.ahead(robot, seconds) for robot in robots)) for plane in planes)
-    return [f.Always(f.Or(tuple(ways)), begin, steps)]
+    if len(robots) < 2:
+        return None
+    return f.Or(tuple(f.And(tuple(plane.ahead(robot, seconds) for robot in robots)) for plane in planes))
 
 
 @dataclass(frozen=True)
@@ -141,9 +161,10 @@ class _HalfPlane:
         return sum(abs(weight) * world.robot(name[:-2]).accel for name, weight in self.normal)
 
 
-def _intrusion(world: World, side: f.Formula, state: Mapping[str, float], skid: bool) -> tuple[float, float]:
+def _intrusion(
+    world: World, plane: _HalfPlane, state: Mapping[str, float], skid: bool
+) -> tuple[float, float]:
     """Return how deep past this side the robots must be let, and the seconds that they get to come back."""
-    plane = _HalfPlane.of(side)
     room, speed, authority = plane.room(state), plane.approach(state), plane.authority(world)
     # No control moves the first step's middle Bézier point.
     drift = speed * world.time_step / 2
@@ -159,9 +180,10 @@ def _clearances(world: World) -> list[Sides]:
     """Return groups of half-planes, of which one each must hold: for the guards, and for the workspace."""
     found = [clearance.sides for clearance in world.clearances()]
     if world.workspace is not None:
-        found += [
-            (f.at_least({f"{robot.name}.x": x, f"{robot.name}.y": y}, offset, margin=world.workspace.margin),)
+        walls = (
+            f.at_least({f"{robot.name}.x": x, f"{robot.name}.y": y}, offset, margin=world.workspace.margin)
             for robot in world.robots
             for x, y, offset in world.workspace.parts[0]
-        ]
+        )
+        found += [Sides((wall,), world.time_step) for wall in walls]
     return found

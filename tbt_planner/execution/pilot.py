@@ -17,7 +17,7 @@ from tbt_planner.execution.options import Options
 from tbt_planner.execution.planner import SOLVE_SHARE, Planner
 from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.replan import Answer, Request
-from tbt_planner.model.world import World
+from tbt_planner.model.world import STATE
 
 _LEAST_NOTICE = 0.4
 """The least part of a step that must be left for a plan to start at the next."""
@@ -203,10 +203,12 @@ class Pilot:
             )
         seconds = min(start - now if self._lead > 1 else math.inf, self._options.time_limit)
         first = {robot: path.at(start) for robot, path in lead_in.items()}
+        sample = signals_at(first) | dict(signals)
+        states = [[sample[f"{robot.name}.{state}"] for state in STATE] for robot in self._world.robots]
         request = Request(
             monitor=ahead,
-            world=_world_at(self._world, first, signals),
-            sample=signals_at(first) | dict(signals),
+            world=self._world.moved(states, signals),
+            sample=sample,
             longest=progress.longest,
             growth=max(progress.mission.steps // 4, 4),
             previous=self._previous,
@@ -293,17 +295,3 @@ class Pilot:
         if question.standing:
             self._progress.give_up(answer.hopeless)
             self.explain(now)
-
-
-def _world_at(world: World, motions: Motions, signals: Mapping[str, float]) -> World:
-    """Return the world with its robots and signals as given."""
-    robots = tuple(
-        replace(
-            robot,
-            position=tuple(motions[robot.name].position.tolist()),
-            velocity=tuple(motions[robot.name].velocity.tolist()),
-            battery=None if math.isnan(level := signals[f"{robot.name}.battery"]) else level,
-        )
-        for robot in world.robots
-    )
-    return replace(world, robots=robots, signals={name: signals[name] for name in world.signals})

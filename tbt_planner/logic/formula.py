@@ -59,10 +59,10 @@ class Formula:
                 stack += formula.operands[::-1]
 
 
-def _with(formula: Formula, **operands: object) -> Formula:
-    """Return a copy with other operands. It is several times quicker than ``dataclasses.replace``."""
+def with_fields(formula: Formula, **fields: object) -> Formula:
+    """Return a copy with other fields, unchecked. It is several times quicker than ``dataclasses.replace``."""
     copy = object.__new__(type(formula))
-    vars(copy).update(vars(formula), **operands)
+    vars(copy).update(vars(formula), **fields)
     return copy
 
 
@@ -138,7 +138,7 @@ class Unary(Formula):
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
         """Return this formula with its operand passed through ``change``."""
-        return _with(self, child=change(self.child))
+        return with_fields(self, child=change(self.child))
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ class Variadic(Formula):
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
         """Return this formula with each child passed through ``change``."""
-        return _with(self, children=tuple(map(change, self.children)))
+        return with_fields(self, children=tuple(map(change, self.children)))
 
 
 @dataclass(frozen=True)
@@ -244,7 +244,7 @@ class Until(Formula):
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
         """Return this formula with both operands passed through ``change``."""
-        return _with(self, hold=change(self.hold), goal=change(self.goal))
+        return with_fields(self, hold=change(self.hold), goal=change(self.goal))
 
 
 @dataclass(frozen=True)
@@ -317,6 +317,26 @@ def rewrite(formula: Formula, change: Callable[[Formula], Formula]) -> Formula:
         return done[id(part)]
 
     return visit(formula)
+
+
+def are_equal(one: Formula, other: Formula) -> bool:
+    """Whether ``one == other``. It compares a shared part once, and an identical one not at all."""
+    seen, pairs = set(), [(one, other)]
+    for left, right in pairs:
+        if left is right or (id(left), id(right)) in seen:
+            continue
+        seen.add((id(left), id(right)))
+        if type(left) is not type(right) or len(left.operands) != len(right.operands):
+            return False
+        theirs = vars(right)
+        for name, value in vars(left).items():
+            if name not in _OPERAND_FIELDS and value != theirs[name]:
+                return False
+        pairs += zip(left.operands, right.operands, strict=True)
+    return True
+
+
+_OPERAND_FIELDS = frozenset(("child", "children", "hold", "goal"))
 
 
 def predicates_of(formula: Formula) -> list[Predicate]:

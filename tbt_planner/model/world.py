@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -15,12 +15,15 @@ from tbt_planner.document.hints import likely, shortened
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.tree import Node, Op
+from tbt_planner.model.clearance import Clearance, Sides
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.region import Point, Region
 from tbt_planner.model.system import Array, LinearSystem, Polytope
 
 STATE = ("x", "vx", "y", "vy")
 """Each robot's states, in the paper's order. The signal's name is ``robot.x`` and so on."""
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,6 @@ class Separation:
 
     distance: float
     norm: Literal["l1", "linf"] = "l1"
-
-
-@dataclass(frozen=True)
-class Clearance:
-    """One thing to keep clear of: one robot from one convex obstacle, or two robots from each other.
-
-    It holds at a sample when one of ``sides`` is True there.
-    """
-
-    guard: Literal["avoid", "separation"]
-    robots: tuple[str, ...]
-    region: str | None
-    sides: tuple[f.Formula, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,61 +83,66 @@ class World:
     def inside(self, region: str, robot: str | None = None) -> f.Formula:
         """Return the formula that the robot is in the region."""
         area, name = self.region(region), self.robot(robot).name
-        if (region, name) not in self._insides:
-            self._insides[region, name] = area.contains(f"{name}.x", f"{name}.y")
-        return self._insides[region, name]
+        return self.derived(("inside", region, name), lambda: area.contains(f"{name}.x", f"{name}.y"))
+
+    def moved(self, states: Sequence[Sequence[float]], signals: Mapping[str, float]) -> World:
+        """Return this world later on, with each robot's ``STATE`` and any new readings of outside signals.
+
+        The two share all that is ``derived``, which is what makes a replan quick.
+        """
+        robots = []
+        for robot, (x, vx, y, vy) in zip(self.robots, states, strict=True):
+            level = signals.get(f"{robot.name}.battery", robot.battery)
+            battery = None if level is None or math.isnan(level) else level
+            robots.append(replace(robot, position=(x, y), velocity=(vx, vy), battery=battery))
+        readings = {name: signals.get(name, value) for name, value in self.signals.items()}
+        later = replace(self, robots=tuple(robots), signals=readings)
+        vars(later)["_derived"] = self._derived
+        return later
+
+    def derived(self, key: Hashable, make: Callable[[], Item]) -> Item:
+        """Return what ``make`` returned at the first call with this key. It must not read what can move."""
+        item: Item = self._derived[key] if key in self._derived else self._derived.setdefault(key, make())
+        return item
 
     @cached_property
-    def _insides(self) -> dict[tuple[str, str], f.Formula]:
-        """One formula for each region and robot, however many nodes name it."""
+    def _derived(self) -> dict[Hashable, Any]:
         return {}
 
-    def clearances(self) -> list[Clearance]:
+    def clearances(self) -> tuple[Clearance, ...]:
         """Return all that ``avoid`` and ``separation`` ask for."""
-        found = [
-            Clearance("avoid", (robot.name,), name, tuple(f.Not(facet) for facet in facets))
+        return self.derived("clearances", lambda: (*self._avoided(), *self._separated()))
+
+    def _avoided(self) -> list[Clearance]:
+        return [
+            Clearance("avoid", (robot.name,), name, Sides(tuple(map(f.Not, facets)), self.time_step))
             for name in self.avoid
             for robot in self.robots
             for facets in _facets(self.region(name), robot.name)
         ]
-        if self.separation is not None:
-            signs = ((1, 1), (-1, 1), (-1, -1), (1, -1)) if self.separation.norm == "l1" else _AXES
-            for a, b in itertools.combinations([robot.name for robot in self.robots], 2):
-                sides = tuple(
-                    f.at_least(
-                        {f"{a}.x": x, f"{b}.x": -x, f"{a}.y": y, f"{b}.y": -y}, self.separation.distance
-                    )
-                    for x, y in signs
-                )
-                found.append(Clearance("separation", (a, b), None, sides))
+
+    def _separated(self) -> list[Clearance]:
+        if self.separation is None:
+            return []
+        signs = ((1, 1), (-1, 1), (-1, -1), (1, -1)) if self.separation.norm == "l1" else _AXES
+        found = []
+        for a, b in itertools.combinations([robot.name for robot in self.robots], 2):
+            planes = tuple(
+                f.at_least({f"{a}.x": x, f"{b}.x": -x, f"{a}.y": y, f"{b}.y": -y}, self.separation.distance)
+                for x, y in signs
+            )
+            found.append(Clearance("separation", (a, b), None, Sides(planes, self.time_step)))
         return found
 
-    def over_step(self, side: f.Formula) -> f.Formula:
-        """Return the formula that a half-plane holds all along the step that starts here.
-
-        The step's parabola lies in the hull of its Bézier control points p[t], p[t] + v[t]·dt/2 and p[t+1].
-        """
-
-        def at_middle(part: f.Formula) -> f.Formula:
-            if not isinstance(part, f.Predicate):
-                return part.map(at_middle)
-            speeds = tuple(
-                (f"{name[:-1]}v{name[-1]}", weight * self.time_step / 2) for name, weight in part.terms
-            )
-            return f.Predicate(part.terms + speeds, part.bound, part.margin)
-
-        return f.And((f.Always(side, 0, 1), at_middle(side)))
-
-    def keep(self, alternatives: Sequence[Sequence[f.Formula]], steps: int, begin: int = 0) -> f.Formula:
+    def keep(self, groups: Sequence[Sides], steps: int, begin: int = 0) -> f.Formula:
         """Return the formula that one half-plane of each group holds from step ``begin`` to ``steps``."""
         if self.safety == "sampled" or begin == steps:
-            return f.Always(f.And(tuple(f.Or(tuple(sides)) for sides in alternatives)), begin, steps)
-        arcs = tuple(f.Or(tuple(self.over_step(side) for side in sides)) for sides in alternatives)
-        return f.Always(f.And(arcs), begin, steps - 1)
+            return f.Always(f.And(tuple([sides.at_sample for sides in groups])), begin, steps)
+        return f.Always(f.And(tuple([sides.over_step for sides in groups])), begin, steps - 1)
 
     def root(self, tree: Node, steps: int) -> Node:
         """Return the user's tree in parallel with the guards, or the tree alone if there is no guard."""
-        groups: dict[str, list[tuple[f.Formula, ...]]] = {}
+        groups: dict[str, list[Sides]] = {}
         for clearance in self.clearances():
             groups.setdefault(clearance.guard, []).append(clearance.sides)
         guards = [
@@ -159,18 +154,25 @@ class World:
             else tree
         )
 
-    def limits(self, steps: int, begin: int = 0) -> list[f.Formula]:
+    def limits(self, steps: int, begin: int = 0, *, workspace: bool = True) -> list[f.Formula]:
         """Return the rules of the workspace and the speed limits from step ``begin``, and of the end."""
         rules: list[f.Formula] = []
-        for robot in self.robots:
-            if self.workspace is not None:
-                (sides,) = _facets(self.workspace, robot.name)
-                rules.append(self.keep([[side] for side in sides], steps, begin))
-            if robot.speed is not None:
-                rules.append(f.Always(_no_faster(robot.name, robot.speed), begin, steps))
-            if self.end_at_rest:
-                rules.append(f.Always(_no_faster(robot.name, 0.0), steps, steps))
+        for walls, slow, at_rest in self.derived("limits", lambda: list(map(self._limits_of, self.robots))):
+            if walls and workspace:
+                rules.append(self.keep(walls, steps, begin))
+            if slow is not None:
+                rules.append(f.Always(slow, begin, steps))
+            if at_rest is not None:
+                rules.append(f.Always(at_rest, steps, steps))
         return rules
+
+    def _limits_of(self, robot: Robot) -> tuple[list[Sides], f.Formula | None, f.Formula | None]:
+        (walls,) = [()] if self.workspace is None else _facets(self.workspace, robot.name)
+        return (
+            [Sides((wall,), self.time_step) for wall in walls],
+            None if robot.speed is None else _no_faster(robot.name, robot.speed),
+            _no_faster(robot.name, 0.0) if self.end_at_rest else None,
+        )
 
     def problem(self, tree: Node, steps: int) -> Problem:
         """Return the problem of doing ``tree`` in ``steps`` steps, with every guard and limit."""
@@ -179,21 +181,29 @@ class World:
 
     def problem_of(self, formula: f.Formula, steps: int, tree: Node | None = None) -> Problem:
         """Return the problem of making this fleet satisfy exactly ``formula``, within its accelerations."""
-        accel = np.array([robot.accel for robot in self.robots for _ in "xy"])
         batteries = {f"{r.name}.battery": math.nan if r.battery is None else r.battery for r in self.robots}
-        state = [(r.position[0], r.velocity[0], r.position[1], r.velocity[1]) for r in self.robots]
+        state = [
+            value for r in self.robots for axis in (0, 1) for value in (r.position[axis], r.velocity[axis])
+        ]
         return Problem(
             system=self.system(),
-            initial_state=np.ravel(state),
+            initial_state=np.array(state),
             steps=steps,
             formula=formula,
-            controls=Polytope.box(-accel, accel),
+            controls=self.derived("controls", self._controls),
             signals={**batteries, **self.signals},
             tree=tree,
         )
 
+    def _controls(self) -> Polytope:
+        accel = np.array([robot.accel for robot in self.robots for _ in "xy"])
+        return Polytope.box(-accel, accel)
+
     def system(self) -> LinearSystem:
         """Return the paper's double integrator for each robot. The controls are each robot's ax and ay."""
+        return self.derived("system", self._system)
+
+    def _system(self) -> LinearSystem:
         dt, axes = self.time_step, 2 * len(self.robots)
         A, B = np.eye(2 * axes), np.zeros((2 * axes, axes))
         for axis in range(axes):

@@ -18,7 +18,8 @@ from tbt_planner.execution.monitor.progression import Instant, Sample
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.system import Array
-from tbt_planner.model.world import Clearance, World
+from tbt_planner.model.clearance import Clearance
+from tbt_planner.model.world import World
 
 _SURELY = 1e-6
 """A side that is cleared by this many metres is True whatever the rounding."""
@@ -48,7 +49,7 @@ class Guards:
         self._clearances = world.clearances()
         self._names = [f"{robot.name}.{axis}" for robot in world.robots for axis in "xy"]
         self._speeds = [f"{robot.name}.v{axis}" for robot in world.robots for axis in "xy"]
-        sides = [_half_plane(side) for clearance in self._clearances for side in clearance.sides]
+        sides = [_half_plane(side) for clearance in self._clearances for side in clearance.sides.planes]
         column = {name: index for index, name in enumerate(self._names)}
         self._normals = np.zeros((len(sides), len(column)))
         for row, side in enumerate(sides):
@@ -56,7 +57,7 @@ class Guards:
                 self._normals[row, column[name]] = weight
         self._bounds = np.array([side.bound for side in sides])
         self._margins = np.array([side.margin for side in sides])
-        self._rows = np.cumsum([0, *(len(clearance.sides) for clearance in self._clearances)])
+        self._rows = np.cumsum([0, *(len(clearance.sides.planes) for clearance in self._clearances)])
         self.breaches: dict[str, Breach] = {}
         self.unseen: dict[str, int] = {}
         self.position = self.velocity = np.full(len(column), math.nan)
@@ -110,7 +111,7 @@ class Guards:
             a, b, c = depth[:, row]
             for level in {self._margins[row], -self._margins[row]}:
                 cuts.update(s for s in _roots(a - 2 * b + c, 2 * (b - a), a - level) if 0 < s < 1)
-        clear = f.Or(clearance.sides)
+        clear = clearance.sides.at_sample
         for s in (1.0, *((low + high) / 2 for low, high in itertools.pairwise(sorted(cuts)))):
             point = arc[2] + (1 - s) ** 2 * (arc[0] - arc[2]) + 2 * s * (1 - s) * (arc[1] - arc[2])
             at = dict(zip(self._names, point.tolist(), strict=True))

@@ -112,5 +112,5 @@ def _clearance(world: World, guard: str, trace: Mapping[str, Array]) -> float | 
                 start, moved = points[:-1, None], np.diff(points)[:, None]
                 bend = np.nan_to_num(speeds[:-1, None] * world.time_step - moved)
                 path[f"{robot.name}.{axis}"] = np.append(start + moved * s + bend * s * (1 - s), points[-1])
-    clear = f.And(tuple(f.Or(c.sides) for c in world.clearances() if c.guard == guard))
+    clear = f.And(tuple(c.sides.at_sample for c in world.clearances() if c.guard == guard))
     return _so_far(*robustness(f.Always(clear), path))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,8 @@ import numpy as np
 from tbt_planner.errors import InputError
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Flags, Floats, Ints
-from tbt_planner.solvers.graph.events import pin_name, with_landmarks
-from tbt_planner.solvers.graph.expansion import TRUE, HalfSpaces, Nodes, Program, compact, expand, mark_wanted
-from tbt_planner.solvers.graph.layers import Layers
-from tbt_planner.solvers.graph.lowering import lower
-from tbt_planner.solvers.graph.traits import Traits
+from tbt_planner.solvers.graph.expansion import TRUE, HalfSpaces, Nodes, compact, expand, mark_wanted
+from tbt_planner.solvers.graph.template import template_of
 from tbt_planner.solvers.response import Response
 
 MOST_INPUTS = 1_000_000_000
@@ -60,26 +56,16 @@ def build_graph(problem: Problem, response: Response, *, pinned: bool = False) -
 
     If it is ``pinned``, it has events, and that statement takes each pin to be true.
     """
-    layers = Layers(problem.steps)
-    fixed = {
-        name
-        for name, samples in problem.signals.items()
-        if isinstance(samples, float) or not np.ndim(samples)
-    }
-    traits = Traits(problem.steps, fixed)
-    formulas = with_landmarks(problem.goal, traits) if pinned else [problem.goal]
-    pins = [pin_name(event) for event in range(len(formulas) - 1)]
-    tops = np.array(lower(formulas, problem.start, layers, traits), dtype=np.int32)
-    program, spaces = _program(layers), _half_spaces(layers, [*problem.signals, *pins], problem)
+    program, spaces, tops = template_of(problem, pinned=pinned)
     outputs = response.low.shape[1]
     first_pin = outputs + len(problem.signals)
-    low, high = limits = np.empty((2, problem.steps + 1, first_pin + len(pins)))
+    low, high = limits = np.empty((2, problem.steps + 1, first_pin + len(tops) - 1))
     for column, samples in enumerate(problem.signals.values(), outputs):
         limits[:, :, column] = samples
     low[:, :outputs], high[:, :outputs] = response.low, response.high
     low[:, first_pin:], high[:, first_pin:] = -1.0, 1.0
 
-    cells = np.empty((len(layers.entries), problem.steps + 2), dtype=np.int32)
+    cells = np.empty((len(program.operation), problem.steps + 2), dtype=np.int32)
     count, most_inputs = mark_wanted(program, cells, tops, problem.start)
     if most_inputs > MOST_INPUTS:
         raise InputError(
@@ -96,27 +82,3 @@ def _new_nodes(size: int, most_inputs: int) -> Nodes:
     ints = np.zeros((5, size), np.int32)
     inputs, table = np.empty(most_inputs, np.int32), np.zeros(2 * size + 1, np.int32)
     return Nodes(ints[0], ints[1], inputs, ints[2], ints[3], np.zeros(size), ints[4], table)
-
-
-def _program(layers: Layers) -> Program:
-    operations, arguments, operands = zip(*layers.entries, strict=True)
-    return Program(
-        np.array(operations, dtype=np.int32),
-        np.array(arguments, dtype=np.int32),
-        np.array([0, *accumulate(map(len, operands))], dtype=np.int32),
-        np.fromiter(chain.from_iterable(chain.from_iterable(operands)), np.int32).reshape(-1, 3),
-    )
-
-
-def _half_spaces(layers: Layers, outside: list[str], problem: Problem) -> HalfSpaces:
-    index = {name: i for i, name in enumerate((*problem.system.outputs, *outside))}
-    terms, bounds, strict, unread = zip(*layers.half_spaces, strict=True) if layers.half_spaces else [()] * 4
-    return HalfSpaces(
-        np.array([0, *accumulate(map(len, terms))], dtype=np.int32),
-        np.array([index[name] for own in terms for name, _ in own], dtype=np.int32),
-        np.array([weight for own in terms for _, weight in own], dtype=float),
-        np.array(bounds, dtype=float),
-        np.array(strict, dtype=bool),
-        np.array(unread, dtype=bool),
-        len(problem.system.outputs),
-    )

@@ -35,11 +35,24 @@ class HalfSpace(NamedTuple):
         return HalfSpace(terms, -self.bound, not self.strict, not self.unread)
 
 
-class Layers:
-    """A growing list of layers. Equal layers are stored once, and each reads only earlier ones."""
+def check_size(layers: int, steps: int) -> None:
+    """Raise InputError if that many layers are too many for the steps."""
+    if layers * steps > MOST_CELLS:
+        raise InputError(
+            f"the formula is too large for {steps} steps: it needs over {MOST_CELLS:,} gates. "
+            "Use fewer steps, or fewer deadlines and negations around sequences"
+        )
 
-    def __init__(self, steps: int) -> None:
+
+class Layers:
+    """A growing list of layers. Equal layers are stored once, and each reads only earlier ones.
+
+    They are for ``width`` steps. ``steps`` is the number that stands for T in them: see ``stretching.py``.
+    """
+
+    def __init__(self, width: int, steps: int) -> None:
         self.steps = steps
+        self._width = width
         self.entries: list[tuple[int, int, tuple[Operand, ...]]] = []
         """Each layer's operation, its argument and its operands."""
         self.half_spaces: list[HalfSpace] = []
@@ -55,11 +68,7 @@ class Layers:
         return layer
 
     def _append(self, entry: tuple[int, int, tuple[Operand, ...]]) -> None:
-        if len(self.entries) * self.steps > MOST_CELLS:
-            raise InputError(
-                f"the formula is too large for {self.steps} steps: it needs over {MOST_CELLS:,} gates. "
-                "Use fewer steps, or fewer deadlines and negations around sequences"
-            )
+        check_size(len(self.entries), self._width)
         self.entries.append(entry)
 
     def literal(self, half_space: HalfSpace) -> Layer:
