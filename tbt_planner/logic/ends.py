@@ -30,6 +30,8 @@ class Ends:
 
 def sequence(children: Sequence[Ends]) -> Ends:
     """Each child starts the step after the one before it has succeeded. The first failure ends it all."""
+    if len(children) == 1:
+        return children[0]
     punctual = max((i for i, child in enumerate(children) if not child.patient), default=-1)
     before = [_just(child.succeeded) if i < punctual else child.succeeded for i, child in enumerate(children)]
     failed = _any(_then(*before[:i], child.failed) for i, child in enumerate(children) if _can(child.failed))

@@ -307,13 +307,18 @@ class Unproved(Unary):
     lag: int = 0
 
 
-def rewrite(formula: Formula, change: Callable[[Formula], Formula]) -> Formula:
-    """Pass every subformula through ``change``, from the leaves up. Shared objects stay shared."""
+def rewrite(
+    formula: Formula, change: Callable[[Formula], Formula], *, but: tuple[type[Formula], ...] = ()
+) -> Formula:
+    """Pass every subformula through ``change``, from the leaves up, ``but`` none inside these operators.
+
+    Shared objects stay shared.
+    """
     done: dict[int, Formula] = {}
 
     def visit(part: Formula) -> Formula:
         if id(part) not in done:
-            done[id(part)] = change(part.map(visit))
+            done[id(part)] = change(part if isinstance(part, but) else part.map(visit))
         return done[id(part)]
 
     return visit(formula)

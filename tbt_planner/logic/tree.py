@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -173,6 +173,16 @@ class Node:
             for index, child in enumerate(checked)
             if child.condition is not None and not child.all_steady
         ]
+
+    def from_child(self, index: int) -> Node:
+        """Return this node without the children before that one. Each replan gets the same object."""
+        if index not in self._tails:
+            self._tails[index] = replace(self, children=self.children[index:])
+        return self._tails[index]
+
+    @cached_property
+    def _tails(self) -> dict[int, Node]:
+        return {}
 
     def walk(self) -> Iterator[tuple[int, int | None, Node]]:
         """Yield each node's id, its parent's id and the node, depth first. Ids count from 0."""

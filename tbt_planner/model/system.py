@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import cycle, pairwise
 
 import numpy as np
@@ -154,6 +155,11 @@ class Polytope:
 
     def bounding_box(self) -> tuple[Array, Array]:
         """Return a box around the set, infinite where it is unbounded, and tight unless it is empty."""
+        low, high = self._box
+        return low.copy(), high.copy()
+
+    @cached_property
+    def _box(self) -> tuple[Array, Array]:
         size = self.normals.shape[1]
         least, most = [-np.inf] * size, [np.inf] * size
         rows, axes = (indices.tolist() for indices in self.normals.nonzero())

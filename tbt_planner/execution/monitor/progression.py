@@ -35,10 +35,11 @@ def with_horizon(formula: f.Formula, steps: int) -> f.Formula:
 
     def close(part: f.Formula) -> f.Formula:
         if isinstance(part, ToHorizon) and isinstance(part.child, f.Windowed | f.Until):
-            return replace(part.child, end=max(steps, part.child.begin))
+            return f.with_fields(part.child, end=max(steps, part.child.begin))
         return part
 
-    return f.rewrite(formula, close)
+    # Only a window that began at step 0 has one. So there is none inside a window, whose operand is yet to begin.
+    return f.rewrite(formula, close, but=(f.Windowed, f.Until))
 
 
 class Instant:

@@ -16,7 +16,7 @@ from tbt_planner.execution.monitor.simplify import all_of, any_of, negation
 from tbt_planner.logic import ends
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.ends import Ends
-from tbt_planner.logic.shapes import can_fail, is_final, is_patient
+from tbt_planner.logic.shapes import is_final, is_patient
 from tbt_planner.logic.tree import Node, Op
 
 
@@ -115,9 +115,11 @@ class Remaining:
         if before and left is not None and isinstance(leaf, f.Eventually):
             resumed = ends.sequence([*before, Ends(f.Eventually(leaf.child), f.FALSE, patient=True)])
             return ends.deadline(resumed, max(left + (_span(leaf.child) or 0), 0))
+        slot = run.slot
         rest = leaf if run.rest is None else with_horizon(run.rest, self._horizon - self._step)
-        closes = can_fail(leaf) or (run.start == 0 and is_final(leaf) and not run.slot.failure_counts)
-        succeeded = rest if is_final(rest) else f.AnyHorizon(rest)
+        closes = run.node.ends.failed is not f.FALSE or (run.start == 0 and slot.is_final and not slot.failure_counts)
+        # What is left of a final formula is final too.
+        succeeded = rest if slot.is_final or is_final(rest) else f.AnyHorizon(rest)
         own = Ends(succeeded, negation(rest) if closes else f.FALSE, run.node.ends.patient)
         return ends.sequence([*before, own])
 
@@ -127,8 +129,8 @@ class Remaining:
         for child in run.children[: begun + 1]:
             if not child.succeeded:
                 parts = [self.ends(child, parts)]
-        if later := node.children[begun + 1 :]:
-            parts.append(replace(node, children=later).ends)
+        if begun + 1 < len(node.children):
+            parts.append(node.from_child(begun + 1).ends)
         whole = ends.sequence(parts)
         rechecked = () if node.memory else node.children[:-1][: begun + 1]
         held = [c.condition for c in rechecked if c.condition is not None and not c.all_steady]
@@ -170,7 +172,9 @@ class Remaining:
 
 
 def _is_fresh(run: Run) -> bool:
-    return all(part.start is None and not part.count for part in run.walk())
+    if run.start is not None or run.count:
+        return False
+    return all(map(_is_fresh, run.children)) and all(map(_is_fresh, run.early.values()))
 
 
 def _on_the_clock(run: Run) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.shapes import is_instant
+from tbt_planner.logic.shapes import is_final, is_instant
 from tbt_planner.logic.tree import Node, Op
 
 
@@ -18,6 +18,7 @@ class Slot:
     Attributes:
         id: its number, depth first.
         is_condition: it is a leaf that one sample decides.
+        is_final: no later sample can change a True or a False of its ``leaf``.
         may_wait: the tree's formula lets it start at any later step, so a later try still proves it.
         failure_counts: a node above it would do more with its failure than fail too. The horizon's end is
             then no failure, as the tree's formula does not count it as one.
@@ -27,6 +28,7 @@ class Slot:
     node: Node
     children: tuple[Slot, ...]
     is_condition: bool
+    is_final: bool
     may_wait: bool
     failure_counts: bool
 
@@ -47,7 +49,7 @@ class Slot:
             )
             next_id = children[-1].last_id + 1
         untimed = node.op is Op.LEAF and is_instant(node.leaf)
-        return cls(first_id, node, tuple(children), untimed, may_wait, failure_counts)
+        return cls(first_id, node, tuple(children), untimed, is_final(node.leaf), may_wait, failure_counts)
 
     @property
     def last_id(self) -> int:
