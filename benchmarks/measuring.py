@@ -43,7 +43,7 @@ def cold_plan(mission: Mission, **options: Any) -> tuple[Plan, float]:
 
 
 def fastest(run: Callable[[], tuple[Result, float]], *, patience: float = 1.0) -> tuple[Result, float]:
-    """Repeat a run that times itself, for about ``patience`` seconds. Return its last result and least time."""
+    """Repeat a run that times itself for about ``patience`` s. Return its last result and least time."""
     times: list[float] = []
     while not times or (len(times) < MOST_REPEATS and sum(times) < patience):
         result, seconds = run()

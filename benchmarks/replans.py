@@ -35,7 +35,7 @@ def replan(mission: Mission, monitor: Monitor, left: int, state: Array, **option
 
 
 def drive(mission: Mission, count: int, **options: Any) -> list[float]:
-    """Plan a mission. After each of ``count`` steps, push every robot a little, and return each replan's time.
+    """Plan a mission. After each of ``count`` steps, push every robot a little. Return each replan's time.
 
     No replan is repeated, so each finds only what the steps before it have left.
     """

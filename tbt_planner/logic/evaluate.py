@@ -51,11 +51,10 @@ class Evaluator:
             raise InputError("a trace needs signals with the same number of samples, at least one")
         self.last: int = shape[0] - 1
         self._window = self.last if window is None else window
-        steps = np.arange(self.last + 1)
-        self._elapsed = steps[None, :] - steps[:, None]
-        self._begun: Table = (self._elapsed >= 0).view(np.int8)
+        self._steps = np.arange(self.last + 1)
+        self._begun: Table = (self._steps >= self._steps[:, None]).view(np.int8)
         self._rows = {name: row for row, name in enumerate(trace)}
-        self._samples = np.array([*signals, np.ones(shape)])  # the last row carries the predicates' bounds
+        self._samples = np.array([*signals, self._begun[0]])  # the last row, of ones, carries the bounds
         self._sizes = np.fmax.reduce(np.abs(self._samples), axis=1, initial=0.0)
         self._sizes[-1] = 0.0
         self._tables: dict[int, Table] = {}
@@ -144,17 +143,18 @@ class Evaluator:
 
     def _beyond_the_paper(self, formula: f.Formula, low: int) -> Table:
         """Compute the operators that give py_trees' decorators their meaning."""
+        elapsed = self._steps - self._steps[:, None]
         match formula:
             case f.Deadline(child, steps):
                 z = self._table(child, 0)
                 met = np.zeros(self.last + 1, dtype=bool)
                 met[: max(self.last + 1 - steps, 0)] = np.diagonal(z, min(steps, self.last + 1)) == 1
-                z = np.where(self._elapsed < steps, z, np.where(met, 1, -1)[:, None])
+                z = np.where(elapsed < steps, z, np.where(met, 1, -1)[:, None])
             case f.Throughout(child):
                 z = np.where(self._begun, self._table(child, 0), 1)
                 z = np.minimum.accumulate(z[::-1], axis=0)[::-1]
             case f.AnyHorizon(child, least):
-                z = np.maximum.accumulate(np.where(self._elapsed >= least, self._table(child, 0), -1), axis=1)
+                z = np.maximum.accumulate(np.where(elapsed >= least, self._table(child, 0), -1), axis=1)
             case f.Unproved(child, lag):
                 z = np.where(_shift(self._table(child, 0).T, -lag).T == 1, -1, 1)
             case _:

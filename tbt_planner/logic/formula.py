@@ -19,6 +19,9 @@ from tbt_planner.logic.k3 import Trit
 EPSILON = 1e-6
 """The paper's ε: how far a solver stays from the boundary of a strict inequality."""
 
+_BELOW = "_below"
+_NOT_NUMBERS = frozenset(("child", "children", "hold", "goal", _BELOW))
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -60,9 +63,10 @@ class Formula:
 
 
 def with_fields(formula: Formula, **fields: object) -> Formula:
-    """Return a copy with other fields, unchecked. It is several times quicker than ``dataclasses.replace``."""
+    """Return a copy with other fields, unchecked. It is much quicker than ``dataclasses.replace``."""
     copy = object.__new__(type(formula))
     vars(copy).update(vars(formula), **fields)
+    vars(copy).pop(_BELOW, None)
     return copy
 
 
@@ -328,34 +332,34 @@ def are_equal(one: Formula, other: Formula) -> bool:
     """Whether ``one == other``. It compares a shared part once, and an identical one not at all."""
     seen, pairs = set(), [(one, other)]
     for left, right in pairs:
-        if left is right or (id(left), id(right)) in seen:
-            continue
-        seen.add((id(left), id(right)))
-        if type(left) is not type(right) or len(left.operands) != len(right.operands):
+        if type(left) is not type(right) or len(ours := left.operands) != len(theirs := right.operands):
             return False
-        theirs = vars(right)
         for name, value in vars(left).items():
-            if name not in _OPERAND_FIELDS and value != theirs[name]:
+            if name not in _NOT_NUMBERS and value != getattr(right, name):
                 return False
-        pairs += zip(left.operands, right.operands, strict=True)
+        for pair in zip(ours, theirs, strict=True):
+            if pair[0] is not pair[1] and (key := (id(pair[0]), id(pair[1]))) not in seen:
+                seen.add(key)
+                pairs.append(pair)
     return True
 
 
-_OPERAND_FIELDS = frozenset(("child", "children", "hold", "goal"))
+def parts_of(formula: Formula) -> list[Formula]:
+    """Return what ``walk`` yields, in no set order. A solve asks several times, so the formula remembers."""
+    if _BELOW not in vars(formula):
+        seen, parts = {id(formula)}, [formula]
+        for part in parts:
+            for operand in () if type(part) is Predicate else part.operands:
+                if (key := id(operand)) not in seen:
+                    seen.add(key)
+                    parts.append(operand)
+        vars(formula)[_BELOW] = parts[1:]
+    return [formula, *vars(formula)[_BELOW]]
 
 
 def predicates_of(formula: Formula) -> list[Predicate]:
     """Return the formula's predicates. A shared object comes once."""
-    predicates, seen, parts = [], {id(formula)}, [formula]
-    for part in parts:  # quicker than ``walk``, and every solve asks this
-        if isinstance(part, Predicate):
-            predicates.append(part)
-        else:
-            for operand in part.operands:
-                if id(operand) not in seen:
-                    seen.add(id(operand))
-                    parts.append(operand)
-    return predicates
+    return [part for part in parts_of(formula) if isinstance(part, Predicate)]
 
 
 def signals_of(formula: Formula) -> set[str]:

@@ -95,7 +95,7 @@ class Problem:
 
     def cost(self, states: Array, controls: Array) -> float:
         """Return the objective for states (T + 1, n) and controls (T, m)."""
-        effort = np.vdot(controls @ self.control_weight, controls)
+        effort = np.vdot(controls if self.R is None else controls @ self.R, controls)
         return float(effort if self.Q is None else effort + np.vdot(states @ self.Q, states))
 
     def trace(self, outputs: Array) -> dict[str, Array]:

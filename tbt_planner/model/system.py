@@ -94,6 +94,8 @@ class LinearSystem:
 
     def cut_to(self, steps: int) -> tuple[Array, Array, Array, Array]:
         """Return what ``over`` does, but a constant matrix as a stack of one."""
+        if self.A.ndim == self.B.ndim == self.C.ndim == self.D.ndim == 2:
+            return self.A[None], self.B[None], self.C[None], self.D[None]
 
         def stack(name: str, matrix: Array, count: int) -> Array:
             if matrix.ndim == 2:

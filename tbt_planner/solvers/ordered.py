@@ -20,6 +20,8 @@ def solve_in_order(run: Solver, problem: Problem, settings: Settings) -> Outcome
     A child is passed over only on a proof that no plan runs it.
     """
     formula = problem.formula
+    if not any(isinstance(part, _CHOICES) and part.ordered for part in f.parts_of(formula)):
+        return run(problem, settings)
     while (path := _first_ordered(formula)) is not None:
         selector = _at(formula, path)
         settled: f.Formula = f.FALSE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
 from tbt_planner.solvers.blocks import find_blocks
 from tbt_planner.solvers.compiled import Masks, entry
+from tbt_planner.solvers.kept import recall
 
 
 class Maps(NamedTuple):
@@ -51,23 +53,36 @@ class Response(NamedTuple):
 def respond(problem: Problem) -> Response:
     """Return the response of the problem's system from its initial state."""
     a, b, c, d = problem.system.cut_to(problem.steps)
-    q = np.zeros((0, 0, 0)) if problem.Q is None else problem.Q[None].copy()
-    members, ends, twins = find_blocks(a, b, c, d, problem.control_weight[None].copy(), q)
     free_states, free = _coast(a, c, problem.initial_state, problem.steps)
     least, most = problem.controls.bounding_box()
     low, high = free.copy(), free.copy()
-    listed, bounds = members.tolist(), ends.tolist()
     blocks: list[Block] = []
-    for index, twin in enumerate(twins.tolist()):
-        x, u, y, stop = bounds[3 * index : 3 * index + 4]
-        controls, outputs = members[u:y], members[y:stop]
-        if twin < index:
-            maps = blocks[twin].maps
-        else:
-            maps = Maps(*_propagate(a, b, c, d, members[x:u], controls, outputs, problem.steps))
-        blocks.append(Block(listed[x:u], listed[u:y], listed[y:stop], maps))
-        _widen(maps.outputs, least, most, controls, outputs, low, high)
+    for twin, (x, u, y), listed in recall(problem, "blocks", lambda: _members(problem)):
+        maps = (
+            blocks[twin].maps if twin < len(blocks) else Maps(*_propagate(a, b, c, d, x, u, y, problem.steps))
+        )
+        blocks.append(Block(listed[0], listed[1], listed[2], maps))
+        _widen(maps.outputs, least, most, u, y, low, high)
     return Response(tuple(blocks), free_states, free, low, high, least, most)
+
+
+class _Members(NamedTuple):
+    """The first block with the same dynamics, and a block's own indices in x, u and y."""
+
+    twin: int
+    arrays: tuple[Masks, ...]
+    lists: tuple[list[int], ...]
+
+
+def _members(problem: Problem) -> list[_Members]:
+    system = problem.system
+    q = np.zeros((0, 0, 0)) if problem.Q is None else problem.Q[None].copy()
+    members, ends, twins = find_blocks(*system.cut_to(problem.steps), problem.control_weight[None].copy(), q)
+    found, bounds = [], ends.tolist()
+    for index, twin in enumerate(twins.tolist()):
+        arrays = tuple([members[first:stop] for first, stop in pairwise(bounds[3 * index : 3 * index + 4])])
+        found.append(_Members(twin, arrays, tuple([array.tolist() for array in arrays])))
+    return found
 
 
 @entry

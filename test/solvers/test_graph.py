@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from graphs import holds
 from random_formulas import ALL, PAPER, random_formula, random_problem
 
 from tbt_planner.logic import formula as f
@@ -13,16 +14,6 @@ from tbt_planner.solvers.response import respond
 
 def graph_of(problem):
     return build_graph(problem, respond(problem))
-
-
-def holds(graph, outputs):
-    values = [False, True]
-    for node in range(2, graph.first_gate):
-        value = sum(weight * outputs[graph.step[node], output] for output, weight in graph.terms_of(node))
-        values.append(value >= graph.bound[node])
-    for gate in range(graph.first_gate, len(graph.is_and)):
-        values.append((all if graph.is_and[gate] else any)(values[node] for node in graph.inputs_of(gate)))
-    return values[graph.root]
 
 
 @pytest.mark.parametrize("kinds", [ALL, PAPER, ("seq", "sel", "eventually", "and", "or", "deadline")])

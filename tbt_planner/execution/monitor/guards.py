@@ -17,8 +17,8 @@ import numpy as np
 from tbt_planner.execution.monitor.progression import Instant, Sample
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.model.system import Array
 from tbt_planner.model.clearance import Clearance
+from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 
 _SURELY = 1e-6

@@ -38,7 +38,7 @@ def with_horizon(formula: f.Formula, steps: int) -> f.Formula:
             return f.with_fields(part.child, end=max(steps, part.child.begin))
         return part
 
-    # Only a window that began at step 0 has one. So there is none inside a window, whose operand is yet to begin.
+    # Only a window that began at step 0 has one. The operand of a window is yet to begin, so it holds none.
     return f.rewrite(formula, close, but=(f.Windowed, f.Until))
 
 

@@ -117,7 +117,9 @@ class Remaining:
             return ends.deadline(resumed, max(left + (_span(leaf.child) or 0), 0))
         slot = run.slot
         rest = leaf if run.rest is None else with_horizon(run.rest, self._horizon - self._step)
-        closes = run.node.ends.failed is not f.FALSE or (run.start == 0 and slot.is_final and not slot.failure_counts)
+        closes = run.node.ends.failed is not f.FALSE or (
+            run.start == 0 and slot.is_final and not slot.failure_counts
+        )
         # What is left of a final formula is final too.
         succeeded = rest if slot.is_final or is_final(rest) else f.AnyHorizon(rest)
         own = Ends(succeeded, negation(rest) if closes else f.FALSE, run.node.ends.patient)

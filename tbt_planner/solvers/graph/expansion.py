@@ -8,7 +8,7 @@ import numpy as np
 
 from tbt_planner.logic.evaluate import ROUNDING, TOLERANCE
 from tbt_planner.logic.formula import EPSILON
-from tbt_planner.solvers.compiled import Flags, Floats, Ints, entry, inlined, kernel
+from tbt_planner.solvers.compiled import Flags, Floats, Ints, entry, inlined, kernel, of_one_type
 from tbt_planner.solvers.graph.layers import AFTER, AND, AT, DIAGONAL, LITERAL, OR, UP_TO
 from tbt_planner.solvers.reference import by_reference
 
@@ -68,6 +68,7 @@ def _operand_cells(program: Program, layer: int, operand: int, t: int, beyond: i
     return source, min(first, beyond), min(last, beyond) + 1
 
 
+@of_one_type
 @entry
 def mark_wanted(program: Program, cells: Ints, roots: Ints, start: int) -> tuple[int, int]:
     """Mark the cells that the roots read. Return their number, and a bound on their inputs."""
@@ -166,6 +167,7 @@ def _shared(nodes: Nodes, new: int, visit: int) -> int:
     return new
 
 
+@of_one_type
 @entry
 def expand(
     program: Program, spaces: HalfSpaces, low: Floats, high: Floats, cells: Ints, nodes: Nodes
@@ -194,6 +196,7 @@ def _expand(
             count += node == count
 
 
+@of_one_type
 @entry
 def compact(
     nodes: Nodes, roots: Ints, spaces: HalfSpaces, first_pin: int

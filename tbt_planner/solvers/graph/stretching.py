@@ -8,10 +8,8 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from tbt_planner.logic import formula as f
-from tbt_planner.solvers.compiled import Ints
+from tbt_planner.solvers.compiled import Ints, entry
 
 FAR = 1 << 29
 
@@ -32,7 +30,8 @@ def stretched(formula: f.Formula, steps: int) -> f.Formula:
         if id(part) not in done:
             if isinstance(part, f.Windowed):
                 end = max(steps, part.begin) if part.end is None else part.end
-                done[id(part)] = f.with_fields(part, begin=moved(part.begin), end=moved(end))
+                begin = part.begin if part.begin < steps else moved(part.begin)
+                done[id(part)] = f.with_fields(part, begin=begin, end=moved(end))
             else:
                 done[id(part)] = part.map(visit) if isinstance(part, _OUTER) else part
         return done[id(part)]
@@ -46,11 +45,11 @@ def fewest_steps(formula: f.Formula) -> float:
     There is none for an operator that is lowered once for each step or horizon. A window inside another is
     not stretched, so it must be shorter than T, or else run from 0 with no end.
     """
-    fewest, seen, parts = 1, set(), [(formula, True)]
+    fewest, seen, parts = 1.0, set(), [(formula, True)]
     for part, outer in parts:
         if isinstance(part, f.Windowed):
             if not outer and (part.begin or part.end is not None):
-                fewest = max(fewest, math.inf if part.end is None else part.end + 1)  # type: ignore[assignment]
+                fewest = max(fewest, math.inf if part.end is None else part.end + 1)
         elif not isinstance(part, _PLAIN) and not (outer and isinstance(part, _OUTER)):
             return math.inf
         below = outer and isinstance(part, _OUTER)
@@ -61,6 +60,12 @@ def fewest_steps(formula: f.Formula) -> float:
     return fewest
 
 
+@entry
 def shrunk(numbers: Ints, steps: int) -> Ints:
     """Return the numbers with each that counts from FAR counted from ``steps``."""
-    return np.where(numbers > FAR // 2, numbers - (FAR - steps), numbers)
+    result = numbers.copy()
+    flat = result.ravel()
+    for i in range(len(flat)):
+        if flat[i] > FAR // 2:
+            flat[i] += steps - FAR
+    return result

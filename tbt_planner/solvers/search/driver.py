@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,15 +13,17 @@ from tbt_planner.model.plan import OPTIMAL_GAP
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array, LinearSystem, Polytope
 from tbt_planner.solvers.graph import FALSE, Graph, build_graph
+from tbt_planner.solvers.kept import recall
 from tbt_planner.solvers.outcome import Outcome, Reporter, Settings
 from tbt_planner.solvers.response import Response, respond
 from tbt_planner.solvers.search.outline import outline_of
 from tbt_planner.solvers.search.plain import ILL_CONDITIONED, solve_plainly
 from tbt_planner.solvers.search.rows import tabulate
+from tbt_planner.solvers.search.samples import controls_of, samples_of
 from tbt_planner.solvers.search.softening import soften
 from tbt_planner.solvers.search.team import Team
 from tbt_planner.solvers.search.tree import Prepared, Tree
-from tbt_planner.solvers.search.whitening import Whitened, whiten
+from tbt_planner.solvers.search.whitening import whiten
 
 _CORES = os.cpu_count() or 1
 
@@ -39,7 +40,7 @@ def warm_up() -> None:
     response = respond(problem)
     prepared = _prepare(problem, response, build_graph(problem, response, pinned=True))
     assert prepared is not None
-    _search(problem, prepared, Settings())
+    _search(problem, prepared, Settings(guess={"y0": np.zeros(3)}))
     tree = Tree(prepared)
     next(soften(tree, tree.state.best_y, 0))  # which only a large fleet would reach
 
@@ -79,7 +80,7 @@ def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome
     # The cost of the checked plan differs from the QP's by rounding, so aim well inside "optimal".
     gap = settings.gap if settings.gap > OPTIMAL_GAP else max(settings.gap / 10, 1e-10)
     tree = Tree(prepared)
-    _start(tree, prepared.ceiling, gap, _samples_of(settings.guess, problem, whitened))
+    _start(tree, prepared.ceiling, gap, samples_of(settings.guess, problem, whitened))
     team = Team(prepared, tree, parallel=(settings.threads or _CORES) > 1)
     for _ in team.steps():
         if settings.must_stop():
@@ -89,9 +90,7 @@ def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome
 
     bound, controls = team.lower_bound, None
     if tree.best < math.inf:
-        outputs = len(problem.system.outputs)
-        places = whitened.place[outputs:] + np.arange(problem.steps)[:, None]
-        controls = whitened.nominal[:-1, outputs:] + tree.state.best_y[places]
+        controls = controls_of(tree.state.best_y, problem, whitened)
     failed = tree.finished and bound < tree.cutoff
     return Outcome(
         controls,
@@ -112,26 +111,13 @@ def _start(tree: Tree, ceiling: float, gap: float, guess: Array | None) -> None:
     tree.offer(followed, tree.state.best_y, favoured=True)
 
 
-def _samples_of(trace: Mapping[str, Array] | None, problem: Problem, whitened: Whitened) -> Array | None:
-    """Return a trace as the search's samples, or None if it lacks some. A short one is padded."""
-    if trace is None:
-        return None
-    y, count = np.zeros(len(whitened.gram.block)), problem.steps + 1
-    for output, (name, place) in enumerate(
-        zip(problem.system.outputs, whitened.place.tolist(), strict=False)
-    ):
-        if place >= 0:
-            samples = np.asarray(trace.get(name, ())).ravel()
-            if not len(samples):
-                return None
-            samples = samples if len(samples) == count else samples.take(range(count), mode="clip")
-            y[place : place + count] = samples - whitened.nominal[:, output]
-    return y if np.isfinite(y).all() else None
-
-
 def _ceiling(problem: Problem, response: Response) -> float:
     """Return more than any run can cost. A QP that passes it is infeasible, however ill-conditioned."""
-    size = np.maximum(-response.control_low, response.control_high)
-    if problem.Q is not None or not math.isfinite(sum(size.tolist())):
-        return math.inf
-    return 1.001 * problem.steps * float(size.dot(np.abs(problem.control_weight)).dot(size)) + 1e-9
+
+    def dearest_step() -> float:
+        size = np.maximum(-response.control_low, response.control_high)
+        if problem.Q is not None or not math.isfinite(sum(size.tolist())):
+            return math.inf
+        return float(size.dot(np.abs(problem.control_weight)).dot(size))
+
+    return 1.001 * problem.steps * recall(problem, "dearest step", dearest_step, problem.controls) + 1e-9

@@ -94,6 +94,13 @@ def least_bound(frontier: Frontier) -> float:
 
 
 @kernel
+def clear(frontier: Frontier) -> None:
+    """Forget the last search."""
+    sizes = frontier.sizes
+    sizes["branches"] = sizes["bases"] = sizes["heap"] = sizes["stack"] = sizes["frozen"] = 0
+
+
+@kernel
 def has_room(frontier: Frontier, branches: int, bases: int) -> bool:
     """Whether that many more branches and rows fit."""
     sizes = frontier.sizes

@@ -11,7 +11,17 @@ from tbt_planner.solvers.search.branching import choose
 from tbt_planner.solvers.search.choices import assume, drop_ignored, hold, mark, undo
 from tbt_planner.solvers.search.cholesky import copy
 from tbt_planner.solvers.search.floors import lifted
-from tbt_planner.solvers.search.frontier import NONE, ROOT, Frontier, add_branch, has_room, pop, push, store
+from tbt_planner.solvers.search.frontier import (
+    NONE,
+    ROOT,
+    Frontier,
+    add_branch,
+    clear,
+    has_room,
+    pop,
+    push,
+    store,
+)
 from tbt_planner.solvers.search.guide import follow
 from tbt_planner.solvers.search.qp import FAILED, FEASIBLE, SOLVED, minimise, refine, restart
 from tbt_planner.solvers.search.rows import ALWAYS, shortfall
@@ -34,7 +44,7 @@ _COOL = 0.5
 @of_one_type
 @entry
 def advance(state: State, frontier: Frontier, work: int) -> int:
-    """Search on for about that much work. An empty frontier begins a new search."""
+    """Search on for about that much work. A frontier with no branches begins a new search."""
     return _advance(by_reference(state), by_reference(frontier), work)
 
 
@@ -64,6 +74,7 @@ def _begin(state: State, frontier: Frontier) -> None:
         state.space.rows,
         state.windows.ends,
     )
+    clear(frontier)
     state.space.work[0] += 3 * len(rows.need)
     for row in range(len(rows.need)):
         rows.need[row] = ALWAYS if rows.blocks[row] & tally["ignored"] else state.need[row]

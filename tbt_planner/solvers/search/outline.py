@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbt_planner.solvers.compiled import Ints, Masks, entry
+from tbt_planner.solvers.compiled import Ints, Masks, entry, of_one_type
 from tbt_planner.solvers.graph import TRUE, Graph
 
 
@@ -36,6 +36,7 @@ def outline_of(graph: Graph, literal_blocks: Masks, steps: int) -> Outline:
     return Outline(blocks, first, last, events, must, pinned[:count], pins, goals)
 
 
+@of_one_type
 @entry
 def _summarise(graph: Graph, literal_blocks: Masks, outline: Outline) -> int:
     blocks, first, last, events, must, pinned, pins, goals = outline

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbt_planner.model.problem import Problem
-from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, inlined
+from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, inlined, of_one_type
 from tbt_planner.solvers.graph import TRUE, Graph
 from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.whitening import Gram, Whitened
@@ -62,6 +62,7 @@ def _count_terms(start: Ints, spaces: Ints) -> int:
     return count
 
 
+@of_one_type
 @entry
 def _fill(
     rows: Rows, graph: Graph, gram: Gram, place: Ints, nominal: Floats, normals: Floats, offsets: Floats

@@ -147,12 +147,18 @@ def new_floors(parts: list[int], outline: Outline) -> Floors:
     return Floors(np.array(parts, np.int64), part_of, alone, table, now, spent)
 
 
+_NO_FLOORS = Floors(
+    np.zeros(0, np.int64), np.zeros(64, np.int32), np.zeros(0), np.zeros((0, 0, 0)), *np.zeros((2, 0))
+)
+
+
 def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
     """Return a state with nothing assumed."""
     nodes = len(graph.is_and)
-    trail, tasks, guards, witness, stack, cursor, options, gates, probed, chosen = np.zeros(
-        (10, nodes), np.int32
+    trail, tasks, guards, witness, stack, cursor, options, gates, probed, chosen, marks = np.zeros(
+        (11, nodes), np.int32
     )
+    marks.fill(1)
     verdict, walked = np.zeros((2, nodes), np.int64)
     estimates, misfit, *values = np.empty((6, nodes))
     held = np.empty(len(rows.need) + len(graph.inputs) + nodes, np.int32)
@@ -181,11 +187,11 @@ def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
             ends,
             initial,
             shown,
-            np.ones(nodes, np.int32),
+            marks,
             np.empty(outline.pins.size * len(ends), np.int32),
             np.zeros(outline.pins.size, bool),
         ),
-        new_floors([], outline),
+        _NO_FLOORS,
         new_solution(gram),
         new_solution(gram),
         Candidates(gates, estimates, np.empty(MOST_CANDIDATES), np.empty(MOST_CANDIDATES, np.int64)),

@@ -80,14 +80,14 @@ class Tree:
         tally["cutoff"], tally["gap"], tally["best"], tally["unproved"] = cutoff, gap, math.inf, math.inf
         tally["ignored"], tally["given"], tally["only"] = ignored, given, only
         always = (0, self.state.outline.pins.shape[1] - 1)
-        self.state.windows.initial.reshape(-1, 2)[:] = always if windows is None else windows
+        self.state.windows.initial[:] = (
+            always * len(self.state.graph.landmarks) if windows is None else windows.ravel()
+        )
         tally["guided"], tally["free"] = guide is not None, free
         tally["free_from"], tally["free_until"] = span or always
         if guide is not None:
             self.state.guide[:] = guide
-        sizes = self._frontier.sizes
-        for name in sizes.dtype.names:
-            sizes[name] = 0
+        self._frontier.sizes["branches"] = 0
         self.finished = False
 
     def advance(self, work: float = MILLISECOND) -> None:

@@ -7,7 +7,7 @@ QP needs only the inner products of these gains.
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Set
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from tbt_planner.errors import InputError
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry
+from tbt_planner.solvers.kept import recall
 from tbt_planner.solvers.response import Block, Response
 
 WORST_CONDITION = 3e3
@@ -45,38 +46,46 @@ class Whitened(NamedTuple):
 
     gram: Gram
     place: Ints
-    """The number of each signal's sample at step 0, or -1 for an output that no literal reads."""
+    """The number of each signal's sample at step 0, or a negative one for an output that no literal reads."""
     nominal: Floats
     """Each signal under u₀, (T + 1, p + m)."""
     base_cost: float
     """The cost of u₀."""
 
 
-def whiten(problem: Problem, response: Response, read: Collection[int]) -> Whitened | None:
+class _Share(NamedTuple):
+    """A block with controls, the places in it of the outputs that are read, and its parts of R and Q.
+
+    ``twin`` is the first share that has the same gains.
+    """
+
+    block: int
+    kept: Masks
+    r: Floats
+    q: Floats | None
+    twin: int
+
+
+def whiten(problem: Problem, response: Response, read: Set[int]) -> Whitened | None:
     """Return the problem in w, for the outputs in ``read``. Return None if the cost is singular."""
     steps, outputs = problem.steps, len(problem.system.outputs)
-    nominal = np.zeros((steps + 1, outputs + problem.system.control_size))
-    controls, place = nominal[:steps, outputs:], [-1] * nominal.shape[1]
-    distinct: dict[tuple[object, ...], tuple[Floats, Floats, int, int]] = {}
-    layout, samples_end, products_end, gains_end = [], 0, 0, 0
-    for block in (block for block in response.blocks if block.controls):
-        kept = [i for i, output in enumerate(block.outputs) if output in read]
-        r = _own(problem.control_weight, block.controls)
-        q = None if problem.Q is None else _own(problem.Q, block.states)
-        key = (id(block.maps), *kept, r.tobytes(), None if q is None else q.tobytes())
-        if key not in distinct:
+    shares, ranks = _shares(problem, response, read)
+    nominal = np.zeros((steps + 1, len(ranks)))
+    controls = nominal[:steps, outputs:]
+    distinct: dict[int, tuple[Floats, Floats, int, int]] = {}
+    layout, products_end, gains_end = [], 0, 0
+    for index, kept, r, q, twin in shares:
+        block = response.blocks[index]
+        if twin not in distinct:
             if (mix := _inverse_root(block, r, q)) is None:
                 return None
-            gains = _gains(block, kept, mix)
-            distinct[key] = mix, gains, products_end, gains_end
+            gains = _gains(block.maps.outputs, kept, mix, len(block.controls))
+            distinct[twin] = mix, gains, products_end, gains_end
             products_end, gains_end = products_end + len(gains) ** 2, gains_end + gains.size
-        mix, gains, products_begin, gains_begin = distinct[key]
+        mix, gains, products_begin, gains_begin = distinct[twin]
         if q is not None:
             slope = np.einsum("tn,tnk->k", response.free_states[:, block.states] @ q, block.maps.states)
             controls[:, block.controls] = -(mix @ (slope @ mix)).reshape(steps, -1)
-        for signal in [block.outputs[i] for i in kept] + [outputs + u for u in block.controls]:
-            place[signal] = samples_end
-            samples_end += steps + 1
         layout.append((*gains.shape, products_begin, gains_begin))
     if products_end > MOST_GRAM_ENTRIES:
         raise InputError(
@@ -85,16 +94,45 @@ def whiten(problem: Problem, response: Response, read: Collection[int]) -> White
         )
     all_gains = [gains for _, gains, _, _ in distinct.values()]
     gram = Gram(
-        *_index(np.array(layout, dtype=np.int64), samples_end),
-        np.concatenate([gains.dot(gains.T).ravel() for gains in all_gains]),
-        np.concatenate([gains.ravel() for gains in all_gains]),
+        *_index(np.array(layout, dtype=np.int64)),
+        _joined([gains.dot(gains.T) for gains in all_gains]),
+        _joined(all_gains),
     )
     if problem.Q is None:
         nominal[:, :outputs], base_cost = response.free, 0.0
     else:
         states, nominal[:, :outputs] = problem.system.roll_out(problem.initial_state, controls)
         base_cost = problem.cost(states, controls)
-    return Whitened(gram, np.array(place, dtype=np.int32), nominal, base_cost)
+    return Whitened(gram, ranks * int(steps + 1), nominal, base_cost)
+
+
+def _shares(problem: Problem, response: Response, read: Set[int]) -> tuple[list[_Share], Ints]:
+    """Return the shares, and each signal's rank among those that have samples, or -1."""
+
+    def find() -> tuple[list[_Share], Ints]:
+        outputs, shares = len(problem.system.outputs), list[_Share]()
+        signals: list[int] = []
+        first: dict[tuple[object, ...], int] = {}
+        for index, block in enumerate(response.blocks):
+            if block.controls:
+                kept = [i for i, output in enumerate(block.outputs) if output in read]
+                r = _own(problem.control_weight, block.controls)
+                q = None if problem.Q is None else _own(problem.Q, block.states)
+                key = (id(block.maps), *kept, r.tobytes(), None if q is None else q.tobytes())
+                shares.append(
+                    _Share(index, np.array(kept, np.int64), r, q, first.setdefault(key, len(shares)))
+                )
+                signals += [block.outputs[i] for i in kept] + [outputs + u for u in block.controls]
+        ranks = [-1] * (outputs + problem.system.control_size)
+        for rank, signal in enumerate(signals):
+            ranks[signal] = rank
+        return shares, np.array(ranks, np.int32)
+
+    return recall(problem, "shares", find, read)
+
+
+def _joined(matrices: list[Floats]) -> Floats:
+    return matrices[0].ravel() if len(matrices) == 1 else np.concatenate([own.ravel() for own in matrices])
 
 
 def _own(weight: Floats, members: list[int]) -> Floats:
@@ -105,8 +143,11 @@ def _own(weight: Floats, members: list[int]) -> Floats:
 
 
 @entry
-def _index(layout: Masks, count: int) -> tuple[Ints, Ints, Ints, Masks, Masks]:
+def _index(layout: Masks) -> tuple[Ints, Ints, Ints, Masks, Masks]:
     """Return the indices of ``Gram`` from each block's samples, variables, first product and first gain."""
+    count = 0
+    for own in range(len(layout)):
+        count += layout[own, 0]
     block, product_row, gain_row = (
         np.empty(count, np.int32),
         np.empty(count, np.int64),
@@ -147,12 +188,28 @@ def _inverse_root(block: Block, r: Floats, q: Floats | None) -> Floats | None:
     except np.linalg.LinAlgError:
         return None
     inverse = np.tril(np.linalg.inv(root))
-    return inverse if np.abs(root).max() * np.abs(inverse).max() < WORST_CONDITION else None
+    return (
+        np.ascontiguousarray(inverse)
+        if np.abs(root).max() * np.abs(inverse).max() < WORST_CONDITION
+        else None
+    )
 
 
-def _gains(block: Block, kept: list[int], mix: Floats) -> Floats:
-    count, size = len(block.controls), len(mix)
-    gains = np.zeros((len(kept) + count, len(block.maps.states), size))
-    gains[: len(kept)] = block.maps.outputs.take(kept, 0) @ mix
-    gains[len(kept) :, :-1] = mix.reshape(-1, count, size).transpose(1, 0, 2)
-    return gains.reshape(-1, size)
+@entry
+def _gains(outputs: Floats, kept: Masks, mix: Floats, controls: int) -> Floats:
+    """Return the gain of each sample of the ``kept`` outputs, and then of the controls."""
+    length, size = outputs.shape[1], len(mix)
+    gains = np.zeros(((len(kept) + controls) * length, size))
+    for k in range(size):
+        first = 0
+        while mix[k, first] == 0 and first < k:
+            first += 1
+        row = mix[k, first : k + 1]
+        for i in range(len(kept)):
+            for t in range(k // controls, length):
+                weight, gain = outputs[kept[i], t, k], gains[i * length + t, first : k + 1]
+                for j in range(len(row)):
+                    gain[j] += weight * row[j]
+        for j in range(first, k + 1):
+            gains[(len(kept) + k % controls) * length + k // controls, j] = mix[k, j]
+    return gains
