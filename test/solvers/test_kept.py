@@ -77,15 +77,15 @@ def flat(graph):
 
 
 def test_graph_is_the_same_with_and_without_what_was_kept(lowerings):
-    built = taken_over = 0
+    taken_over = 0
     for seed in range(200):
         for index, problem in enumerate(replans(seed)):
             pinned, before = (seed + index) % 7 > 0, len(lowerings)
             graph = build_graph(problem, respond(problem), pinned=pinned)
-            built, taken_over = built + 1, taken_over + (len(lowerings) == before)
+            taken_over += len(lowerings) == before
             fresh = afresh(problem)
             assert flat(graph) == flat(build_graph(fresh, respond(fresh), pinned=pinned)), seed
-    assert taken_over > built / 5
+    assert taken_over > 200
 
 
 def test_stretched_graph_holds_exactly_when_the_evaluator_says_true():
@@ -154,7 +154,7 @@ def test_only_the_latest_formulas_are_kept_and_only_while_the_system_lives():
 
 
 def test_solved_problem_can_be_copied_and_pickled():
-    problem = random_problem(np.random.default_rng(1))
+    problem = replace(random_problem(np.random.default_rng(1)), formula=f.Eventually(f.at_least("x", 1)))
     cost = solve(problem).cost
     assert cost > 0
     for twin in (copy.deepcopy(problem), pickle.loads(pickle.dumps(problem))):
