@@ -195,10 +195,22 @@ class AtLeast(Variadic):
             raise InputError(f"the count must be from 1 to {len(self.children)}, found {self.count}")
 
 
+def _whole(bound: object) -> int:
+    """Return a bound as Python's int. NumPy's narrow integers would overflow in sums of steps."""
+    if not isinstance(bound, Integral):
+        raise InputError(f"an interval counts steps, so its bounds must be integers, found {bound!r}")
+    return int(bound)
+
+
+def _set_window(formula: Windowed | Until) -> None:
+    if type(formula.begin) is not int:
+        object.__setattr__(formula, "begin", _whole(formula.begin))
+    if formula.end is not None and type(formula.end) is not int:
+        object.__setattr__(formula, "end", _whole(formula.end))
+    _check_window(formula.begin, formula.end)
+
+
 def _check_window(begin: int, end: int | None) -> None:
-    for bound in (begin, 0 if end is None else end):
-        if type(bound) is not int and not isinstance(bound, Integral):
-            raise InputError(f"an interval counts steps, so its bounds must be integers, found {bound!r}")
     if begin < 0:
         raise InputError(f"an interval cannot begin before 0, found {begin}")
     if end is not None and end < begin:
@@ -214,7 +226,7 @@ class Windowed(Unary):
 
     def __post_init__(self) -> None:
         as_formula(self.child)
-        _check_window(self.begin, self.end)
+        _set_window(self)
 
 
 @dataclass(frozen=True)
@@ -239,7 +251,7 @@ class Until(Formula):
     def __post_init__(self) -> None:
         as_formula(self.hold)
         as_formula(self.goal)
-        _check_window(self.begin, self.end)
+        _set_window(self)
 
     @property
     def operands(self) -> tuple[Formula, ...]:
@@ -286,6 +298,7 @@ class Deadline(Unary):
     steps: int
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "steps", _whole(self.steps))
         _check_window(self.steps, None)
 
 

@@ -59,6 +59,7 @@ class Problem:
             raise InputError(f"steps must be a whole number of at least 1, found {self.steps!r}")
         if not isinstance(self.start, int | np.integer) or not 0 <= self.start <= self.steps:
             raise InputError(f"start must be a step from 0 to {self.steps}, found {self.start!r}")
+        vars(self).update(steps=int(self.steps), start=int(self.start))  # NumPy's narrow ones would overflow
         if self.horizon not in ("final", "any"):
             raise InputError(f"horizon must be 'final' or 'any', found {self.horizon!r}")
         if self.controls.normals.shape[1] != m:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -105,3 +107,27 @@ def test_unknown_names_are_refused_with_the_known_ones():
     for region, robot, message in [("X", "a", "regions are W"), ("W", "c", "a, b"), ("W", None, "say which")]:
         with pytest.raises(InputError, match=message):
             fleet.inside(region, robot)
+
+
+def test_moved_world_states_the_same_problem_as_a_new_one():
+    rules = {"regions": WALL, "avoid": ("W",), "separation": Separation(0.5), "end_at_rest": True}
+    before = world(Robot("a", battery=0.9, speed=2), Robot("b", battery=0.5), signals={"door": 0.0}, **rules)
+    first = before.problem(DONE, 3)
+    later = before.moved([[1, 2, 3, 4], [5, 6, 7, 8]], {"a.battery": np.nan, "door": 1.0, "other": 1.0})
+    robots = Robot("a", (1, 3), (2, 4), speed=2), Robot("b", (5, 7), (6, 8), battery=0.5)
+    new = world(*robots, signals={"door": 1.0}, **rules)
+    assert later == new
+    problem = later.problem(DONE, 2)
+    assert problem.formula == new.problem(DONE, 2).formula
+    assert problem.initial_state.tolist() == [1, 2, 3, 4, 5, 6, 7, 8]
+    assert problem.system is first.system
+    assert before.problem(DONE, 3).signals == {"a.battery": 0.9, "b.battery": 0.5, "door": 0.0}
+
+
+def test_world_with_other_rules_shares_nothing():
+    before = world(Robot("a"), regions=WALL, avoid=("W",))
+    before.problem(DONE, 1)
+    other = replace(before, time_step=0.5, avoid=(), robots=(Robot("a", accel=3),))
+    problem = other.problem(DONE, 1)
+    assert other.clearances() == ()
+    assert problem.system.A[0, 1] == 0.5 and problem.controls.offsets.tolist() == [3] * 4

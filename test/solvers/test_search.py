@@ -11,6 +11,7 @@ from general_problems import general_problem
 from random_fleets import random_fleet
 from random_formulas import ALL, PAPER, random_problem
 
+from tbt_planner.logic import formula as f
 from tbt_planner.mission import load_mission
 from tbt_planner.model.plan import Status
 from tbt_planner.solvers import solve
@@ -153,6 +154,30 @@ def test_any_guess_leaves_the_optimum_as_it_is():
         _, outputs = problem.system.roll_out(problem.initial_state, rng.uniform(-1, 1, (6, 2)))
         guess = problem.trace(outputs[: rng.integers(8)])
         assert proved_cost(problem, guess=guess) == close(proved_cost(problem)), seed
+
+
+@pytest.mark.parametrize("spoil", [np.nan, np.inf, 1e300])
+def test_guess_that_is_not_a_run_does_no_harm(spoil):
+    problem = case("battery_low")
+    last = solve(problem)
+    for name in problem.system.outputs:
+        samples = last.trace[name].copy()
+        samples[3] = spoil
+        assert proved_cost(problem, guess={**last.trace, name: samples}) == close(last.cost)
+    assert proved_cost(problem, guess={}) == close(last.cost)
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.uint8, np.int64])
+def test_numpys_integers_count_steps_as_pythons_do(kind):
+    def posed(whole):
+        goal, back = f.at_least("x", 1), f.at_most("x", 0)
+        formula = f.Eventually(f.Always(goal, whole(1), whole(3)), whole(2), whole(127))
+        formula &= f.Always(f.Eventually(back, whole(0), whole(2)), whole(125), whole(125))
+        return replace(
+            random_problem(np.random.default_rng(0)), formula=formula, steps=whole(127), start=whole(0)
+        )
+
+    assert 0 < proved_cost(posed(kind)) == proved_cost(posed(int)) < math.inf
 
 
 @pytest.mark.parametrize("name", ["battery_low", "authors_fleet", "door_puzzle"])

@@ -15,7 +15,8 @@ from test_search_limits import UTM, moved, through_a_gap
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import LinearSystem, Polytope
 from tbt_planner.solvers import solve
-from tbt_planner.solvers.search import branching, loop, qp, surrogate, team, tree, windows
+from tbt_planner.solvers.graph import build
+from tbt_planner.solvers.search import branching, loop, outline, qp, rows, surrogate, team, tree, windows
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # compiled code divides by zero in silence
 
@@ -110,15 +111,21 @@ def test_putting_off_rows_and_tasks_loses_no_optimum(missions, source, calm, coo
     assert_same_costs(missions)
 
 
-def test_every_problem_gives_the_loop_the_same_types(monkeypatch):
-    """The loop does not look at them after its first call."""
+def test_every_problem_gives_the_compiled_code_the_same_types(monkeypatch):
+    """A function that is ``of_one_type`` does not look at them after its first call."""
 
-    def advance(state, frontier, work):
-        types.add((numba.typeof(state), numba.typeof(frontier)))
-        return compiled(state, frontier, work)
+    def watch(module, name):
+        def watched(*arguments):
+            types[name].add(tuple(map(numba.typeof, arguments)))
+            return compiled(*arguments)
 
-    types, compiled = set(), tree.advance
-    monkeypatch.setattr(tree, "advance", advance)
+        types[name], compiled = set(), getattr(module, name)
+        monkeypatch.setattr(module, name, watched)
+
+    types = {}
+    for name in ("mark_wanted", "expand", "compact"):
+        watch(build, name)
+    watch(tree, "advance"), watch(outline, "_summarise"), watch(rows, "_fill")
     for seed in range(40):
         problem = general_problem(seed)
         system, controls = problem.system, problem.controls
@@ -135,4 +142,4 @@ def test_every_problem_gives_the_loop_the_same_types(monkeypatch):
         solve(problem), solve(turned)
     for name in ("ring_12", "ring_6", "patrol_8", "too_few_steps"):
         solve(case(name), gap=0.5)
-    assert len(types) == 1
+    assert {name: len(seen) for name, seen in types.items()} == dict.fromkeys(types, 1)

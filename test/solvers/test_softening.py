@@ -13,6 +13,7 @@ from tbt_planner.solvers import solve
 from tbt_planner.solvers.graph import build_graph
 from tbt_planner.solvers.response import respond
 from tbt_planner.solvers.search import driver, penalty
+from tbt_planner.solvers.search.samples import samples_of
 from tbt_planner.solvers.search.softening import soften
 from tbt_planner.solvers.search.tree import Tree
 
@@ -22,7 +23,7 @@ def planned(problem, **options):
     response = respond(problem)
     prepared = driver._prepare(problem, response, build_graph(problem, response, pinned=True))
     plan = solve(problem, **options)
-    return Tree(prepared), plan.cost, driver._samples_of(plan.trace, problem, prepared.whitened)
+    return Tree(prepared), plan.cost, samples_of(plan.trace, problem, prepared.whitened)
 
 
 def test_the_slope_is_the_penaltys_gradient():

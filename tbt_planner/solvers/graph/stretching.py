@@ -24,7 +24,7 @@ def stretched(formula: f.Formula, steps: int) -> f.Formula:
     done: dict[int, f.Formula] = {}
 
     def moved(bound: int) -> int:
-        return bound if bound < steps - 1 else FAR + min(int(bound) - steps, 1)
+        return bound if bound < steps - 1 else FAR + min(bound - steps, 1)
 
     def visit(part: f.Formula) -> f.Formula:
         if id(part) not in done:

@@ -48,7 +48,7 @@ class _Kept(NamedTuple):
 
 def template_of(problem: Problem, *, pinned: bool) -> Template:
     """Return the problem's template. It is the same whether or not an earlier solve left it."""
-    steps, signals = int(problem.steps), problem.signals
+    steps, signals = problem.steps, problem.signals
     fixed = [name for name, samples in signals.items() if isinstance(samples, float) or not np.ndim(samples)]
     setting, goal = (
         _Setting(problem.start, tuple(signals), tuple(fixed), pinned),

@@ -103,7 +103,7 @@ def whiten(problem: Problem, response: Response, read: Set[int]) -> Whitened | N
     else:
         states, nominal[:, :outputs] = problem.system.roll_out(problem.initial_state, controls)
         base_cost = problem.cost(states, controls)
-    return Whitened(gram, ranks * int(steps + 1), nominal, base_cost)
+    return Whitened(gram, ranks * (steps + 1), nominal, base_cost)
 
 
 def _shares(problem: Problem, response: Response, read: Set[int]) -> tuple[list[_Share], Ints]:
