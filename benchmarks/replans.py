@@ -84,4 +84,4 @@ def run(names: Sequence[str]) -> None:
             )
             print_row(name, duration(cold), *cells)
     if shares:
-        print_row(f"all {len(shares)} replans", "", f"({median(shares):.2f})", "", "", "")
+        print_row(f"all {len(shares)} replans", "", f"({median(shares):.3f})", "", "", "")
