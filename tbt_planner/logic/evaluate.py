@@ -25,7 +25,12 @@ TOLERANCE = 1e-8
 ROUNDING = 1e-14
 """The further tolerance for each unit of a signal's size, for coordinates far from the origin."""
 
-_LEVELS = np.array([Trit.UNKNOWN, Trit.TRUE], dtype=np.int8)[:, None, None]
+_TRITS = (Trit.UNKNOWN, Trit.TRUE, Trit.FALSE)
+"""By value, so that -1 gives the last."""
+
+_MANY = 2.0**24
+_WEIGHTS = np.array([1, _MANY, 0], dtype=np.float32)
+"""Of ``_TRITS``. Only True times True makes ``_MANY`` squared, for no trace has that many samples."""
 
 
 def judge(excess: NDArray[np.float64], margin: Numbers, size: Numbers) -> Table:
@@ -68,8 +73,8 @@ class Evaluator:
             return Trit.UNKNOWN
         if horizon is None or horizon == self.last:
             self._judge_predicates(formula)
-            return Trit(self._table(formula, self.last).item(start, 0))
-        return Trit(self.table(formula).item(start, horizon))
+            return _TRITS[self._table(formula, self.last).item(start, 0)]
+        return _TRITS[self.table(formula).item(start, horizon)]
 
     def table(self, formula: f.Formula) -> Table:
         """Return z[t1, t2] for all pairs of steps."""
@@ -173,23 +178,16 @@ class Evaluator:
     def _split(self, children: Sequence[f.Formula], low: int, *, both: bool) -> Table:
         """Seq or Sel: OR over τ ∈ [t1, t2 - 1] of first(t1, τ) AND, or else OR, rest(τ + 1, t2).
 
-        A matrix product counts the τ that reach a level, Unknown or True. An empty OR reaches none: False.
+        A matrix product adds up the weight of each τ. An empty OR weighs nothing, and so is False.
         """
         rest = self._part(children[-1], low)
         begun, open_ = self._begun[:, :-1], self._begun[1:, low:]  # t1 ≤ τ, and τ + 1 ≤ t2
         for child in reversed(children[:-1]):
-            first, then = (
-                (self._part(child, 0) >= _LEVELS)[..., : self.last] * begun,
-                (rest[1:] >= _LEVELS) * open_,
-            )
-            ways = _count(first, then) if both else _count(first, open_) + _count(begun, then)
-            reached = np.sign(ways).astype(np.int8)
-            rest = reached[0] + reached[1] - 1
+            first = _WEIGHTS.take(self._part(child, 0)[:, : self.last]) * begun
+            then = _WEIGHTS.take(rest[1:]) * open_
+            ways = first.dot(then) if both else (first.dot(open_) + begun.dot(then)) * _MANY
+            rest = np.subtract(ways >= _MANY**2, ways == 0, dtype=np.int8)
         return rest
-
-
-def _count(left: Table, right: Table) -> NDArray[np.float32]:
-    return left.astype(np.float32) @ right.astype(np.float32)
 
 
 def _shift(z: Table, steps: int) -> Table:

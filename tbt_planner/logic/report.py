@@ -6,7 +6,7 @@ at the earliest split that works, and a selector takes its leftmost child that s
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
@@ -37,11 +37,9 @@ class NodeReport:
 
 def report(tree: Node, evaluator: Evaluator, start: int = 0) -> tuple[NodeReport, ...]:
     """Return each node's report, depth first."""
-    run = _Witness(evaluator).run(tree, start, evaluator.last)
-    return tuple(
-        NodeReport(index, parent, node.name, node.kind, part.status, part.start, part.end)
-        for (index, parent, node), part in zip(tree.walk(), _flatten(tree, run), strict=True)
-    )
+    reports: list[NodeReport] = []
+    _add_reports(reports, None, tree, _Witness(evaluator).run(tree, start, evaluator.last))
+    return tuple(reports)
 
 
 class _Run(NamedTuple):
@@ -53,10 +51,11 @@ class _Run(NamedTuple):
     children: Sequence[_Run] = ()
 
 
-def _flatten(node: Node, run: _Run) -> Iterator[_Run]:
-    yield run
+def _add_reports(reports: list[NodeReport], parent: int | None, node: Node, run: _Run) -> None:
+    own = len(reports)
+    reports.append(NodeReport(own, parent, node.name, node.kind, run.status, run.start, run.end))
     for index, child in enumerate(node.children):
-        yield from _flatten(child, run.children[index] if index < len(run.children) else _Run())
+        _add_reports(reports, own, child, run.children[index] if index < len(run.children) else _Run())
 
 
 class _Witness:

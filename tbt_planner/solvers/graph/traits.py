@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from tbt_planner.logic import formula as f
 
-_CONNECTIVES = (f.Not, f.And, f.Or, f.AtLeast)
+_UNTIMED = (f.Predicate, f.Not, f.And, f.Or, f.AtLeast, f.Constant)
 
 
 class Traits:
@@ -20,10 +20,10 @@ class Traits:
 
     def untimed(self, formula: f.Formula) -> bool:
         """Whether the value depends on the sample at t1 alone."""
-        if isinstance(formula, (f.Predicate, f.Constant)):
-            return True
         if (known := self._untimed.get(id(formula))) is None:
-            known = isinstance(formula, _CONNECTIVES) and all(map(self.untimed, formula.operands))
+            known = isinstance(formula, _UNTIMED)
+            for operand in formula.operands if known else ():
+                known = known and (type(operand) is f.Predicate or self.untimed(operand))
             self._untimed[id(formula)] = known
         return known
 
