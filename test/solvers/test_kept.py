@@ -131,6 +131,16 @@ def test_formula_is_lowered_once_for_all_numbers_of_steps(lowerings):
     assert len(lowerings) == 1
 
 
+def test_inner_window_that_comes_to_reach_the_end_is_lowered_anew(lowerings):
+    problem = random_problem(np.random.default_rng(0))
+    problem = replace(problem, formula=f.Always(f.Eventually(f.at_least("x", 0.3), 0, 5), 0, 1))
+    counts = []
+    for steps in (7, 6, 5, 4):
+        build_graph(own := replace(problem, steps=steps), respond(own))
+        counts.append(len(lowerings))
+    assert counts == [1, 1, 2, 3]
+
+
 def test_kept_formula_is_still_refused_for_too_many_steps(monkeypatch):
     problem = replace(random_problem(np.random.default_rng(0)), formula=f.Eventually(f.at_least("x", 1)))
     monkeypatch.setattr(layers, "MOST_CELLS", 200)
