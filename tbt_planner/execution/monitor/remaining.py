@@ -188,8 +188,8 @@ def _on_the_clock(run: Run) -> bool:
 
 def _span(formula: f.Formula) -> int | None:
     """Return how many steps after its start an STL formula is decided, or None if no number bounds that."""
-    spans = [_span(operand) for operand in formula.operands]
-    own = formula.end if isinstance(formula, f.Windowed | f.Until) else 0
-    if own is None or None in spans or isinstance(formula, f.Seq | f.Sel | f.Throughout | f.AnyHorizon):
+    own = formula.end if isinstance(formula, (f.Windowed, f.Until)) else 0
+    if own is None or isinstance(formula, (f.Seq, f.Sel, f.Throughout, f.AnyHorizon)):
         return None
-    return own + max(filter(None, spans), default=0)
+    spans = [_span(operand) for operand in formula.operands]
+    return None if None in spans else own + max(filter(None, spans), default=0)
