@@ -8,16 +8,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 from benchmarks import missions
-from benchmarks.measuring import case, duration, print_head, print_row
-from tbt_planner import Mission, solve, warm_up
+from benchmarks.measuring import case, duration, print_head, print_row, timed
+from tbt_planner import Mission, Plan, solve, warm_up
 
 
 def run_limits() -> None:
     """Print what large missions have at a time limit, and by how much five runs pass it at worst."""
     warm_up()
-    print_head("mission", "limit", "longest run", "cost", "proved gap")
+    print_head("mission", "limit", "longest run", "longest replan", "cost", "proved gap")
     large: dict[str, tuple[Mission, tuple[float, ...]]] = {
         "battery_low_100": (case("battery_low_100"), (0.02, 0.05)),
         "ring_6": (case("ring_6"), (0.02, 0.1)),
@@ -26,15 +27,21 @@ def run_limits() -> None:
     }
     for name, (mission, limits) in large.items():
         for limit in limits:
-            longest = 0.0
+            longest = longest_replan = 0.0
             for _ in range(5):
-                unplanned = copy.deepcopy(mission)
-                began = time.perf_counter()
-                problem = unplanned.problem()
-                plan = solve(problem, time_limit=max(began + limit - time.perf_counter(), 0))
-                longest = max(longest, time.perf_counter() - began)
+                own = copy.deepcopy(mission)
+                (plan, first), (_replan, second) = (
+                    timed(partial(_plan_within, own, limit)) for _ in range(2)
+                )
+                longest, longest_replan = max(longest, first), max(longest_replan, second)
             found = (f"{plan.cost:.3f}", f"{plan.gap:.1%}") if plan.found else ("no plan", "")
-            print_row(name, duration(limit), duration(longest), *found)
+            print_row(name, duration(limit), duration(longest), duration(longest_replan), *found)
+
+
+def _plan_within(mission: Mission, limit: float) -> Plan:
+    deadline = time.perf_counter() + limit
+    problem = mission.problem()
+    return solve(problem, time_limit=max(deadline - time.perf_counter(), 0))
 
 
 def run_start_up() -> None:

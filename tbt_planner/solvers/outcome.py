@@ -41,7 +41,7 @@ class Settings:
 
     def sooner(self, seconds: float) -> Settings:
         """Return these settings with the deadline that much earlier."""
-        return self if self.deadline == math.inf else replace(self, deadline=self.deadline - seconds)
+        return replace(self, deadline=self.deadline - seconds)
 
 
 class Reporter:

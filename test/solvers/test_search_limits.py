@@ -3,6 +3,7 @@
 import random
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.mission import load_mission
 from tbt_planner.model.plan import Status
 from tbt_planner.model.world import Robot, World
-from tbt_planner.solvers import outcome, solve
+from tbt_planner.solvers import outcome, solve, warm_up
 from tbt_planner.solvers.search import driver, parts, plain
 from tbt_planner.solvers.search.timetable import spread_evenly
 
@@ -154,3 +155,27 @@ def test_timetable_spreads_a_sequence_evenly_and_leaves_other_robots_their_own_t
 def test_gains_smaller_than_the_gap_still_bring_the_search_to_its_end():
     plan = solve(case("ring_12"), gap=0.3, time_limit=60)
     assert plan.gap <= 0.3 + 1e-9
+
+
+def test_time_left_for_the_check_grows_with_the_formula_in_a_replan_too(monkeypatch):
+    """On a clock by which a walk takes 1 ms for each part, and all else takes no time."""
+
+    def counted_walk(formula):
+        for part in walk(formula):
+            clock.now += 1e-3
+            yield part
+
+    def spared(settings, seconds):
+        reserves.append(seconds)
+        return settings
+
+    clock = SimpleNamespace(now=0.0, perf_counter=lambda: 0.0, thread_time=lambda: clock.now)
+    walk, reserves, missions = f.Formula.walk, [], [load_mission(CASES / f"ring_{n}.yaml") for n in (4, 12)]
+    sizes = [len(list(mission.problem().formula.walk())) for mission in missions]
+    warm_up()
+    monkeypatch.setattr(f.Formula, "walk", counted_walk)
+    monkeypatch.setattr(driver, "time", clock)
+    monkeypatch.setattr(outcome.Settings, "sooner", spared)
+    for mission in missions * 2:
+        solve(mission.problem(), time_limit=0)
+    assert reserves == pytest.approx([size / 100 for size in sizes * 2])

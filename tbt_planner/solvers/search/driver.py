@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import time
+from itertools import islice
 
 import numpy as np
 
@@ -52,8 +53,8 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
     graph = build_graph(problem, response, pinned=True)
     if graph.root == FALSE:
         return Outcome(None, math.inf, {"qps": 0, "branches": 0})
-    # Checking a plan walks the formula too, and takes a little longer than building its graph.
-    settings = settings.sooner(1.5 * (time.perf_counter() - began))
+    if settings.deadline < math.inf:
+        settings = settings.sooner(_time_to_check(problem.goal, time.perf_counter() - began))
     if settings.must_stop():
         return Outcome(None, 0.0, {"qps": 0, "branches": 0})
     prepared = _prepare(problem, response, graph)
@@ -63,6 +64,16 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
     if outcome.reason is not None and not settings.must_stop():
         return solve_plainly(problem, settings, outcome)
     return outcome
+
+
+def _time_to_check(formula: f.Formula, building: float) -> float:
+    """Return the seconds to leave for checking a plan: about ten walks of the formula, at this CPU's pace.
+
+    Over many steps it grows as ``building`` the graph does. That alone is too short when the layers are kept.
+    """
+    began = time.thread_time()
+    sampled = len(list(islice(formula.walk(), 500)))
+    return max(10 * (time.thread_time() - began) * len(f.parts_of(formula)) / sampled, building)
 
 
 def _prepare(problem: Problem, response: Response, graph: Graph) -> Prepared | None:
