@@ -148,23 +148,27 @@ class Evaluator:
 
     def _beyond_the_paper(self, formula: f.Formula, low: int) -> Table:
         """Compute the operators that give py_trees' decorators their meaning."""
-        elapsed = self._steps - self._steps[:, None]
         match formula:
             case f.Deadline(child, steps):
                 z = self._table(child, 0)
                 met = np.zeros(self.last + 1, dtype=bool)
                 met[: max(self.last + 1 - steps, 0)] = np.diagonal(z, min(steps, self.last + 1)) == 1
-                z = np.where(elapsed < steps, z, np.where(met, 1, -1)[:, None])
+                z = np.where(self._elapsed() < steps, z, np.where(met, 1, -1)[:, None])
             case f.Throughout(child):
                 z = np.where(self._begun, self._table(child, 0), 1)
                 z = np.minimum.accumulate(z[::-1], axis=0)[::-1]
             case f.AnyHorizon(child, least):
-                z = np.maximum.accumulate(np.where(elapsed >= least, self._table(child, 0), -1), axis=1)
+                z = np.where(self._elapsed() >= least, self._table(child, 0), -1)
+                z = np.maximum.accumulate(z, axis=1)
             case f.Unproved(child, lag):
                 z = np.where(_shift(self._table(child, 0).T, -lag).T == 1, -1, 1)
             case _:
                 raise InputError(f"expected a formula, found {type(formula).__name__}")
         return z[:, low:].astype(np.int8)
+
+    def _elapsed(self) -> NDArray[np.int_]:
+        """Return t2 - t1 for all pairs of steps."""
+        return self._steps - self._steps[:, None]
 
     def _end(self, begin: int, end: int | None) -> int:
         return max(self._window, begin) if end is None else end

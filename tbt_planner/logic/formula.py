@@ -357,7 +357,7 @@ def are_equal(one: Formula, other: Formula) -> bool:
     return True
 
 
-def parts_of(formula: Formula) -> list[Formula]:
+def all_parts(formula: Formula) -> list[Formula]:
     """Return what ``walk`` yields, in no set order. A solve asks several times, so the formula remembers."""
     if _BELOW not in vars(formula):
         seen, parts = {id(formula)}, [formula]
@@ -372,7 +372,7 @@ def parts_of(formula: Formula) -> list[Formula]:
 
 def predicates_of(formula: Formula) -> list[Predicate]:
     """Return the formula's predicates. A shared object comes once."""
-    return [part for part in parts_of(formula) if isinstance(part, Predicate)]
+    return [part for part in all_parts(formula) if isinstance(part, Predicate)]
 
 
 def signals_of(formula: Formula) -> set[str]:

@@ -92,9 +92,14 @@ class LinearSystem:
         """The paper's m."""
         return int(self.B.shape[-1])
 
+    @cached_property
+    def is_constant(self) -> bool:
+        """Whether each matrix is given once for all steps."""
+        return self.A.ndim == self.B.ndim == self.C.ndim == self.D.ndim == 2
+
     def cut_to(self, steps: int) -> tuple[Array, Array, Array, Array]:
         """Return what ``over`` does, but a constant matrix as a stack of one."""
-        if self.A.ndim == self.B.ndim == self.C.ndim == self.D.ndim == 2:
+        if self.is_constant:
             return self.A[None], self.B[None], self.C[None], self.D[None]
 
         def stack(name: str, matrix: Array, count: int) -> Array:

@@ -28,13 +28,9 @@ def recall(problem: Problem, name: str, find: Callable[[], Item], key: object = 
 
     It is kept for the plain cost and constant matrices, as every mission has. Others may differ by solve.
     """
-    system = problem.system
-    if not (
-        problem.R is problem.Q is None
-        and system.A.ndim == system.B.ndim == system.C.ndim == system.D.ndim == 2
-    ):
+    if not (problem.R is problem.Q is None and problem.system.is_constant):
         return find()
-    items = kept_with(system)
+    items = kept_with(problem.system)
     if (known := items.get(name)) is None or known[0] != key:
         items[name] = known = (key, find())
     item: Item = known[1]

@@ -20,8 +20,6 @@ def solve_in_order(run: Solver, problem: Problem, settings: Settings) -> Outcome
     A child is passed over only on a proof that no plan runs it.
     """
     formula = problem.formula
-    if not any(isinstance(part, _CHOICES) and part.ordered for part in f.parts_of(formula)):
-        return run(problem, settings)
     while (path := _first_ordered(formula)) is not None:
         selector = _at(formula, path)
         settled: f.Formula = f.FALSE
@@ -51,13 +49,21 @@ _CHOICES, _DEAD_ENDS = (f.Sel, f.Or), (f.Predicate, f.Not, f.Unproved)
 
 def _first_ordered(formula: f.Formula) -> Path | None:
     """Return the way to the first ordered selector that must succeed, as opposed to fail."""
-    if isinstance(formula, _CHOICES) and formula.ordered:
-        return ()
-    if not isinstance(formula, _DEAD_ENDS):
-        for index, operand in enumerate(formula.operands):
-            if (below := _first_ordered(operand)) is not None:
-                return (index, *below)
-    return None
+    if not any(isinstance(part, _CHOICES) and part.ordered for part in f.all_parts(formula)):
+        return None
+    barren: set[int] = set()  # a shared part is searched once, however many ways lead to it
+
+    def search(part: f.Formula) -> Path | None:
+        if isinstance(part, _CHOICES) and part.ordered:
+            return ()
+        if not isinstance(part, _DEAD_ENDS) and id(part) not in barren:
+            for index, operand in enumerate(part.operands):
+                if (below := search(operand)) is not None:
+                    return (index, *below)
+            barren.add(id(part))
+        return None
+
+    return search(formula)
 
 
 def _at(formula: f.Formula, path: Path) -> f.Formula:

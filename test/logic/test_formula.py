@@ -29,7 +29,7 @@ def test_quick_comparison_agrees_with_equality():
     for _ in range(400):
         formula = random_formula(rng, SIGNALS)
         twin, other = copy.deepcopy(formula), with_one_change(formula, rng)
-        f.parts_of(formula)  # what a formula remembers is no part of its value
+        f.all_parts(formula)  # what a formula remembers is no part of its value
         assert f.are_equal(formula, twin) and f.are_equal(twin, formula) and formula == twin
         assert formula != other and not f.are_equal(formula, other) and not f.are_equal(other, formula)
 
@@ -45,15 +45,15 @@ def test_shared_parts_are_visited_once():
     for _ in range(100):
         one, other = one & one, other & other
     assert f.are_equal(one, other)
-    assert len(f.parts_of(one)) == 101
+    assert len(f.all_parts(one)) == 101
 
 
 def test_parts_are_those_of_a_walk():
     rng = np.random.default_rng(1)
     for _ in range(100):
         formula = random_formula(rng, SIGNALS)
-        f.parts_of(formula).clear()
-        assert sorted(map(id, f.parts_of(formula))) == sorted(map(id, formula.walk()))
+        f.all_parts(formula).clear()
+        assert sorted(map(id, f.all_parts(formula))) == sorted(map(id, formula.walk()))
 
 
 def test_changed_copy_does_not_remember_the_parts_of_its_original():

@@ -52,7 +52,7 @@ class Layers:
 
     def __init__(self, width: int, steps: int) -> None:
         self.steps = steps
-        self._width, self._most = width, MOST_CELLS // width
+        self._width = width
         self.entries: list[tuple[int, int, tuple[Operand, ...]]] = []
         """Each layer's operation, its argument and its operands."""
         self.half_spaces: list[HalfSpace] = []
@@ -64,8 +64,7 @@ class Layers:
         key = (operation, argument, operands)
         layer = self._known.setdefault(key, len(self.entries))
         if layer == len(self.entries):
-            if layer > self._most:
-                check_size(layer, self._width)
+            check_size(layer, self._width)
             self.entries.append(key)
         return layer
 
@@ -73,7 +72,7 @@ class Layers:
         """The half-space at step t. Past the last step there is no reading."""
         layer = self._literals.setdefault(half_space, len(self.entries))
         if layer == len(self.entries):
-            self.entries.append((LITERAL, len(self.half_spaces), ()))
+            self._add(LITERAL, len(self.half_spaces))
             self.half_spaces.append(half_space)
         return layer
 

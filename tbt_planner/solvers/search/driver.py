@@ -73,7 +73,7 @@ def _time_to_check(formula: f.Formula, building: float) -> float:
     """
     began = time.thread_time()
     sampled = len(list(islice(formula.walk(), 500)))
-    return max(10 * (time.thread_time() - began) * len(f.parts_of(formula)) / sampled, building)
+    return max(10 * (time.thread_time() - began) * len(f.all_parts(formula)) / sampled, building)
 
 
 def _prepare(problem: Problem, response: Response, graph: Graph) -> Prepared | None:

@@ -93,11 +93,10 @@ def least_bound(frontier: Frontier) -> float:
     return float(stacked.min(initial=frontier.heap[0]["bound"] if frontier.sizes["heap"] else math.inf))
 
 
-@kernel
-def clear(frontier: Frontier) -> None:
-    """Forget the last search."""
-    sizes = frontier.sizes
-    sizes["branches"] = sizes["bases"] = sizes["heap"] = sizes["stack"] = sizes["frozen"] = 0
+def forget(frontier: Frontier) -> None:
+    """Drop all branches, so that a new search can begin."""
+    for name in _SIZES.names or ():
+        frontier.sizes[name] = 0
 
 
 @kernel

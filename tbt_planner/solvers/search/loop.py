@@ -16,7 +16,6 @@ from tbt_planner.solvers.search.frontier import (
     ROOT,
     Frontier,
     add_branch,
-    clear,
     has_room,
     pop,
     push,
@@ -74,7 +73,6 @@ def _begin(state: State, frontier: Frontier) -> None:
         state.space.rows,
         state.windows.ends,
     )
-    clear(frontier)
     state.space.work[0] += 3 * len(rows.need)
     for row in range(len(rows.need)):
         rows.need[row] = ALWAYS if rows.blocks[row] & tally["ignored"] else state.need[row]

@@ -9,7 +9,15 @@ from dataclasses import dataclass
 
 from tbt_planner.solvers.compiled import Floats, Ints
 from tbt_planner.solvers.graph import Graph
-from tbt_planner.solvers.search.frontier import NONE, Frontier, enlarged, least_bound, new_frontier, split_off
+from tbt_planner.solvers.search.frontier import (
+    NONE,
+    Frontier,
+    enlarged,
+    forget,
+    least_bound,
+    new_frontier,
+    split_off,
+)
 from tbt_planner.solvers.search.loop import FINISHED, FULL, advance
 from tbt_planner.solvers.search.outline import Outline
 from tbt_planner.solvers.search.rows import Rows
@@ -87,7 +95,7 @@ class Tree:
         tally["free_from"], tally["free_until"] = span or always
         if guide is not None:
             self.state.guide[:] = guide
-        self._frontier.sizes["branches"] = 0
+        forget(self._frontier)
         self.finished = False
 
     def advance(self, work: float = MILLISECOND) -> None:
