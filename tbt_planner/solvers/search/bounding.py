@@ -9,6 +9,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from tbt_planner.solvers.compiled import Floats
+from tbt_planner.solvers.search.chains import Chains, root_costs
 from tbt_planner.solvers.search.parts import FEW, union
 from tbt_planner.solvers.search.state import new_floors
 from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
@@ -35,6 +36,13 @@ class Bounder:
         """Give the exact search the floors that are known by now."""
         if self._has_floors:
             exact.take_floors(self._floors)
+
+    def take_chains(self, chains: Chains) -> None:
+        """Make these chains, which no search has used yet, a part of the floors."""
+        alone = self._floors.alone
+        alone[chains.part] = np.maximum(alone[chains.part], root_costs(chains))
+        self.lower_bound = max(self.lower_bound, float(alone.sum()))
+        self._floors, self._has_floors = self._floors._replace(chains=chains), True
 
     def steps(self) -> Iterator[None]:
         """Work from the cheapest bounds to the dearest, and yield after each slice."""

@@ -17,6 +17,7 @@ from tbt_planner.solvers.graph import FALSE, Graph, build_graph
 from tbt_planner.solvers.kept import recall
 from tbt_planner.solvers.outcome import Outcome, Reporter, Settings
 from tbt_planner.solvers.response import Response, respond
+from tbt_planner.solvers.search.chains import cheapest
 from tbt_planner.solvers.search.outline import outline_of
 from tbt_planner.solvers.search.plain import ILL_CONDITIONED, solve_plainly
 from tbt_planner.solvers.search.rows import tabulate
@@ -44,6 +45,8 @@ def warm_up() -> None:
     _search(problem, prepared, Settings(guess={"y0": np.zeros(3)}))
     tree = Tree(prepared)
     next(soften(tree, tree.state.best_y, 0))  # which only a large fleet would reach
+    next(tree.implied_windows([0]))  # and these, only a long sequence
+    cheapest(np.zeros((1, 1)), np.zeros(2, np.int32), np.zeros(1, np.int32))
 
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
@@ -83,7 +86,7 @@ def _prepare(problem: Problem, response: Response, graph: Graph) -> Prepared | N
         return None
     rows = tabulate(problem, graph, whitened)
     outline = outline_of(graph, rows.blocks, problem.steps)
-    return Prepared(graph, outline, rows, whitened, _ceiling(problem, response))
+    return Prepared(problem, response, graph, outline, rows, whitened, _ceiling(problem, response))
 
 
 def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from tbt_planner.solvers.compiled import kernel
+from tbt_planner.solvers.search.chains import effort, least_through, least_within
 from tbt_planner.solvers.search.qp import Solution
 from tbt_planner.solvers.search.state import State
 
@@ -21,6 +22,45 @@ def update_floors(state: State) -> None:
                 for t in range(ends[2 * event], ends[2 * event + 1] + 1):
                     least = min(least, floors.table[event, t, part])
                 floors.now[part] = max(floors.now[part], least)
+    for chain in range(len(floors.chains.part)):
+        part = floors.chains.part[chain]
+        floors.now[part] = max(floors.now[part], least_within(floors.chains, chain, ends))
+    state.space.work[0] += effort(floors.chains)
+
+
+@kernel
+def trim_windows(state: State) -> bool:
+    """Cut off a window's ends where its chain passes the cutoff. Return whether any step is left."""
+    floors, chains, ends = state.floors, state.floors.chains, state.windows.ends
+    spare = state.tally["cutoff"]
+    for floor in floors.now:
+        spare -= floor
+    if len(chains.part) and not spare > 0:
+        return False
+    for chain in range(len(chains.part)):
+        most = floors.now[chains.part[chain]] + spare
+        for event in chains.event[chains.first[chain] + 1 : chains.first[chain + 1] - 1]:
+            first, last = ends[2 * event], ends[2 * event + 1]
+            while first < last and least_through(chains, event, first) >= most:
+                first += 1
+            while first < last and least_through(chains, event, last) >= most:
+                last -= 1
+            ends[2 * event], ends[2 * event + 1] = first, last
+    return True
+
+
+@kernel
+def _floor_at(state: State, part: int, event: int, step: int) -> float:
+    """Return a part's floor if the event happens at that step of its window."""
+    floors, chains = state.floors, state.floors.chains
+    floor = max(floors.now[part], floors.table[event, step, part])
+    for chain in range(len(chains.part)):
+        if (
+            chains.part[chain] == part
+            and chains.first[chain] <= chains.knot_of[event] < chains.first[chain + 1]
+        ):
+            floor = max(floor, least_through(chains, event, step))
+    return float(floor)
 
 
 @kernel
@@ -46,7 +86,7 @@ def lifted(state: State, solution: Solution, event: int, step: int) -> float:
                 tied |= floors.parts[floors.part_of[block[rows.sample[term]] & 63]]
     apart = together = 0.0
     for part in range(len(floors.parts)):
-        floor = floors.now[part] if event < 0 else max(floors.now[part], floors.table[event, step, part])
+        floor = floors.now[part] if event < 0 else _floor_at(state, part, event, step)
         if floors.parts[part] & tied:
             together += floor - floors.spent[part]
         else:

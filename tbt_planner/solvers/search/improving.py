@@ -9,7 +9,9 @@ from __future__ import annotations
 import itertools
 import math
 import random
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
+
+import numpy as np
 
 from tbt_planner.solvers.compiled import Floats, Ints
 from tbt_planner.solvers.search.parts import FEW, union
@@ -37,12 +39,24 @@ class Improver:
         self._steps = prepared.outline.pins.shape[1] - 1
         self._random = random.Random(0)
         self._neighbours: list[set[int]] = []
+        self._suggested: list[Ints] = []
+
+    def suggest(self, steps: Mapping[int, int]) -> None:
+        """Plan next with these events at these steps, and then with each a step or two off."""
+        for slack in (2, 0):
+            windows = np.full((len(self._prepared.graph.landmarks), 2), (0, self._steps), np.int32)
+            for event, step in steps.items():
+                windows[event] = max(step - slack, 0), min(step + slack, self._steps)
+            self._suggested.append(windows)
+        self.stale = 0.0
 
     def steps(self) -> Iterator[None]:
         """Work without end, and yield after each slice."""
         yield from self._first_plan()
         polished, softenings = math.inf, 0
         while True:
+            while self._suggested:
+                yield from self._in_turn(list(range(len(self._parts))), self._suggested.pop())
             if len(self._parts) > FEW and self.stale >= softenings:
                 yield from self._soften(softenings)
                 softenings += 1
@@ -62,7 +76,7 @@ class Improver:
         blocks = prepared.outline.blocks[prepared.graph.landmarks]
         for attempt in itertools.count():
             timetable = spread_evenly(windows, blocks, min(attempt, self._steps), self._random)
-            stuck = yield from self._in_turn(order, timetable)
+            stuck = yield from self._in_turn(order, self._suggested.pop() if self._suggested else timetable)
             if self._exact.best < math.inf:
                 break
             self.stale += 0.25

@@ -168,7 +168,8 @@ def _enter(state: State, frontier: Frontier, branch: int) -> bool:
     since = 0 if branch == ROOT else tally["root_trail"]
     if state.outline.events[own["option"]] and not narrow(state, since, own["option"]):
         return False
-    show(state, False)
+    if not show(state, False):
+        return False
     if jumped:
         restart(state.space, state.here, frontier.bases[own["first"] + len(ends) : own["stop"]])
     return True

@@ -8,6 +8,7 @@ import numpy as np
 
 from tbt_planner.solvers.compiled import Flags, Floats, Ints, Masks
 from tbt_planner.solvers.graph import Graph
+from tbt_planner.solvers.search.chains import NO_CHAINS, Chains
 from tbt_planner.solvers.search.outline import Outline
 from tbt_planner.solvers.search.qp import Solution, Space, new_solution, new_space
 from tbt_planner.solvers.search.rows import Rows
@@ -83,6 +84,7 @@ class Floors(NamedTuple):
 
     ``parts`` are masks of blocks, and ``part_of`` maps a block's bit to its part. Part p costs ``alone[p]``
     in any plan, ``table[e, t, p]`` if event e happens at step t, and ``now[p]`` within the present windows.
+    A part may also have one of the ``chains``.
     """
 
     parts: Masks
@@ -91,6 +93,7 @@ class Floors(NamedTuple):
     table: Floats
     now: Floats
     spent: Floats
+    chains: Chains
 
 
 class Probe(NamedTuple):
@@ -144,11 +147,17 @@ def new_floors(parts: list[int], outline: Outline) -> Floors:
         part_of[[bit for bit in range(64) if mask >> bit & 1]] = index
     alone, now, spent = np.zeros((3, len(parts)))
     table = np.zeros((*outline.pins.shape, len(parts)))
-    return Floors(np.array(parts, np.int64), part_of, alone, table, now, spent)
+    return Floors(np.array(parts, np.int64), part_of, alone, table, now, spent, NO_CHAINS)
 
 
 _NO_FLOORS = Floors(
-    np.zeros(0, np.int64), np.zeros(64, np.int32), np.zeros(0), np.zeros((0, 0, 0)), *np.zeros((2, 0))
+    np.zeros(0, np.int64),
+    np.zeros(64, np.int32),
+    np.zeros(0),
+    np.zeros((0, 0, 0)),
+    np.zeros(0),
+    np.zeros(0),
+    NO_CHAINS,
 )
 
 

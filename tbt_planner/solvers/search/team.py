@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from tbt_planner.solvers.search.bounding import Bounder
+from tbt_planner.solvers.search.chaining import find_chains, goals_by_part
+from tbt_planner.solvers.search.chains import best_steps
 from tbt_planner.solvers.search.improving import Improver
 from tbt_planner.solvers.search.parts import FEW, find_parts
 from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
@@ -19,6 +21,13 @@ HEAD_START = 5 * MILLISECOND
 """Most searches end within this much work, and need no help."""
 
 ROUND = 3 * MILLISECOND
+
+MANY_GOALS = 5
+PATIENCE = (10 * MILLISECOND, 120 * MILLISECOND, 250 * MILLISECOND)
+"""The first core's work before it prices chains: if a part has many goals, if not, and with no plan.
+
+Pricing takes some 15 ms or more, and a search of a few goals is mostly over by then.
+"""
 
 EXACT_SHARE = 1.0
 """The exact search's share of the first core, which the other shares are relative to."""
@@ -64,8 +73,15 @@ class Team:
         jobs = [_Job(exact, exact.run(math.inf)), _Job(improver.tree, improver.steps())]
         bounding, crowd = _Job(bounder.tree, bounder.steps()), len(parts) > FEW
         jobs += [] if crowd else [bounding]
+        goals = goals_by_part(self._prepared, parts)
+        pricing = _Job(exact, self._price(goals, bounder, improver))
         with ThreadPoolExecutor(1, "tbt_planner search") as pool:
             while not self.finished:
+                if pricing.served < math.inf and exact.work + improver.tree.work >= _patience(goals, exact):
+                    pricing.run_round()
+                    yield
+                    if self.finished or exact.best < math.inf:  # only the search for a first plan goes on
+                        continue
                 bounder.hear(exact)
                 if not crowd:
                     self._split()
@@ -76,6 +92,13 @@ class Team:
                 if self._mate is not None:
                     exact.meet(self._mate)
                 yield
+
+    def _price(self, goals: list[list[int]], bounder: Bounder, improver: Improver) -> Iterator[None]:
+        chains = yield from find_chains(self._prepared, goals, self._exact)
+        if len(chains.part):
+            improver.suggest(best_steps(chains))
+            bounder.take_chains(chains)
+            bounder.tell(self._exact)
 
     def _split(self) -> None:
         if self._exact.can_split and (self._mate is None or self._mate.finished):
@@ -125,6 +148,11 @@ def _run_round(jobs: list[_Job], shares: tuple[float, ...], exact: Tree | None) 
         if job.served == math.inf:
             return
         left -= job.run_slice(share)
+
+
+def _patience(goals: list[list[int]], exact: Tree) -> float:
+    many, few, no_plan = PATIENCE
+    return no_plan if exact.best == math.inf else many if max(map(len, goals)) >= MANY_GOALS else few
 
 
 def _shares(parts: int, exact: Tree, stale: float) -> tuple[float, float, float]:

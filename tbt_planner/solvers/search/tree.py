@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 
+from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Floats, Ints
 from tbt_planner.solvers.graph import Graph
+from tbt_planner.solvers.response import Response
 from tbt_planner.solvers.search.frontier import (
     NONE,
     Frontier,
@@ -23,6 +25,7 @@ from tbt_planner.solvers.search.outline import Outline
 from tbt_planner.solvers.search.rows import Rows
 from tbt_planner.solvers.search.state import Floors, new_state
 from tbt_planner.solvers.search.whitening import Whitened
+from tbt_planner.solvers.search.windows import work_out_implied
 
 MILLISECOND = 1_000_000
 """About a millisecond of work. Work is counted and not timed, so that the same input gives the same plan."""
@@ -40,6 +43,8 @@ FEWEST_TO_SPLIT = 64
 class Prepared:
     """A problem in the form that the search reads. No plan has |w|² of ``ceiling`` or more."""
 
+    problem: Problem
+    response: Response
     graph: Graph
     outline: Outline
     rows: Rows
@@ -126,10 +131,24 @@ class Tree:
         tally["best"], tally["cutoff"] = cost, cost - tally["gap"] * (cost + tally["base"])
         return True
 
+    def implied_windows(self, events: Sequence[int]) -> Generator[None, None, Ints]:
+        """Return the windows of all events for each step of one, (events, T + 1, events, 2).
+
+        Only the rows of these ``events`` are filled in. It yields after each slice.
+        """
+        count, steps = self.state.outline.pins.shape
+        at_once = SLICE // (15 * len(self.state.outline.pinned)) + 1
+        for event in events:
+            for first in range(0, steps, at_once):
+                work_out_implied(self.state, event, first, min(first + at_once, steps))
+                yield
+        return self.state.windows.implied.reshape(count, steps, count, 2)
+
     def take_floors(self, floors: Floors) -> None:
         """Bound with a copy of these floors from now on."""
-        if len(self.state.floors.parts):
-            self.state.floors.table[:] = floors.table
+        own = self.state.floors
+        if len(own.parts) and len(own.chains.part) == len(floors.chains.part):
+            own.alone[:], own.table[:] = floors.alone, floors.table
         else:
             self.state = self.state._replace(floors=copy.deepcopy(floors))
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from tbt_planner.solvers.compiled import Ints, kernel
-from tbt_planner.solvers.search.floors import update_floors
+from tbt_planner.solvers.compiled import Ints, entry, kernel, of_one_type
+from tbt_planner.solvers.reference import by_reference
+from tbt_planner.solvers.search.floors import trim_windows, update_floors
 from tbt_planner.solvers.search.rows import ALWAYS, NEVER
 from tbt_planner.solvers.search.state import State
 
@@ -43,17 +44,31 @@ def narrow(state: State, since: int, option: int) -> bool:
 @kernel
 def _narrow_by(state: State, event: int) -> bool:
     """Apply what follows from one event's step alone. Many branches share that, so it is worked out once."""
+    implied = state.windows.implied[_work_out(state, event, state.windows.ends[2 * event]) :]
+    for other in range(len(state.graph.landmarks)):
+        confine(state, other, implied[2 * other], implied[2 * other + 1])
+    return True
+
+
+@of_one_type
+@entry
+def work_out_implied(state: State, event: int, first: int, stop: int) -> None:
+    """Fill in what follows from an event at each of these steps."""
+    for step in range(first, stop):
+        _work_out(by_reference(state), event, step)
+
+
+@kernel
+def _work_out(state: State, event: int, step: int) -> int:
+    """Return where in ``implied`` the ends begin that follow from the event at this step."""
     windows, steps = state.windows, state.outline.pins.shape[1]
-    step = windows.ends[2 * event]
     place, size = event * steps + step, len(windows.ends)
     implied = windows.implied[place * size : (place + 1) * size]
     if not windows.known[place]:
         for other in range(size // 2):
             implied[2 * other], implied[2 * other + 1] = (step, step) if other == event else (0, steps - 1)
         windows.known[place] = _follow_order(state, implied, False)
-    for other in range(size // 2):
-        confine(state, other, implied[2 * other], implied[2 * other + 1])
-    return True
+    return int(place * size)
 
 
 @kernel
@@ -94,8 +109,11 @@ def _follow_order(state: State, ends: Ints, on_branch: bool) -> bool:
 
 
 @kernel
-def show(state: State, afresh: bool) -> None:
-    """Bring the pins' rows and the floors in line with the windows."""
+def show(state: State, afresh: bool) -> bool:
+    """Bring the floors and the pins' rows in line with the windows. Return False if they are ruled out."""
+    update_floors(state)
+    if not afresh and not trim_windows(state):
+        return False
     ends, shown, pins, need = (
         state.windows.ends,
         state.windows.shown,
@@ -112,4 +130,4 @@ def show(state: State, afresh: bool) -> None:
             for t in range(first, last + 1):
                 need[pins[event, t]] = ALWAYS
             shown[2 * event], shown[2 * event + 1] = first, last
-    update_floors(state)
+    return True
