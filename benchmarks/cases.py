@@ -16,6 +16,7 @@ from benchmarks.measuring import (
     duration,
     in_fresh_process,
     peak_megabytes,
+    percent,
     print_head,
     print_row,
     side_by_side,
@@ -30,6 +31,8 @@ from tbt_planner.solvers.search.plain import DenseQp
 
 SEARCH_CAP = 5.0
 BATCH = 20
+FINER = ("battery_low", "battery_low_100")
+"""One mission at 25 and at 100 steps."""
 PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 
 
@@ -68,7 +71,7 @@ def search(name: str) -> tuple[list[str], float, float | None]:
     cost = f"{plan.cost:.4f}" if plan.found else plan.status.value
     effort = [f"{plan.stats['qps']:,}", f"{peak_megabytes():.0f}"]
     if plan.status not in PROVED:
-        cost += f", gap {plan.gap:.0%}" if plan.found else ""
+        cost += f", gap {percent(plan.gap)}" if plan.found else ""
         return [cost, duration(seconds), "", *effort, "", ""], seconds, None
     works = [partial(cold_plan, mission), partial(cold_plan, mission, threads=1)]
     works += [partial(timed, floor_of(case(name).problem(), plan))] if plan.found else []
@@ -78,6 +81,13 @@ def search(name: str) -> tuple[list[str], float, float | None]:
         return [*cells, "", ""], seconds, np.inf
     floor = floors[0] / BATCH
     return [*cells, duration(floor), f"{seconds / floor:,.0f}"], seconds, plan.cost
+
+
+def growth(short: str, long: str) -> float:
+    """Return how many times one case's time another takes, with the two timed in turns."""
+    warm_up()
+    first, second = side_by_side([partial(cold_plan, case(name)) for name in (short, long)])
+    return second / first
 
 
 def miqp(name: str, solver: str, encoding: str, cap: float, ours: float, cost: float | None) -> str:
@@ -111,3 +121,5 @@ def run(names: Sequence[str], cap: float) -> None:
             runs = [pool.submit(in_fresh_process, miqp, name, *rival, cap, seconds, cost) for rival in scip]
         others = [in_fresh_process(miqp, name, *rival, cap, seconds, cost) for rival in gurobi]
         print_row(name, *cells, *(done.result() for done in runs), *others)
+    if set(FINER) <= set(names):
+        print(f"\nTimed in turns, {FINER[1]} takes {in_fresh_process(growth, *FINER):.1f} times {FINER[0]}.")

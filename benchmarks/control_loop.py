@@ -11,7 +11,7 @@ import time
 from functools import partial
 
 from benchmarks import missions
-from benchmarks.measuring import case, duration, print_head, print_row, timed
+from benchmarks.measuring import case, duration, percent, print_head, print_row, timed
 from tbt_planner import Mission, Plan, solve, warm_up
 
 
@@ -23,6 +23,7 @@ def run_limits() -> None:
         "battery_low_100": (case("battery_low_100"), (0.02, 0.05)),
         "ring_6": (case("ring_6"), (0.02, 0.1)),
         "ring_12": (case("ring_12"), (0.1, 0.5, 2.0)),
+        "12 goals in a row": (missions.tour(12, 0), (0.05, 0.25)),
         **{f"24 robots, seed {seed}": (missions.fleet(24, seed), (1.0, 2.0)) for seed in range(3)},
     }
     for name, (mission, limits) in large.items():
@@ -34,7 +35,7 @@ def run_limits() -> None:
                     timed(partial(_plan_within, own, limit)) for _ in range(2)
                 )
                 longest, longest_replan = max(longest, first), max(longest_replan, second)
-            found = (f"{plan.cost:.3f}", f"{plan.gap:.1%}") if plan.found else ("no plan", "")
+            found = (f"{plan.cost:.3f}", percent(plan.gap)) if plan.found else ("no plan", "")
             print_row(name, duration(limit), duration(longest), duration(longest_replan), *found)
 
 

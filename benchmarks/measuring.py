@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import json
+import math
 import multiprocessing
 import resource
 import time
@@ -80,6 +81,11 @@ def duration(seconds: float) -> str:
     if seconds < 1e-3:
         return f"{seconds * 1e6:.0f} µs"
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def percent(gap: float) -> str:
+    """Return a gap, rounded up so that it claims no more than was proved."""
+    return f"{math.ceil(1000 * gap) / 10:.1f}%"
 
 
 def print_head(*columns: str) -> None:

@@ -12,6 +12,7 @@ from benchmarks.measuring import (
     duration,
     in_fresh_process,
     peak_megabytes,
+    percent,
     print_head,
     print_row,
     timed_plan,
@@ -58,7 +59,7 @@ def run(picture: Path | None) -> None:
         for size in sizes:
             runs, peak = in_fresh_process(measure, axis, size)
             print_row(
-                axis, size, ", ".join(f"{gap:.1%}" if gap else duration(t) for t, gap in runs), f"{peak:.0f}"
+                axis, size, ", ".join(percent(gap) if gap else duration(t) for t, gap in runs), f"{peak:.0f}"
             )
             peaks.append(peak)
             for seconds, gap in runs:

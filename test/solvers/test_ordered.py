@@ -6,6 +6,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.model.plan import Status
 from tbt_planner.model.world import Robot, World
 from tbt_planner.solvers import solve
+from tbt_planner.solvers.ordered import _first_ordered
 
 
 def reach(x):
@@ -30,3 +31,11 @@ def test_choose_first_passes_over_a_child_that_leaves_no_time_for_the_rest():
 
 def test_choose_first_with_no_feasible_child_is_infeasible():
     assert plan_for(f.Sel((reach(500), reach(-500)), ordered=True)).status is Status.INFEASIBLE
+
+
+def test_shared_parts_are_searched_once_for_an_ordered_selector():
+    shared = reach(1)
+    for _ in range(60):
+        shared = f.Or((shared, shared))
+    choice = f.Or((reach(-4), reach(1)), ordered=True)
+    assert _first_ordered(f.And((shared, choice))) == (1,)

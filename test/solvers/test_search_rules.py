@@ -9,6 +9,7 @@ from general_problems import general_problem
 from interpreted import interpret
 from random_fleets import random_fleet
 from random_formulas import ALL, random_problem
+from random_tours import random_tour
 from test_search import GOALS, case, close, proved_cost
 from test_search_limits import UTM, moved, through_a_gap
 
@@ -125,7 +126,12 @@ def test_every_problem_gives_the_compiled_code_the_same_types(monkeypatch):
     types = {}
     for name in ("mark_wanted", "expand", "compact"):
         watch(build, name)
-    watch(tree, "advance"), watch(outline, "_summarise"), watch(rows, "_fill")
+    (
+        watch(tree, "advance"),
+        watch(tree, "work_out_implied"),
+        watch(outline, "_summarise"),
+        watch(rows, "_fill"),
+    )
     for seed in range(40):
         problem = general_problem(seed)
         system, controls = problem.system, problem.controls
@@ -142,4 +148,8 @@ def test_every_problem_gives_the_compiled_code_the_same_types(monkeypatch):
         solve(problem), solve(turned)
     for name in ("ring_12", "ring_6", "patrol_8", "too_few_steps"):
         solve(case(name), gap=0.5)
+    monkeypatch.setattr(team, "HEAD_START", 0)
+    monkeypatch.setattr(team, "PATIENCE", (0, 0, 0))
+    for seed in range(20):
+        solve(random_tour(np.random.default_rng(seed), robots=1 + seed % 2), gap=0.1)
     assert {name: len(seen) for name, seen in types.items()} == dict.fromkeys(types, 1)

@@ -90,3 +90,15 @@ def test_the_search_goes_on_when_python_starts_no_more_threads(monkeypatch):
 
     monkeypatch.setattr(ThreadPoolExecutor, "submit", refuse)
     assert proved_cost(case("battery_low_50"), threads=2) == close(OPTIMA["battery_low_50"]["cost"])
+
+
+def test_new_search_has_no_branches_of_the_last_one_to_share():
+    problem = case("ring_6")
+    response = respond(problem)
+    prepared = driver._prepare(problem, response, build_graph(problem, response, pinned=True))
+    own = tree.Tree(prepared)
+    own.begin(prepared.ceiling, 0.0)
+    own.advance(20 * tree.MILLISECOND)
+    assert own.can_split
+    own.begin(prepared.ceiling, 0.0)
+    assert not own.can_split

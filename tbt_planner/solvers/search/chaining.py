@@ -120,7 +120,7 @@ def _joined(found: list[_Priced], events: int) -> Chains:
     for index, knot in enumerate(knots):
         if knot.event >= 0 and not knot.offset:
             knot_of[knot.event] = index
-    legs = np.vstack([chain.costs for chain in found])
+    legs = np.ascontiguousarray(np.vstack([chain.costs for chain in found]))
     return Chains(
         part=np.array([chain.part for chain in found], np.int32),
         first=np.array([0, *accumulate(len(chain.knots) for chain in found)], np.int32),

@@ -79,9 +79,8 @@ def effort(chains: Chains) -> int:
 
 
 @kernel
-def least_through(chains: Chains, event: int, step: int) -> float:
-    """Return the least cost of the legs of an event's chain, if it happens at this step of its window."""
-    knot = chains.knot_of[event]
+def least_through(chains: Chains, knot: int, step: int) -> float:
+    """Return the least cost of the legs of a knot's chain, if it lies at this step between its ends."""
     return float(chains.before[knot, step] + chains.after[knot, step])
 
 

@@ -23,9 +23,16 @@ def update_floors(state: State) -> None:
                     least = min(least, floors.table[event, t, part])
                 floors.now[part] = max(floors.now[part], least)
     for chain in range(len(floors.chains.part)):
-        part = floors.chains.part[chain]
-        floors.now[part] = max(floors.now[part], least_within(floors.chains, chain, ends))
+        if _counts(state, chain):
+            part = floors.chains.part[chain]
+            floors.now[part] = max(floors.now[part], least_within(floors.chains, chain, ends))
     state.space.work[0] += effort(floors.chains)
+
+
+@kernel
+def _counts(state: State, chain: int) -> bool:
+    """Whether a chain bounds this search. One that ignores the chain's part does not pay for it."""
+    return not state.floors.parts[state.floors.chains.part[chain]] & state.tally["ignored"]
 
 
 @kernel
@@ -39,13 +46,14 @@ def trim_windows(state: State) -> bool:
         return False
     for chain in range(len(chains.part)):
         most = floors.now[chains.part[chain]] + spare
-        for event in chains.event[chains.first[chain] + 1 : chains.first[chain + 1] - 1]:
-            first, last = ends[2 * event], ends[2 * event + 1]
-            while first < last and least_through(chains, event, first) >= most:
-                first += 1
-            while first < last and least_through(chains, event, last) >= most:
-                last -= 1
-            ends[2 * event], ends[2 * event + 1] = first, last
+        for knot in range(chains.first[chain] + 1, chains.first[chain + 1] - 1):
+            if chains.offset[knot] == 0 and _counts(state, chain):
+                first, last = ends[2 * chains.event[knot]], ends[2 * chains.event[knot] + 1]
+                while first < last and least_through(chains, knot, first) >= most:
+                    first += 1
+                while first < last and least_through(chains, knot, last) >= most:
+                    last -= 1
+                ends[2 * chains.event[knot]], ends[2 * chains.event[knot] + 1] = first, last
     return True
 
 
@@ -55,11 +63,10 @@ def _floor_at(state: State, part: int, event: int, step: int) -> float:
     floors, chains = state.floors, state.floors.chains
     floor = max(floors.now[part], floors.table[event, step, part])
     for chain in range(len(chains.part)):
-        if (
-            chains.part[chain] == part
-            and chains.first[chain] <= chains.knot_of[event] < chains.first[chain + 1]
-        ):
-            floor = max(floor, least_through(chains, event, step))
+        knot = chains.knot_of[event]
+        has_event = chains.first[chain] <= knot < chains.first[chain + 1]
+        if has_event and chains.part[chain] == part and _counts(state, chain):
+            floor = max(floor, least_through(chains, knot, step))
     return float(floor)
 
 

@@ -9,13 +9,15 @@ from __future__ import annotations
 import itertools
 import math
 import random
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from tbt_planner.solvers.compiled import Floats, Ints
+from tbt_planner.solvers.search.chains import Chains, best_steps
 from tbt_planner.solvers.search.parts import FEW, union
 from tbt_planner.solvers.search.softening import soften
+from tbt_planner.solvers.search.state import new_floors
 from tbt_planner.solvers.search.timetable import spread_evenly
 from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 
@@ -41,8 +43,10 @@ class Improver:
         self._neighbours: list[set[int]] = []
         self._suggested: list[Ints] = []
 
-    def suggest(self, steps: Mapping[int, int]) -> None:
-        """Plan next with these events at these steps, and then with each a step or two off."""
+    def take_chains(self, chains: Chains) -> None:
+        """Bound each move with these chains. Plan next with their best timetable, and then close to it."""
+        self.tree.take_floors(new_floors(self._parts, self._prepared.outline)._replace(chains=chains))
+        steps = best_steps(chains)
         for slack in (2, 0):
             windows = np.full((len(self._prepared.graph.landmarks), 2), (0, self._steps), np.int32)
             for event, step in steps.items():

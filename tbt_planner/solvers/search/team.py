@@ -12,7 +12,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 from tbt_planner.solvers.search.bounding import Bounder
 from tbt_planner.solvers.search.chaining import find_chains, goals_by_part
-from tbt_planner.solvers.search.chains import best_steps
 from tbt_planner.solvers.search.improving import Improver
 from tbt_planner.solvers.search.parts import FEW, find_parts
 from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
@@ -96,7 +95,7 @@ class Team:
     def _price(self, goals: list[list[int]], bounder: Bounder, improver: Improver) -> Iterator[None]:
         chains = yield from find_chains(self._prepared, goals, self._exact)
         if len(chains.part):
-            improver.suggest(best_steps(chains))
+            improver.take_chains(chains)
             bounder.take_chains(chains)
             bounder.tell(self._exact)
 
