@@ -24,6 +24,7 @@ from tbt_planner.solvers.search.boxes import boxes_of
 from tbt_planner.solvers.search.chains import root_costs
 from tbt_planner.solvers.search.knots import knots_of
 from tbt_planner.solvers.search.parts import find_parts
+from tbt_planner.solvers.search.state import new_floors
 from tbt_planner.solvers.search.tree import Tree
 
 KINDS = {
@@ -99,6 +100,19 @@ def test_chains_from_the_root_on_lose_no_optimum(missions, monkeypatch):
     for index, (problem, cost) in enumerate(missions):
         assert proved_cost(problem) == close(cost), index
     assert len(taken) > 15
+
+
+def test_windows_trimmed_by_a_tight_cutoff_keep_the_optimum(missions):
+    """No other search helps here, so a step that is wrongly cut off is missed."""
+    for index, (problem, cost) in enumerate(missions):
+        if 0 < cost < math.inf:
+            prepared = prepare(problem)
+            floors = new_floors(find_parts(prepared), prepared.outline)
+            own = Tree(prepared)
+            own.take_floors(floors._replace(chains=chains_of(problem)))
+            own.begin(cost * (1 + 1e-5), 0.0)
+            finish(own.run(math.inf))
+            assert own.best == close(cost), index
 
 
 @pytest.mark.parametrize("options", [{}, {"stay": 2}, {"end_at_rest": False}], ids=str)

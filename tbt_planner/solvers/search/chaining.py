@@ -51,7 +51,7 @@ def find_chains(prepared: Prepared, goals: list[list[int]], tree: Tree) -> Gener
 class _Finder:
     def __init__(self, prepared: Prepared, boxes: Boxes, tree: Tree) -> None:
         self._prepared, self._boxes, self._tree = prepared, boxes, tree
-        self._first, self._last = first_knot(self._boxes), last_knot(self._boxes, prepared.graph.root)
+        self._first, self._last = first_knot(boxes), last_knot(boxes, prepared.graph.root)
         self._durations = np.arange(prepared.problem.steps + 1)
 
     def chain(self, part: int, events: list[int]) -> Generator[None, None, _Priced | None]:

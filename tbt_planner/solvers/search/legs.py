@@ -49,7 +49,8 @@ class Legs:
         self, problem: Problem, states: Sequence[int], knots: Sequence[Knot], allowed: Array
     ) -> None:
         self._transition, self._gramian = _motion(problem, states)
-        low, high, self._tight = (np.array(own)[:, states] for own in list(zip(*knots, strict=True))[-3:])
+        low, high = np.array([(knot.low, knot.high) for knot in knots])[:, :, states].swapaxes(0, 1)
+        self._tight = np.array([knot.tight for knot in knots])[:, states]
         self._centre = (low + high) / 2
         self._half = np.maximum(high - low, 0) / 2 + _SLACK + _ROUNDING * np.abs(self._centre)
         self._halves = np.hstack((self._half[:-1], self._half[1:]))
