@@ -16,6 +16,7 @@ import numpy as np
 
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
+from tbt_planner.solvers.compiled import Flags
 from tbt_planner.solvers.search.chains import cheapest
 from tbt_planner.solvers.search.knots import Knot
 
@@ -78,7 +79,7 @@ class Legs:
         cost = (self._drift[:, usual] ** 2 * (self._tight[1:] & self._tight[:-1]) / spread).sum(axis=1).mean()
         return np.asarray(np.sqrt(cost / spread))
 
-    def _rule(self, loose: Array) -> tuple[Array, Array]:
+    def _rule(self, loose: Flags) -> tuple[Array, Array]:
         """Return the matrices of λ = P (π, π') + Q drift for each duration.
 
         Along a ``loose`` state, λ must equal the price, or the leg would gain from a state far out. Within
