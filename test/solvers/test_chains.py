@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from random_fleets import near
 from random_tours import general_tour, random_tour
-from test_search import case, close, proved_cost
+from test_search import case, close, prepare, proved_cost
 from test_search_limits import UTM, moved
 
 from tbt_planner.logic import formula as f
@@ -16,9 +16,7 @@ from tbt_planner.model.region import Region
 from tbt_planner.model.system import LinearSystem, Polytope
 from tbt_planner.model.world import Robot, World
 from tbt_planner.solvers import solve
-from tbt_planner.solvers.graph import build_graph
-from tbt_planner.solvers.response import respond
-from tbt_planner.solvers.search import chaining, driver, team
+from tbt_planner.solvers.search import chaining, team
 from tbt_planner.solvers.search.ascent import ascend
 from tbt_planner.solvers.search.boxes import boxes_of
 from tbt_planner.solvers.search.chains import root_costs
@@ -41,11 +39,6 @@ def finish(steps):
             next(steps)
     except StopIteration as end:
         return end.value
-
-
-def prepare(problem):
-    response = respond(problem)
-    return driver._prepare(problem, response, build_graph(problem, response, pinned=True))
 
 
 def chains_of(problem):

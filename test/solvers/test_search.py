@@ -18,7 +18,7 @@ from tbt_planner.solvers import solve
 from tbt_planner.solvers.graph import FALSE, TRUE, build_graph
 from tbt_planner.solvers.outcome import Settings
 from tbt_planner.solvers.response import respond
-from tbt_planner.solvers.search import improving, team, tree
+from tbt_planner.solvers.search import driver, improving, team, tree
 from tbt_planner.solvers.search.plain import DenseQp, solve_plainly
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -28,6 +28,11 @@ GOALS = ("seq", "seq", "sel", "eventually", "eventually", "and", "or", "until", 
 
 def case(name):
     return load_mission(CASES / f"{name}.yaml").problem()
+
+
+def prepare(problem):
+    response = respond(problem)
+    return driver._prepare(problem, response, build_graph(problem, response, pinned=True))
 
 
 def proved_cost(problem, **options):

@@ -77,7 +77,7 @@ def test_gap_of_1_cm_is_found_and_one_closed_by_1_cm_is_not():
 def test_each_robot_is_a_part(monkeypatch):
     seen = []
     monkeypatch.setattr(
-        driver, "_search", lambda _, prepared, __: seen.append(prepared) or outcome.Outcome(None, 0)
+        driver, "_search", lambda prepared, _: seen.append(prepared) or outcome.Outcome(None, 0)
     )
     solve(case("ring_12"))
     assert parts.find_parts(seen[0]) == [3 << 2 * robot for robot in range(12)]

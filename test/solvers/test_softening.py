@@ -7,12 +7,10 @@ import sys
 import numpy as np
 import pytest
 from random_fleets import random_fleet
-from test_search import CASES, case
+from test_search import CASES, case, prepare
 
 from tbt_planner.solvers import solve
-from tbt_planner.solvers.graph import build_graph
-from tbt_planner.solvers.response import respond
-from tbt_planner.solvers.search import driver, penalty
+from tbt_planner.solvers.search import penalty
 from tbt_planner.solvers.search.samples import samples_of
 from tbt_planner.solvers.search.softening import soften
 from tbt_planner.solvers.search.tree import Tree
@@ -20,8 +18,7 @@ from tbt_planner.solvers.search.tree import Tree
 
 def planned(problem, **options):
     """Return a new tree, and the cost and the samples of a plan."""
-    response = respond(problem)
-    prepared = driver._prepare(problem, response, build_graph(problem, response, pinned=True))
+    prepared = prepare(problem)
     plan = solve(problem, **options)
     return Tree(prepared), plan.cost, samples_of(plan.trace, problem, prepared.whitened)
 

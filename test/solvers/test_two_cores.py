@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 from random_fleets import random_fleet
 from random_formulas import ALL, random_problem
-from test_search import GOALS, OPTIMA, case, close, proved_cost
+from test_search import GOALS, OPTIMA, case, close, prepare, proved_cost
 
 from tbt_planner.solvers import solve
-from tbt_planner.solvers.graph import build_graph
-from tbt_planner.solvers.response import respond
-from tbt_planner.solvers.search import bounding, driver, team, tree
+from tbt_planner.solvers.search import bounding, team, tree
 from tbt_planner.solvers.search.parts import find_parts
 
 
@@ -70,8 +68,7 @@ def test_regrouped_bounds_stay_under_the_optimum(monkeypatch):
     for seed in range(12):
         problem = random_fleet(np.random.default_rng(seed), robots=5, steps=5)
         if (cost := alone(problem, monkeypatch)) < math.inf:
-            response = respond(problem)
-            prepared = driver._prepare(problem, response, build_graph(problem, response, pinned=True))
+            prepared = prepare(problem)
             bounder = bounding.Bounder(prepared, find_parts(prepared))
             list(bounder.steps())
             assert 0 < bounder.lower_bound <= cost * (1 + 1e-6), seed
@@ -94,8 +91,7 @@ def test_the_search_goes_on_when_python_starts_no_more_threads(monkeypatch):
 
 def test_new_search_has_no_branches_of_the_last_one_to_share():
     problem = case("ring_6")
-    response = respond(problem)
-    prepared = driver._prepare(problem, response, build_graph(problem, response, pinned=True))
+    prepared = prepare(problem)
     own = tree.Tree(prepared)
     own.begin(prepared.ceiling, 0.0)
     own.advance(20 * tree.MILLISECOND)

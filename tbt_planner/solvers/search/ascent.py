@@ -1,7 +1,7 @@
 """The top of a concave function with kinks, by Shor's r-algorithm.
 
-Where the slope jumps, space is shrunk along the jump, so that the next steps follow the ridge. Unlike SciPy's
-methods it does not stall at a kink, and it can pause after any call.
+Where the slope jumps, space is shrunk along the jump, so that the next steps follow the ridge. It can pause
+after any call, as a slice of the search must and SciPy's methods cannot.
 """
 
 from __future__ import annotations

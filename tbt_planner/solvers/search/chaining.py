@@ -12,7 +12,15 @@ from tbt_planner.solvers.compiled import Floats
 from tbt_planner.solvers.search.ascent import ascend
 from tbt_planner.solvers.search.boxes import Boxes, boxes_of
 from tbt_planner.solvers.search.chains import NO_CHAINS, Chains
-from tbt_planner.solvers.search.knots import Knot, first_knot, knots_of, last_knot, least_gaps, longest_order
+from tbt_planner.solvers.search.knots import (
+    Knot,
+    ends_of,
+    first_knot,
+    knots_of,
+    last_knot,
+    least_gaps,
+    longest_order,
+)
 from tbt_planner.solvers.search.legs import Legs
 from tbt_planner.solvers.search.tree import MILLISECOND, Prepared, Tree
 
@@ -127,7 +135,7 @@ def _joined(found: list[_Priced], events: int) -> Chains:
         event=np.array([knot.event for knot in knots], np.int32),
         offset=np.array([knot.offset for knot in knots], np.int32),
         knot_of=knot_of,
-        ends=np.array([(knot.first, knot.last) for knot in knots], np.int32).ravel(),
+        ends=ends_of(knots),
         legs=legs,
         before=np.zeros_like(legs),
         after=np.zeros_like(legs),

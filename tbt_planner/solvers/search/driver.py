@@ -42,7 +42,7 @@ def warm_up() -> None:
     response = respond(problem)
     prepared = _prepare(problem, response, build_graph(problem, response, pinned=True))
     assert prepared is not None
-    _search(problem, prepared, Settings(guess={"y0": np.zeros(3)}))
+    _search(prepared, Settings(guess={"y0": np.zeros(3)}))
     tree = Tree(prepared)
     next(soften(tree, tree.state.best_y, 0))  # which only a large fleet would reach
     next(tree.implied_windows([0]))  # and these, only a long sequence
@@ -63,7 +63,7 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
     prepared = _prepare(problem, response, graph)
     if prepared is None:
         return solve_plainly(problem, settings)
-    outcome = _search(problem, prepared, settings)
+    outcome = _search(prepared, settings)
     if outcome.reason is not None and not settings.must_stop():
         return solve_plainly(problem, settings, outcome)
     return outcome
@@ -89,8 +89,8 @@ def _prepare(problem: Problem, response: Response, graph: Graph) -> Prepared | N
     return Prepared(problem, response, graph, outline, rows, whitened, _ceiling(problem, response))
 
 
-def _search(problem: Problem, prepared: Prepared, settings: Settings) -> Outcome:
-    whitened, report = prepared.whitened, Reporter(settings)
+def _search(prepared: Prepared, settings: Settings) -> Outcome:
+    problem, whitened, report = prepared.problem, prepared.whitened, Reporter(settings)
     # The cost of the checked plan differs from the QP's by rounding, so aim well inside "optimal".
     gap = settings.gap if settings.gap > OPTIMAL_GAP else max(settings.gap / 10, 1e-10)
     tree = Tree(prepared)

@@ -14,7 +14,7 @@ from tbt_planner.solvers.search.chains import END, START
 
 
 class Knot(NamedTuple):
-    """At ``offset`` steps after the event, which is from ``first`` to ``last``, the state lies in a box.
+    """At ``offset`` steps after the event, the state lies in a box. That step is ``first`` to ``last``.
 
     The box is narrow along the ``tight`` states. Along the others it may be all that the system can reach.
     """
@@ -26,6 +26,11 @@ class Knot(NamedTuple):
     low: Floats
     high: Floats
     tight: Flags
+
+
+def ends_of(knots: Sequence[Knot]) -> Ints:
+    """Return each knot's first and last step, one after the other."""
+    return np.array([(knot.first, knot.last) for knot in knots], np.int32).ravel()
 
 
 def first_knot(boxes: Boxes) -> Knot:

@@ -18,7 +18,7 @@ from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
 from tbt_planner.solvers.compiled import Flags
 from tbt_planner.solvers.search.chains import cheapest
-from tbt_planner.solvers.search.knots import Knot
+from tbt_planner.solvers.search.knots import Knot, ends_of
 
 _SLACK = 1e-8
 """The boxes are wider by this much, since a QP may miss a row by a little."""
@@ -57,7 +57,7 @@ class Legs:
         self._halves = np.hstack((self._half[:-1], self._half[1:]))
         self._drift = self._centre[1:, None] - np.einsum("dij,kj->kdi", self._transition, self._centre[:-1])
         self._barred = np.where(allowed, 0.0, math.inf)
-        self._ends = np.array([(knot.first, knot.last) for knot in knots], np.int32).ravel()
+        self._ends = ends_of(knots)
         self._rules: dict[bytes, tuple[Array, Array]] = {}
         self._maps = np.empty((len(allowed), 4 * len(states), allowed.shape[1], 2 * len(states) + 1))
         self._unit = self._usual_price()
