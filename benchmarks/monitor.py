@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tbt_planner.execution.monitor import Monitor
-from tbt_planner.execution.recording import RecordedRun, check_run, read_run
 from tbt_planner.mission import Mission, load_mission
+from tbt_planner.recording import RecordedRun, check_run, read_run
 from tbt_planner.resources import shipped
+from tbt_planner.semantics.monitor import Monitor
 
 SHORT, LONG = 1_000, 10_000
 STUDIES = ("battery", "fleet")

@@ -13,9 +13,9 @@ import numpy as np
 from benchmarks.cases import SEARCH_CAP
 from benchmarks.measuring import case, cold_plan, duration, print_head, print_row, timed
 from tbt_planner import Mission, Plan, Status, solve, warm_up
-from tbt_planner.execution.monitor import Monitor
 from tbt_planner.logic import formula as f
 from tbt_planner.model.system import Array
+from tbt_planner.semantics.monitor import Monitor
 
 PUSH = 0.01
 """Metres, as one standard deviation on each axis."""
@@ -27,7 +27,7 @@ PATIENCE = 3.0
 
 def replan(mission: Mission, monitor: Monitor, left: int, state: Array, **options: Any) -> Plan:
     """Plan what remains, from the monitor's state and the robots'."""
-    world = mission.world.moved(state.reshape(-1, 4).tolist(), {})
+    world = mission.world.moved(dict(zip(mission.world.system().outputs, state.tolist(), strict=True)))
     sides = [clearance.sides for clearance in world.clearances()]
     guards = [world.keep(sides, left, 1)] if sides else []
     rules = (monitor.remaining(), *guards, *world.limits(left, 1))

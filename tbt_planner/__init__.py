@@ -33,11 +33,11 @@ if TYPE_CHECKING:
     from tbt_planner.logic.text import parse_formula
     from tbt_planner.mission.loader import load_mission, make_mission, parse_mission
     from tbt_planner.mission.mission import Mission
-    from tbt_planner.mission.planning import plan_mission
-    from tbt_planner.mission.result import MissionPlan
     from tbt_planner.model.plan import Plan, Status
     from tbt_planner.model.problem import Problem
     from tbt_planner.model.system import LinearSystem, Polytope
+    from tbt_planner.planning.api import plan_mission
+    from tbt_planner.planning.result import MissionPlan
     from tbt_planner.solvers.front import solve, warm_up
     from tbt_planner.solvers.verify import verify
     from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
@@ -52,10 +52,12 @@ else:
         "logic.formula": "Always Eventually Formula Sel Seq Until at_least at_most",
         "logic.k3": "Trit",
         "logic.text": "parse_formula",
-        "mission": "Mission MissionPlan load_mission make_mission parse_mission plan_mission",
+        "mission": "Mission load_mission make_mission parse_mission",
         "model.plan": "Plan Status",
         "model.problem": "Problem",
         "model.system": "LinearSystem Polytope",
+        "planning.api": "plan_mission",
+        "planning.result": "MissionPlan",
         "solvers": "solve warm_up",
         "solvers.verify": "verify",
         "trees": "BatteryAtLeast CountParallel FirstSelector Holds Reach Recording Satisfy Wait Within",

@@ -11,7 +11,7 @@ from tbt_planner.files import printable
 from tbt_planner.logic.k3 import Trit
 
 if TYPE_CHECKING:
-    from tbt_planner.execution.recording import Verdict
+    from tbt_planner.recording import Verdict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Judge the run, then print and draw the result."""
-    from tbt_planner.execution.recording import check_run, read_run
     from tbt_planner.mission import load_mission
+    from tbt_planner.recording import check_run, read_run
 
     mission = load_mission(find_mission(args.mission))
     if args.plot is not None:

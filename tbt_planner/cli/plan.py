@@ -14,7 +14,7 @@ from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, pri
 from tbt_planner.files import printable
 
 if TYPE_CHECKING:
-    from tbt_planner.mission import MissionPlan
+    from tbt_planner.planning.result import MissionPlan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Plan, then print and draw the result."""
-    from tbt_planner.mission import load_mission, plan_mission
+    from tbt_planner.mission import load_mission
+    from tbt_planner.planning.api import plan_mission
     from tbt_planner.solvers import warm_up
     from tbt_planner.viz.terminal import note_if_slow, progress_line
 

@@ -10,8 +10,8 @@ from tbt_planner.cli.common import Exit, add_mission_argument, find_mission
 from tbt_planner.files import printable, write_text
 
 if TYPE_CHECKING:
-    from tbt_planner.logic.tree import Node
     from tbt_planner.model.world import World
+    from tbt_planner.semantics.node import Node
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     from tbt_planner.viz.terminal import tree_text
 
     mission = load_mission(find_mission(args.mission))
-    world, root = mission.world, mission.world.root(mission.tree, mission.steps)
+    world, root = mission.world, mission.root
     if (args.plot, args.map, args.tree) != (None, None, None):
         _draw(args, world, root)
     when = "all along the path" if world.safety == "continuous" else "at each sample"

@@ -7,8 +7,8 @@ from threading import Event
 
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.replan import Request
-from tbt_planner.mission.explain import explain
 from tbt_planner.mission.mission import Mission
+from tbt_planner.planning.explain import explain
 
 
 def find_cause(mission: Mission, request: Request, options: Options, stop: Event) -> str:

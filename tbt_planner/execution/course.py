@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbt_planner.execution.braking import brake_straight
-from tbt_planner.execution.monitor import Monitor
 from tbt_planner.execution.trajectory import Motion, Trajectory
 from tbt_planner.logic.evaluate import evaluate
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.report import NodeReport
-from tbt_planner.model.plan import Plan
+from tbt_planner.model.plan import NodeReport, Plan
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
+from tbt_planner.semantics.monitor import Monitor
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,9 +59,7 @@ class Course:
         times = start + world.time_step * np.arange(len(self.plan.states))
         paths = {}
         for robot in world.robots:
-            positions, velocities, accelerations = world.motion(
-                robot.name, self.plan.states, self.plan.controls
-            )
+            positions, velocities, accelerations = robot.motion(self.plan.states, self.plan.controls)
             planned = Trajectory(times, positions, velocities, np.vstack([accelerations, (0, 0)]))
             stop = brake_straight(Motion(positions[-1], velocities[-1]), robot.accel, planned.end)
             paths[robot.name] = planned.then(stop)

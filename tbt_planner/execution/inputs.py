@@ -11,7 +11,7 @@ from tbt_planner.execution.signals import Battery, Signal
 from tbt_planner.execution.trajectory import Motion
 from tbt_planner.logic.formula import Predicate
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.world import STATE
+from tbt_planner.model.robot import STATE
 
 _QUIET_SECONDS = 10.0
 """The least time between two warnings with the same text."""

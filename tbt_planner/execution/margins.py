@@ -14,7 +14,8 @@ from tbt_planner.execution.trajectory import Motion
 from tbt_planner.logic import formula as f
 from tbt_planner.model.clearance import Sides
 from tbt_planner.model.problem import Problem
-from tbt_planner.model.world import STATE, World
+from tbt_planner.model.robot import STATE
+from tbt_planner.model.world import World
 
 _ESCAPE_SHARE = 0.5
 """The share of its acceleration that a robot is asked to spend on leaving a margin."""

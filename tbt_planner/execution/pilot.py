@@ -17,7 +17,6 @@ from tbt_planner.execution.options import Options
 from tbt_planner.execution.planner import SOLVE_SHARE, Planner
 from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.replan import Answer, Request
-from tbt_planner.model.world import STATE
 
 _LEAST_NOTICE = 0.4
 """The least part of a step that must be left for a plan to start at the next."""
@@ -204,10 +203,9 @@ class Pilot:
         seconds = min(start - now if self._lead > 1 else math.inf, self._options.time_limit)
         first = {robot: path.at(start) for robot, path in lead_in.items()}
         sample = signals_at(first) | dict(signals)
-        states = [[sample[f"{robot.name}.{state}"] for state in STATE] for robot in self._world.robots]
         request = Request(
             monitor=ahead,
-            world=self._world.moved(states, signals),
+            world=self._world.moved(sample),
             sample=sample,
             longest=progress.longest,
             growth=max(progress.mission.steps // 4, 4),

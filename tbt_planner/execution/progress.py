@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable, Mapping
 
 from tbt_planner.execution.inputs import signals_at
-from tbt_planner.execution.monitor import Monitor
 from tbt_planner.execution.trajectory import INSTANT, Motion
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.world import STATE
+from tbt_planner.model.robot import STATE
+from tbt_planner.semantics.monitor import Monitor
 
 _MAX_CATCH_UP = 1000
 """The most steps that are sampled after a jump of the clock."""
@@ -46,7 +46,7 @@ class Progress:
         self._nobody = {
             f"{robot.name}.{state}": math.nan for robot in mission.world.robots for state in STATE
         }
-        root = mission.world.root(mission.tree, mission.steps)
+        root = mission.root
         self._tree_id = next(index for index, _, node in root.walk() if node is mission.tree)
 
     @property

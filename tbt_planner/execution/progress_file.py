@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.monitor import Monitor
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.snapshot import State
@@ -18,6 +17,7 @@ from tbt_planner.execution.trajectory import RESET_SECONDS, Motion
 from tbt_planner.files import read_text, write_text
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.system import as_array
+from tbt_planner.semantics.monitor import Monitor
 
 _VERSION = 1
 _MAX_AGE = 300.0

@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 
 from tbt_planner.execution.course import Course
 from tbt_planner.execution.margins import Margins, live_problem
-from tbt_planner.execution.monitor import Attempt, Monitor
 from tbt_planner.execution.options import Options
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import evaluate
@@ -21,6 +20,7 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import Plan, Status
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
+from tbt_planner.semantics.monitor import Attempt, Monitor
 from tbt_planner.solvers.front import solve
 
 _SHARES = ((1.0, 1.0), (0.3, 1.0), (0.3, 0.3), (0.0, 0.3), (0.0, 0.0))

@@ -14,8 +14,8 @@ from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.progress_file import ProgressFile
 from tbt_planner.execution.snapshot import NodeState, State
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.report import NodeReport
 from tbt_planner.mission.mission import Mission
+from tbt_planner.model.plan import NodeReport
 
 _SIGNAL_GRACE = 1.0
 """The seconds that a mission's start waits for a signal's first message, once all robots are heard."""

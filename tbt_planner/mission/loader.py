@@ -18,7 +18,8 @@ from tbt_planner.mission import definitions
 from tbt_planner.mission.mission import Mission
 from tbt_planner.mission.tree_sources import load_tree
 from tbt_planner.model.region import Region
-from tbt_planner.model.world import STATE, Robot, Separation, World
+from tbt_planner.model.robot import STATE, Robot
+from tbt_planner.model.world import Separation, World
 from tbt_planner.trees.behaviours import ANY_ROBOT
 from tbt_planner.trees.from_yaml import region_name
 

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 
-from tbt_planner.logic.tree import Node
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import World
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.root import root_of, tree_problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,9 +31,14 @@ class Mission:
     name: str = "mission"
     signal_topics: Mapping[str, str] = field(default_factory=dict)
 
+    @cached_property
+    def root(self) -> Node:
+        """The tree in parallel with the guards. Its nodes are those of every report."""
+        return root_of(self.world, self.tree, self.steps)
+
     def problem(self) -> Problem:
         """Return the paper's Problem 1 for this mission."""
-        return self.world.problem(self.tree, self.steps)
+        return tree_problem(self.world, self.tree, self.steps)
 
     @cached_property
     def identity(self) -> str:

@@ -18,9 +18,9 @@ from tbt_planner.document.hints import likely
 from tbt_planner.document.value import Value
 from tbt_planner.errors import InputError
 from tbt_planner.files import read_text
-from tbt_planner.logic.tree import Node
 from tbt_planner.mission.definitions import SOURCES
 from tbt_planner.model.world import World
+from tbt_planner.semantics.node import Node
 from tbt_planner.trees import import_tree
 from tbt_planner.trees.from_xml import load_xml
 from tbt_planner.trees.from_yaml import build_tree

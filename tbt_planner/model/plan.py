@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.report import NodeReport
 from tbt_planner.model.system import Array
 
 OPTIMAL_GAP = 1e-6
@@ -30,6 +29,23 @@ class Status(Enum):
 def relative_gap(cost: float, lower_bound: float) -> float:
     """Return (cost - lower bound) / cost. A difference under 1e-12 is rounding, and counts as none."""
     return 0.0 if cost - lower_bound <= 1e-12 else (cost - lower_bound) / cost
+
+
+@dataclass(frozen=True)
+class NodeReport:
+    """One node's part in a run.
+
+    ``start`` is the step at which it starts, and None if it is never needed. ``end`` is the step at which it
+    succeeds or fails, and None if it does neither. Below a repeat, these are the last round's.
+    """
+
+    id: int
+    parent: int | None
+    name: str
+    kind: str
+    status: Trit
+    start: int | None
+    end: int | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

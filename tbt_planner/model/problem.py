@@ -12,8 +12,8 @@ import numpy as np
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.tree import Node
 from tbt_planner.model.system import Array, LinearSystem, Polytope, as_array
+from tbt_planner.semantics.node import Node
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

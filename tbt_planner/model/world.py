@@ -14,28 +14,14 @@ import numpy as np
 from tbt_planner.document.hints import likely, shortened
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.tree import Node, Op
 from tbt_planner.model.clearance import Clearance, Sides
 from tbt_planner.model.problem import Problem
-from tbt_planner.model.region import Point, Region
-from tbt_planner.model.system import Array, LinearSystem, Polytope
-
-STATE = ("x", "vx", "y", "vy")
-"""Each robot's states, in the paper's order. The signal's name is ``robot.x`` and so on."""
+from tbt_planner.model.region import Region
+from tbt_planner.model.robot import Robot
+from tbt_planner.model.system import LinearSystem, Polytope
+from tbt_planner.semantics.node import Node
 
 Item = TypeVar("Item")
-
-
-@dataclass(frozen=True)
-class Robot:
-    """One double integrator, with limits on each axis. ``battery`` is a fraction, or None for no reading."""
-
-    name: str
-    position: Point = (0.0, 0.0)
-    velocity: Point = (0.0, 0.0)
-    battery: float | None = None
-    accel: float = 1.0
-    speed: float | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +48,10 @@ class World:
     signals: Mapping[str, float] = field(default_factory=dict)
     """Outside signals besides the batteries, such as blackboard variables. NaN means no reading."""
 
+    def __post_init__(self) -> None:
+        placed = (r if r.index == index else replace(r, index=index) for index, r in enumerate(self.robots))
+        object.__setattr__(self, "robots", tuple(placed))
+
     def robot(self, name: str | None) -> Robot:
         """Return the robot of that name, or the only robot for None."""
         if name is None and len(self.robots) == 1:
@@ -82,21 +72,16 @@ class World:
 
     def inside(self, region: str, robot: str | None = None) -> f.Formula:
         """Return the formula that the robot is in the region."""
-        area, name = self.region(region), self.robot(robot).name
-        return self.derived(("inside", region, name), lambda: area.contains(f"{name}.x", f"{name}.y"))
+        area, who = self.region(region), self.robot(robot)
+        return self.derived(("inside", region, who.name), lambda: area.contains(*who.position_signals))
 
-    def moved(self, states: Sequence[Sequence[float]], signals: Mapping[str, float]) -> World:
-        """Return this world later on, with each robot's ``STATE`` and any new readings of outside signals.
+    def moved(self, sample: Mapping[str, float]) -> World:
+        """Return this world later on, with each robot's state and any new readings of outside signals.
 
         The two share all that is ``derived``, which is what makes a replan quick.
         """
-        robots = []
-        for robot, (x, vx, y, vy) in zip(self.robots, states, strict=True):
-            level = signals.get(f"{robot.name}.battery", robot.battery)
-            battery = None if level is None or math.isnan(level) else level
-            robots.append(replace(robot, position=(x, y), velocity=(vx, vy), battery=battery))
-        readings = {name: signals.get(name, value) for name, value in self.signals.items()}
-        later = replace(self, robots=tuple(robots), signals=readings)
+        readings = {name: sample.get(name, value) for name, value in self.signals.items()}
+        later = replace(self, robots=tuple(robot.at(sample) for robot in self.robots), signals=readings)
         vars(later)["_derived"] = self._derived
         return later
 
@@ -118,7 +103,7 @@ class World:
             Clearance("avoid", (robot.name,), name, Sides(tuple(map(f.Not, facets)), self.time_step))
             for name in self.avoid
             for robot in self.robots
-            for facets in _facets(self.region(name), robot.name)
+            for facets in self.region(name).half_planes(*robot.position_signals)
         ]
 
     def _separated(self) -> list[Clearance]:
@@ -126,12 +111,10 @@ class World:
             return []
         signs = ((1, 1), (-1, 1), (-1, -1), (1, -1)) if self.separation.norm == "l1" else _AXES
         found = []
-        for a, b in itertools.combinations([robot.name for robot in self.robots], 2):
-            planes = tuple(
-                f.at_least({f"{a}.x": x, f"{b}.x": -x, f"{a}.y": y, f"{b}.y": -y}, self.separation.distance)
-                for x, y in signs
-            )
-            found.append(Clearance("separation", (a, b), None, Sides(planes, self.time_step)))
+        for a, b in itertools.combinations(self.robots, 2):
+            (ax, ay), (bx, by), distance = a.position_signals, b.position_signals, self.separation.distance
+            planes = tuple(f.at_least({ax: x, bx: -x, ay: y, by: -y}, distance) for x, y in signs)
+            found.append(Clearance("separation", (a.name, b.name), None, Sides(planes, self.time_step)))
         return found
 
     def keep(self, groups: Sequence[Sides], steps: int, begin: int = 0) -> f.Formula:
@@ -139,20 +122,6 @@ class World:
         if self.safety == "sampled" or begin == steps:
             return f.Always(f.And(tuple([sides.at_sample for sides in groups])), begin, steps)
         return f.Always(f.And(tuple([sides.over_step for sides in groups])), begin, steps - 1)
-
-    def root(self, tree: Node, steps: int) -> Node:
-        """Return the user's tree in parallel with the guards, or the tree alone if there is no guard."""
-        groups: dict[str, list[Sides]] = {}
-        for clearance in self.clearances():
-            groups.setdefault(clearance.guard, []).append(clearance.sides)
-        guards = [
-            Node(kind.capitalize(), kind, leaf=self.keep(sides, steps)) for kind, sides in groups.items()
-        ]
-        return (
-            Node("Mission", "parallel", Op.PARALLEL, (tree, *guards), count=1 + len(guards))
-            if guards
-            else tree
-        )
 
     def limits(self, steps: int, begin: int = 0, *, workspace: bool = True) -> list[f.Formula]:
         """Return the rules of the workspace and the speed limits from step ``begin``, and of the end."""
@@ -167,27 +136,19 @@ class World:
         return rules
 
     def _limits_of(self, robot: Robot) -> tuple[list[Sides], f.Formula | None, f.Formula | None]:
-        (walls,) = [()] if self.workspace is None else _facets(self.workspace, robot.name)
+        (walls,) = [()] if self.workspace is None else self.workspace.half_planes(*robot.position_signals)
         return (
             [Sides((wall,), self.time_step) for wall in walls],
-            None if robot.speed is None else _no_faster(robot.name, robot.speed),
-            _no_faster(robot.name, 0.0) if self.end_at_rest else None,
+            None if robot.speed is None else _no_faster(robot, robot.speed),
+            _no_faster(robot, 0.0) if self.end_at_rest else None,
         )
-
-    def problem(self, tree: Node, steps: int) -> Problem:
-        """Return the problem of doing ``tree`` in ``steps`` steps, with every guard and limit."""
-        root = self.root(tree, steps)
-        return self.problem_of(f.And((root.formula, *self.limits(steps))), steps, root)
 
     def problem_of(self, formula: f.Formula, steps: int, tree: Node | None = None) -> Problem:
         """Return the problem of making this fleet satisfy exactly ``formula``, within its accelerations."""
-        batteries = {f"{r.name}.battery": math.nan if r.battery is None else r.battery for r in self.robots}
-        state = [
-            value for r in self.robots for axis in (0, 1) for value in (r.position[axis], r.velocity[axis])
-        ]
+        batteries = {r.battery_signal: math.nan if r.battery is None else r.battery for r in self.robots}
         return Problem(
             system=self.system(),
-            initial_state=np.array(state),
+            initial_state=np.array([value for robot in self.robots for value in robot.state]),
             steps=steps,
             formula=formula,
             controls=self.derived("controls", self._controls),
@@ -209,15 +170,7 @@ class World:
         for axis in range(axes):
             position, velocity = 2 * axis, 2 * axis + 1
             A[position, velocity], B[position, axis], B[velocity, axis] = dt, dt * dt / 2, dt
-        return LinearSystem(
-            A, B, outputs=[f"{robot.name}.{state}" for robot in self.robots for state in STATE]
-        )
-
-    def motion(self, robot: str, states: Array, controls: Array) -> tuple[Array, Array, Array]:
-        """Return one robot's positions (T + 1, 2), velocities (T + 1, 2) and accelerations (T, 2)."""
-        index = self.robots.index(self.robot(robot))
-        own = states[:, 4 * index : 4 * index + 4]
-        return own[:, 0::2], own[:, 1::2], controls[:, 2 * index : 2 * index + 2]
+        return LinearSystem(A, B, outputs=[name for robot in self.robots for name in robot.state_signals])
 
 
 _AXES = ((1, 0), (0, 1), (-1, 0), (0, -1))
@@ -227,9 +180,6 @@ def _unknown(noun: str, name: object, known: Iterable[str]) -> str:
     return f"there is no {noun} '{shortened(str(name))}'; {likely(str(name), known, f'{noun}s')}"
 
 
-def _facets(region: Region, robot: str) -> list[tuple[f.Formula, ...]]:
-    return region.half_planes(f"{robot}.x", f"{robot}.y")
-
-
-def _no_faster(robot: str, speed: float) -> f.Formula:
-    return f.And(tuple(f.at_most({f"{robot}.vx": x, f"{robot}.vy": y}, speed) for x, y in _AXES))
+def _no_faster(robot: Robot, speed: float) -> f.Formula:
+    vx, vy = robot.velocity_signals
+    return f.And(tuple(f.at_most({vx: x, vy: y}, speed) for x, y in _AXES))

@@ -12,10 +12,10 @@ from functools import cache, partial
 from tbt_planner.errors import InputError, SolverError
 from tbt_planner.logic.evaluate import TOLERANCE, Evaluator
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.report import NodeReport, report
-from tbt_planner.model.plan import OPTIMAL_GAP, Plan, Status, relative_gap
+from tbt_planner.model.plan import OPTIMAL_GAP, NodeReport, Plan, Status, relative_gap
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
+from tbt_planner.semantics.report import report
 from tbt_planner.solvers.ordered import Solver, solve_in_order
 from tbt_planner.solvers.outcome import Outcome, Progress, Settings
 

@@ -15,8 +15,8 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.shapes import depth, has_endless_always
-from tbt_planner.logic.tree import Node, Op
 from tbt_planner.model.world import World
+from tbt_planner.semantics.node import Node, Op
 from tbt_planner.trees.behaviours import Holds, Leaf, Satisfy
 from tbt_planner.trees.places import place_of
 from tbt_planner.trees.stock import REFUSALS, RULES, Rule, Site

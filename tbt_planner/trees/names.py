@@ -6,7 +6,8 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.printing import format_formula, quote
 from tbt_planner.logic.text import Vocabulary
-from tbt_planner.model.world import STATE, World
+from tbt_planner.model.robot import STATE
+from tbt_planner.model.world import World
 
 _OF_A_ROBOT = (*STATE, "battery")
 

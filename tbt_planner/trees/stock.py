@@ -15,8 +15,8 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.quantities import parse_duration
-from tbt_planner.logic.tree import Node, Op
 from tbt_planner.model.world import World
+from tbt_planner.semantics.node import Node, Op
 from tbt_planner.trees import checks
 from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
 from tbt_planner.trees.names import outside_signals

@@ -9,9 +9,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tbt_planner.logic.tree import Node
-from tbt_planner.mission.result import MissionPlan
 from tbt_planner.model.world import World
+from tbt_planner.planning.result import MissionPlan
+from tbt_planner.semantics.node import Node
 from tbt_planner.viz.colours import robot_colour
 from tbt_planner.viz.figures import save_figure
 from tbt_planner.viz.map import arcs, draw_key, draw_map, draw_path, draw_robots

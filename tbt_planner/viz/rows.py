@@ -8,7 +8,7 @@ from typing import Any
 
 from tbt_planner.files import printable
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.tree import Node
+from tbt_planner.semantics.node import Node
 from tbt_planner.viz.colours import IDLE, Colour, status_colour
 
 

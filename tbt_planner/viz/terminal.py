@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.tree import Node
+from tbt_planner.semantics.node import Node
 from tbt_planner.solvers import Progress
 from tbt_planner.viz.rows import Row, rows_of
 

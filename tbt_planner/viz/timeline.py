@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from tbt_planner.execution.recording.verdict import Phase, Verdict
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.recording.verdict import Phase, Verdict
 from tbt_planner.viz.colours import IDLE, INK, Colour, status_colour, tint
 from tbt_planner.viz.figures import label, save_figure
 from tbt_planner.viz.rows import rows_of

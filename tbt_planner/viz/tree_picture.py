@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 
-from tbt_planner.logic.tree import Node
+from tbt_planner.semantics.node import Node
 from tbt_planner.viz.colours import IDLE, INK, tint
 from tbt_planner.viz.figures import label
 from tbt_planner.viz.rows import Row, rows_of

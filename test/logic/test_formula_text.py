@@ -13,7 +13,7 @@ from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.printing import LONGEST, format_formula
 from tbt_planner.logic.text import MAX_LENGTH, MAX_NESTING, Vocabulary, parse_formula
 from tbt_planner.model.region import Region
-from tbt_planner.model.world import Robot
+from tbt_planner.model.robot import Robot
 from tbt_planner.trees.names import formula_text, vocabulary
 
 P, Q, R = (f.at_least(name, 0.5) for name in "pqr")

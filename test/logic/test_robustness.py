@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from random_formulas import STL, random_formula, random_trace
 
-from tbt_planner.execution.monitor.progression import Instant
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import evaluate
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.progression import Instant
 from tbt_planner.logic.robustness import robustness
 
 SIGNALS = ["a", "b"]

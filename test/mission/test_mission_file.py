@@ -11,9 +11,10 @@ import yaml
 from mission_texts import CLEAN, EVERY_KEY, changed, with_tree
 
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.tree import Op
 from tbt_planner.mission import load_mission, make_mission, parse_mission
-from tbt_planner.model.world import Robot, Separation
+from tbt_planner.model.robot import Robot
+from tbt_planner.model.world import Separation
+from tbt_planner.semantics.node import Op
 
 
 def test_every_key_reaches_the_mission():

@@ -7,9 +7,11 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.tree import Node
 from tbt_planner.model.region import Region
-from tbt_planner.model.world import Robot, Separation, World
+from tbt_planner.model.robot import Robot
+from tbt_planner.model.world import Separation, World
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.root import root_of, tree_problem
 
 DONE = Node("Done", "formula", leaf=f.TRUE)
 WALL = {"W": Region.box("W", (0.4, 0.6), (-5, 5))}
@@ -21,20 +23,20 @@ def world(*robots, **rules):
 
 def judge(world, controls):
     controls = np.array(controls, dtype=float)
-    problem = world.problem(DONE, len(controls))
+    problem = tree_problem(world, DONE, len(controls))
     _, outputs = problem.system.roll_out(problem.initial_state, controls)
     return Evaluator(problem.trace(outputs)).value(problem.formula)
 
 
 def test_each_robot_is_a_double_integrator_with_its_own_limit():
     fleet = World(time_step=0.5, robots=(Robot("a", (1, 2), (1, 0)), Robot("b", accel=3, battery=0.4)))
-    problem = fleet.problem(DONE, 2)
+    problem = tree_problem(fleet, DONE, 2)
     controls = np.array([[0, 1, -2, 0], [0, 1, 2, 0]], dtype=float)
     states, _ = problem.system.roll_out(problem.initial_state, controls)
-    position, velocity, accel = fleet.motion("a", states, controls)
+    position, velocity, accel = fleet.robot("a").motion(states, controls)
     assert position.tolist() == [[1, 2], [1.5, 2.125], [2, 2.5]]
     assert (velocity[-1].tolist(), accel.tolist()) == ([1, 1], [[0, 1], [0, 1]])
-    assert fleet.motion("b", states, controls)[0].tolist() == [[0, 0], [-0.25, 0], [-0.5, 0]]
+    assert fleet.robot("b").motion(states, controls)[0].tolist() == [[0, 0], [-0.25, 0], [-0.5, 0]]
     assert problem.controls.bounding_box()[1].tolist() == [1, 1, 3, 3]
     assert np.isnan(problem.signals["a.battery"]) and problem.signals["b.battery"] == 0.4
 
@@ -97,9 +99,9 @@ def test_ending_at_rest_and_the_speed_limit_bind_each_axis():
 
 
 def test_guards_join_the_tree_only_where_there_are_any():
-    assert world(Robot("r"), separation=Separation(1)).root(DONE, 5) is DONE
+    assert root_of(world(Robot("r"), separation=Separation(1)), DONE, 5) is DONE
     fleet = world(Robot("a"), Robot("b"), regions=WALL, avoid=("W",), separation=Separation(1))
-    assert [child.kind for child in fleet.root(DONE, 5).children] == ["formula", "avoid", "separation"]
+    assert [child.kind for child in root_of(fleet, DONE, 5).children] == ["formula", "avoid", "separation"]
 
 
 def test_unknown_names_are_refused_with_the_known_ones():
@@ -112,22 +114,23 @@ def test_unknown_names_are_refused_with_the_known_ones():
 def test_moved_world_states_the_same_problem_as_a_new_one():
     rules = {"regions": WALL, "avoid": ("W",), "separation": Separation(0.5), "end_at_rest": True}
     before = world(Robot("a", battery=0.9, speed=2), Robot("b", battery=0.5), signals={"door": 0.0}, **rules)
-    first = before.problem(DONE, 3)
-    later = before.moved([[1, 2, 3, 4], [5, 6, 7, 8]], {"a.battery": np.nan, "door": 1.0, "other": 1.0})
+    first = tree_problem(before, DONE, 3)
+    states = dict(zip(before.system().outputs, range(1, 9), strict=True))
+    later = before.moved(states | {"a.battery": np.nan, "door": 1.0, "other": 1.0})
     robots = Robot("a", (1, 3), (2, 4), speed=2), Robot("b", (5, 7), (6, 8), battery=0.5)
     new = world(*robots, signals={"door": 1.0}, **rules)
     assert later == new
-    problem = later.problem(DONE, 2)
-    assert problem.formula == new.problem(DONE, 2).formula
+    problem = tree_problem(later, DONE, 2)
+    assert problem.formula == tree_problem(new, DONE, 2).formula
     assert problem.initial_state.tolist() == [1, 2, 3, 4, 5, 6, 7, 8]
     assert problem.system is first.system
-    assert before.problem(DONE, 3).signals == {"a.battery": 0.9, "b.battery": 0.5, "door": 0.0}
+    assert tree_problem(before, DONE, 3).signals == {"a.battery": 0.9, "b.battery": 0.5, "door": 0.0}
 
 
 def test_world_with_other_rules_shares_nothing():
     before = world(Robot("a"), regions=WALL, avoid=("W",))
-    before.problem(DONE, 1)
+    tree_problem(before, DONE, 1)
     other = replace(before, time_step=0.5, avoid=(), robots=(Robot("a", accel=3),))
-    problem = other.problem(DONE, 1)
+    problem = tree_problem(other, DONE, 1)
     assert other.clearances() == ()
     assert problem.system.A[0, 1] == 0.5 and problem.controls.offsets.tolist() == [3] * 4

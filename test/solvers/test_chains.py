@@ -13,8 +13,9 @@ from test_search_limits import UTM, moved
 from tbt_planner.logic import formula as f
 from tbt_planner.model.plan import Status
 from tbt_planner.model.region import Region
+from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import LinearSystem, Polytope
-from tbt_planner.model.world import Robot, World
+from tbt_planner.model.world import World
 from tbt_planner.solvers import solve
 from tbt_planner.solvers.search import chaining, team
 from tbt_planner.solvers.search.ascent import ascend

@@ -4,7 +4,8 @@ from random_fleets import near
 
 from tbt_planner.logic import formula as f
 from tbt_planner.model.plan import Status
-from tbt_planner.model.world import Robot, World
+from tbt_planner.model.robot import Robot
+from tbt_planner.model.world import World
 from tbt_planner.solvers import solve
 from tbt_planner.solvers.ordered import _first_ordered
 

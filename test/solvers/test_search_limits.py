@@ -14,7 +14,8 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.mission import load_mission
 from tbt_planner.model.plan import Status
-from tbt_planner.model.world import Robot, World
+from tbt_planner.model.robot import Robot
+from tbt_planner.model.world import World
 from tbt_planner.solvers import outcome, solve, warm_up
 from tbt_planner.solvers.search import driver, parts, plain
 from tbt_planner.solvers.search.timetable import spread_evenly

@@ -3,8 +3,8 @@
 import json
 import math
 
-from tbt_planner.execution.monitor import Monitor
 from tbt_planner.mission import parse_mission
+from tbt_planner.semantics.monitor import Monitor
 
 PLACES = {"A": 1, "B": 2, "C": 3, "D": 4}
 """Each region is 0.8 m wide around this x, with a margin of 0.1 m."""

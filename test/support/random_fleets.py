@@ -3,7 +3,8 @@
 from random_formulas import random_formula
 
 from tbt_planner.logic import formula as f
-from tbt_planner.model.world import Robot, World
+from tbt_planner.model.robot import Robot
+from tbt_planner.model.world import World
 
 
 def near(robot, point, half):

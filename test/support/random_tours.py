@@ -6,8 +6,9 @@ from random_formulas import random_formula
 
 from tbt_planner.logic import formula as f
 from tbt_planner.model.problem import Problem
+from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import LinearSystem, Polytope
-from tbt_planner.model.world import Robot, World
+from tbt_planner.model.world import World
 
 
 def _goal(rng, robot, steps):

@@ -9,7 +9,8 @@ from py_trees.blackboard import Blackboard
 from py_trees.common import Status
 
 from tbt_planner.model.region import Region
-from tbt_planner.model.world import Robot, World
+from tbt_planner.model.robot import Robot
+from tbt_planner.model.world import World
 from tbt_planner.trees import Recording, give_meaning, import_tree
 from tbt_planner.trees.names import formula_text
 

@@ -7,7 +7,8 @@ from py_trees.common import OneShotPolicy, ParallelPolicy, Status
 from tree_harness import WORLD, NextTick, depth_first, selector, sequence, tick_over, visiting
 
 from tbt_planner.logic.evaluate import Evaluator
-from tbt_planner.logic.report import report
+from tbt_planner.semantics.report import report
+from tbt_planner.semantics.root import tree_problem
 from tbt_planner.solvers.front import solve
 from tbt_planner.trees import CountParallel, Holds, Reach, Satisfy, Wait, Within, import_tree
 
@@ -112,7 +113,7 @@ def test_py_trees_succeeds_over_the_plan_of_a_random_tree():
     for seed in range(60):
         root = RandomTrees(seed).root()
         tree = import_tree(root, WORLD)
-        plan = solve(WORLD.problem(tree, STEPS))
+        plan = solve(tree_problem(WORLD, tree, STEPS))
         if plan.found:
             planned += 1
             assert plan.nodes[0].status.status == "SUCCESS"

@@ -12,8 +12,8 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator, evaluate
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.report import report
-from tbt_planner.model.world import Robot
+from tbt_planner.model.robot import Robot
+from tbt_planner.semantics.report import report
 from tbt_planner.trees import (
     BatteryAtLeast,
     CountParallel,

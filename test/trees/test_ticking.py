@@ -9,7 +9,8 @@ from tree_harness import NextTick, depth_first, outcome, selector, sequence, tic
 
 from tbt_planner.errors import InputError
 from tbt_planner.model.plan import Status
-from tbt_planner.model.world import Robot
+from tbt_planner.model.robot import Robot
+from tbt_planner.semantics.root import tree_problem
 from tbt_planner.solvers.front import solve
 from tbt_planner.trees import (
     BatteryAtLeast,
@@ -75,7 +76,7 @@ def test_ticking_with_no_sample_says_what_to_call():
 
 
 def planned(root, world, steps=16):
-    return solve(world.problem(import_tree(root, world), steps))
+    return solve(tree_problem(world, import_tree(root, world), steps))
 
 
 def parallel(policy, *children):

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from mission_texts import CLEAN, changed
 
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.tree import Node
 from tbt_planner.mission import load_mission, parse_mission
 from tbt_planner.resources import shipped
+from tbt_planner.semantics.node import Node
 from tbt_planner.solvers import Progress
 from tbt_planner.viz import terminal
 from tbt_planner.viz.map import arcs, draw_map

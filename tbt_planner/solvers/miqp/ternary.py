@@ -11,9 +11,9 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.report import report
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
+from tbt_planner.semantics.report import report
 from tbt_planner.solvers.miqp.dynamics import Dynamics, count_variables
 from tbt_planner.solvers.miqp.gates import Gates
 from tbt_planner.solvers.miqp.names import describe

@@ -11,9 +11,9 @@ from general_problems import general_problem
 
 from tbt_planner.cli import main
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.tree import Node
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import LinearSystem, Polytope
+from tbt_planner.semantics.node import Node
 from tbt_planner.solvers import miqp, solve
 from tbt_planner.solvers.miqp.export import lp_lines, mps_lines
 from tbt_planner.solvers.miqp.names import describe, spell

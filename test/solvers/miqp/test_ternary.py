@@ -9,9 +9,9 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.tree import Node, Op
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import LinearSystem, Polytope
+from tbt_planner.semantics.node import Node, Op
 from tbt_planner.solvers import miqp, solve
 from tbt_planner.solvers.miqp.reach import reachable_ranges
 from tbt_planner.solvers.miqp.ternary import Ternary

@@ -1,7 +1,0 @@
-"""Recorded runs: reading a bag or a CSV file, and judging it with the monitor."""
-
-from tbt_planner.execution.recording.reading import read_run
-from tbt_planner.execution.recording.run import RecordedRun
-from tbt_planner.execution.recording.verdict import Verdict, check_run
-
-__all__ = ["RecordedRun", "Verdict", "check_run", "read_run"]

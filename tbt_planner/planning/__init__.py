@@ -1,0 +1,1 @@
+"""A mission in, a checked plan out."""

@@ -1,0 +1,139 @@
+"""The parts of a mission that can conflict, and the mission with only some of them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.mission.mission import Mission
+from tbt_planner.semantics.node import Node, Op
+
+Path = tuple[int, ...]
+"""The children's indices on the way from the root to a node."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """One demand of a mission.
+
+    A ``task`` is a whole node, and a ``bound`` is a timeout's or a guard's own demand on its child. Both have
+    a ``path``. The others have the ``names`` of their obstacle or robots.
+    """
+
+    kind: Literal["task", "bound", "obstacle", "separation", "workspace", "speed", "rest"]
+    label: str = field(compare=False)
+    path: Path = ()
+    names: tuple[str, ...] = ()
+
+    @property
+    def in_tree(self) -> bool:
+        """Whether it is a node."""
+        return self.kind in ("task", "bound")
+
+
+def parts_of(mission: Mission) -> list[Part]:
+    """Return the tree's parts in order, then the world's."""
+    world = mission.world
+    uses = Counter(node.name for _, _, node in mission.tree.walk())
+    parts = []
+    for path, node in _demands(mission.tree, ()):
+        place = f" (at {'.'.join(str(index + 1) for index in path)})" if uses[node.name] > 1 and path else ""
+        parts.append(Part("task" if _is_whole(node) else "bound", f"'{node.name}'{place}", path))
+    parts += [Part("obstacle", f"the obstacle {name}", names=(name,)) for name in world.avoid]
+    for pair in (clearance.robots for clearance in world.clearances() if clearance.region is None):
+        parts.append(Part("separation", f"the separation of {pair[0]} from {pair[1]}", names=pair))
+    if world.workspace is not None:
+        parts.append(Part("workspace", "the workspace"))
+    limited = [robot.name for robot in world.robots if robot.speed is not None]
+    parts += [Part("speed", f"the speed limit of {name}", names=(name,)) for name in limited]
+    return parts + [Part("rest", "ending at rest")] * world.end_at_rest
+
+
+def node_at(tree: Node, path: Path) -> Node:
+    """Return the node at the end of a path."""
+    return node_at(tree.children[path[0]], path[1:]) if path else tree
+
+
+def with_node(tree: Node, path: Path, node: Node) -> Node:
+    """Return the tree with another node at the end of a path."""
+    if not path:
+        return node
+    children = list(tree.children)
+    children[path[0]] = with_node(children[path[0]], path[1:], node)
+    return replace(tree, children=tuple(children))
+
+
+def goals_of(mission: Mission, part: Part) -> list[tuple[str, str]]:
+    """Return each region that a node speaks of, with the robot."""
+    if not part.in_tree:
+        return []
+    node, world = node_at(mission.tree, part.path), mission.world
+    formula = node.formula if part.kind == "task" else node.leaf
+    pieces, signals = set(formula.walk()), f.signals_of(formula)
+    robots = [robot.name for robot in world.robots if f"{robot.name}.x" in signals]
+    return [
+        (name, robot) for robot in robots for name in world.regions if world.inside(name, robot) in pieces
+    ]
+
+
+def rule(mission: Mission, part: Part, *, mid_run: bool) -> f.Formula:
+    """Return the formula of one of the world's parts."""
+    world = mission.world
+    robots = tuple(map(world.robot, part.names)) if part.kind in ("separation", "speed") else world.robots
+    alone = replace(
+        world,
+        robots=robots if part.kind == "speed" else tuple(replace(robot, speed=None) for robot in robots),
+        avoid=part.names if part.kind == "obstacle" else (),
+        separation=world.separation if part.kind == "separation" else None,
+        workspace=world.workspace if part.kind == "workspace" else None,
+        end_at_rest=part.kind == "rest",
+    )
+    if clearances := alone.clearances():
+        return alone.keep([clearance.sides for clearance in clearances], mission.steps)
+    return f.And(tuple(alone.limits(mission.steps, begin=int(mid_run))))
+
+
+def tasks(mission: Mission, kept: Collection[Part], *, mid_run: bool) -> f.Formula:
+    """Return the tree's formula, with each node that is not ``kept`` taken as done at any time.
+
+    In mid-run, step 0 has been judged already, and every hand-over comes at once.
+    """
+    paths = {part.path for part in kept if part.in_tree}
+    tree = _relaxed(mission.tree, (), paths, exact=mid_run)
+    return f.Eventually(tree.ends.succeeded, 1, 1) if mid_run else tree.formula
+
+
+def _is_whole(node: Node) -> bool:
+    """Whether the node is kept or left out as one, since a child's success need not help it."""
+    if node.op is Op.REMAP:
+        return (node.on_success, node.on_failure) != (Trit.TRUE, Trit.FALSE)
+    return node.op is Op.LEAF or (node.op is Op.PARALLEL and node.follows_ticks)
+
+
+def _demands(node: Node, path: Path) -> Iterator[tuple[Path, Node]]:
+    if _is_whole(node) or node.op in (Op.DEADLINE, Op.GUARDED):
+        yield path, node
+    if not _is_whole(node):
+        for index, child in enumerate(node.children):
+            yield from _demands(child, (*path, index))
+
+
+def _relaxed(node: Node, path: Path, kept: Collection[Path], *, exact: bool) -> Node:
+    if _is_whole(node):
+        return node if path in kept else Node(node.name, node.kind, steady=True)
+    exact = exact or node.follows_ticks
+    children = [_relaxed(child, (*path, i), kept, exact=exact) for i, child in enumerate(node.children)]
+    if node.op in (Op.DEADLINE, Op.GUARDED) and path not in kept:
+        return children[0]
+    if exact and node.op is Op.SEQUENCE:
+        # What is left out could have taken any time, so what follows it may start at any time.
+        for index in reversed(range(1, len(children))):
+            rest = replace(node, children=tuple(children[index:])).ends
+            before = _demands(node.children[index - 1], (*path, index - 1))
+            if not rest.patient and any(place not in kept for place, _ in before):
+                children[index:] = [Node(node.name, node.kind, leaf=f.Eventually(rest.succeeded))]
+    return replace(node, children=tuple(children), ordered=False)

@@ -1,0 +1,69 @@
+"""A mission's plan, robot by robot, and its JSON form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from tbt_planner.mission.mission import Mission
+from tbt_planner.model.plan import NodeReport, Plan
+from tbt_planner.model.system import Array
+
+
+@dataclass(frozen=True, eq=False)
+class RobotPlan:
+    """One robot's ``position`` (T + 1, 2), ``velocity`` (T + 1, 2) and ``accel`` (T, 2), in SI units."""
+
+    position: Array
+    velocity: Array
+    accel: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MissionPlan(Plan):
+    """A plan that knows its mission."""
+
+    mission: Mission
+
+    @property
+    def robots(self) -> dict[str, RobotPlan]:
+        """Each robot's motion by its name. It is empty when no plan was found."""
+        if self.states is None or self.controls is None:
+            return {}
+        world = self.mission.world
+        return {r.name: RobotPlan(*r.motion(self.states, self.controls)) for r in world.robots}
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the object that ``tbt-planner plan --json`` prints."""
+        return {
+            "status": self.status.value,
+            "cost": self.cost,
+            "lower_bound": self.lower_bound,
+            "gap": self.gap,
+            "solve_seconds": self.solve_seconds,
+            "solver": self.solver,
+            "time_step": self.mission.world.time_step,
+            "robots": {
+                name: {key: samples.tolist() for key, samples in vars(motion).items()}
+                for name, motion in self.robots.items()
+            },
+            "nodes": [node_json(node) | self._trit(node) for node in self.nodes],
+            "reason": self.reason,
+            "stats": {name: float(count) for name, count in self.stats.items()},
+        }
+
+    def _trit(self, node: NodeReport) -> dict[str, int]:
+        return {"trit": int(self.trits[node.id])} if node.id in self.trits else {}
+
+
+def node_json(node: NodeReport) -> dict[str, Any]:
+    """Return one entry of ``nodes`` in the output of ``--json``."""
+    return {
+        "id": node.id,
+        "parent": node.parent,
+        "name": node.name,
+        "kind": node.kind,
+        "status": node.status.status,
+        "start": node.start,
+        "end": node.end,
+    }

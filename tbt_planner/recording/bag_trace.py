@@ -1,0 +1,190 @@
+"""A run from a ROS 2 bag: the samples that the planner judged, or else the robots' own messages."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tbt_planner.errors import InputError
+from tbt_planner.execution.inputs import signals_at
+from tbt_planner.execution.odometry import Locator, Odometry, Transform, turned, yaw_of
+from tbt_planner.execution.options import Options
+from tbt_planner.execution.signals import Battery
+from tbt_planner.mission.mission import Mission
+from tbt_planner.recording.bag_topics import BATTERY, STATUS, TRANSFORMS, Topics, open_bag
+from tbt_planner.recording.run import Decisions, Readings, RecordedRun, resampled, signal_names
+
+_log = logging.getLogger(__name__)
+
+
+def read_bag(
+    path: Path, mission: Mission, *, namespace: str | None, frame_id: str, resample: bool
+) -> RecordedRun:
+    """Read an MCAP or sqlite3 bag. The options are those of ``read_run``."""
+    place = str(path)
+    with open_bag(path, mission, namespace) as topics:
+        statuses, finished = _last_run(topics, place)
+        if statuses and not resample:
+            if (replay := _replay(statuses, finished, mission)) is not None:
+                return replay
+            _log.warning(
+                "%s: the planner's statuses lack steps or signals of this mission, so the odometry is read",
+                place,
+            )
+        readings, lag = _motions(topics, Options(frame_id=frame_id, smoothing=0.0), place)
+        readings |= _batteries(topics, lag) | _signals(topics, mission, lag, place)
+    start = _seconds(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
+    return resampled(readings, mission, place, start)
+
+
+def _last_run(topics: Topics, place: str) -> tuple[list[Any], bool]:
+    """Return the first status of each step of the planner's last run, and whether it ended its guards."""
+    own = [topic for topic in topics.of_type(STATUS) if topic.rsplit("/", 2)[0] + "/" == topics.namespace]
+    statuses: list[Any] = []
+    finished, runs = False, 0
+    for _, _, status in topics.messages(own[:1]):
+        if status.step < 0:
+            continue
+        if (
+            not statuses
+            or status.step < statuses[-1].step
+            or (status.step == 0 and status.start_time != statuses[0].start_time)
+        ):
+            statuses, runs = [status], runs + 1
+        elif status.step > statuses[-1].step:
+            statuses.append(status)
+        finished = status.finished
+    if runs > 1:
+        _log.warning("%s: the planner started %d runs, and the last one is judged", place, runs)
+    return statuses, finished
+
+
+def _replay(statuses: list[Any], finished: bool, mission: Mission) -> RecordedRun | None:
+    """Return the planner's own samples, if they are whole. Its decisions count only for the same tree."""
+    samples = [dict(zip(s.signal_names, s.signal_values, strict=False)) for s in statuses]
+    heard = {name for sample in samples for name in sample}
+    needed = {*mission.world.signals, *(f"{robot.name}.x" for robot in mission.world.robots)}
+    if (
+        statuses[-1].step != len(statuses) - 1
+        or statuses[0].time_step != mission.world.time_step
+        or needed - heard
+    ):
+        return None
+    trace = {
+        name: np.array([sample.get(name, math.nan) for sample in samples]) for name in signal_names(mission)
+    }
+    nodes = [(node.kind, node.name) for _, _, node in mission.root.walk()]
+    if nodes != [(node.kind, node.name) for node in statuses[0].nodes]:
+        return RecordedRun(trace)
+    given_up = [tuple(status.given_up.tolist()) for status in statuses]
+    return RecordedRun(trace, Decisions([status.horizon for status in statuses], given_up, finished))
+
+
+def _motions(topics: Topics, options: Options, place: str) -> tuple[dict[str, Readings], float]:
+    """Return the robots' states in the mission's frame, and the recorder's clock less theirs."""
+    robots = {topic: robot for robot, topic in topics.odometry.items()}
+    messages: dict[str, list[tuple[float, Odometry]]] = defaultdict(list)
+    parents: dict[str, tuple[str, Transform]] = {}
+    own_frames = [
+        topic
+        for topic in topics.of_type(TRANSFORMS)
+        if topic.rpartition("/")[0] + "/" in ("/", topics.namespace)
+    ]
+    for topic, time, message in topics.messages([*robots, *own_frames]):
+        if topic in robots:
+            messages[topic].append((time, _odometry(message, parents, options.frame_id)))
+            continue
+        for link in message.transforms:
+            offset, yaw = link.transform.translation, yaw_of(_quaternion(link.transform.rotation))
+            parents[link.child_frame_id.lstrip("/")] = (
+                link.header.frame_id.lstrip("/"),
+                Transform(offset.x, offset.y, yaw),
+            )
+    lags = [time - odometry.stamp for own in messages.values() for time, odometry in own if odometry.stamp]
+    lag = float(np.median(lags)) if lags else 0.0
+    readings: dict[str, Readings] = defaultdict(list)
+    for topic, robot in robots.items():
+        locator, refusals = Locator(options), []
+        stamped = [(odometry.stamp or time - lag, odometry) for time, odometry in messages[topic]]
+        for stamp, odometry in sorted(stamped, key=lambda pair: pair[0]):
+            if refusal := locator.add(odometry, stamp):
+                refusals.append(refusal)
+            elif (motion := locator.at(stamp)) is not None:
+                for name, value in signals_at({robot: motion}).items():
+                    readings[name].append((stamp, value))
+        if not readings[f"{robot}.x"]:
+            cause = refusals[0] if refusals else "there is no message"
+            advice = "; if the mission is in that frame, name it with --frame-id" * ("frame" in cause)
+            raise InputError(f"{topic}: {cause}{advice}", place)
+        if refusals:
+            _log.warning("%s: %s: %d messages are left out: %s", place, topic, len(refusals), refusals[0])
+    return readings, lag
+
+
+def _odometry(message: Any, parents: dict[str, tuple[str, Transform]], frame_id: str) -> Odometry:
+    pose, twist = message.pose.pose, message.twist.twist.linear
+    return Odometry(
+        stamp=_seconds(message.header.stamp),
+        position=(pose.position.x, pose.position.y),
+        velocity=(twist.x, twist.y),
+        orientation=_quaternion(pose.orientation),
+        frame=message.header.frame_id,
+        child_frame=message.child_frame_id,
+        transform=_pose_of(message.header.frame_id.lstrip("/"), parents, frame_id.lstrip("/")),
+    )
+
+
+def _pose_of(frame: str, parents: dict[str, tuple[str, Transform]], frame_id: str) -> Transform | None:
+    """Return a frame's pose in one above it, or None if the transforms so far do not lead there."""
+    pose = Transform(0.0, 0.0, 0.0)
+    for _ in parents:
+        if frame == frame_id or frame not in parents:
+            break
+        frame, link = parents[frame]
+        x, y = turned((pose.x, pose.y), link.yaw)
+        pose = Transform(x + link.x, y + link.y, pose.yaw + link.yaw)
+    return pose if frame == frame_id else None
+
+
+def _batteries(topics: Topics, lag: float) -> dict[str, Readings]:
+    """Return the levels by the rules of a live run, each followed by NaN if it went stale."""
+    timeout = Options().battery_timeout
+    found = {}
+    for robot, odometry in topics.odometry.items():
+        topic = f"{odometry.rpartition('/')[0]}/battery_state"
+        own = topics.messages({topic}.intersection(topics.of_type(BATTERY)))
+        levels = sorted((_seconds(m.header.stamp) or time - lag, float(m.percentage)) for _, time, m in own)
+        battery, readings = Battery(timeout, hysteresis=0.0), []
+        for index, (time, level) in enumerate(levels, start=1):
+            # The field has single precision, in which 0.9 is less than 0.9.
+            battery.add(float(f"{level:.7g}"), time)
+            readings.append((time, battery.reading(time)))
+            if index == len(levels) or levels[index][0] > time + timeout:
+                readings.append((time + timeout, math.nan))
+        found[f"{robot}.battery"] = readings
+    return found
+
+
+def _signals(topics: Topics, mission: Mission, lag: float, place: str) -> dict[str, Readings]:
+    found: dict[str, Readings] = defaultdict(list)
+    for name in mission.world.signals:
+        for topic, time, message in topics.messages(
+            [topics.resolve(mission.signal_topics.get(name, f"signals/{name}"))]
+        ):
+            if not isinstance(value := getattr(message, "data", None), int | float):
+                raise InputError(f"{topic}: expected a number or a Bool in the field 'data'", place)
+            found[name].append((time - lag, float(value) if math.isfinite(value) else math.nan))
+    return found
+
+
+def _seconds(time: Any) -> float:
+    return float(time.sec + time.nanosec / 1e9)
+
+
+def _quaternion(turn: Any) -> tuple[float, float, float, float]:
+    return turn.x, turn.y, turn.z, turn.w

@@ -1,0 +1,142 @@
+"""A run from a CSV file, with a row for each robot and time."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import defaultdict
+
+from tbt_planner.errors import InputError
+from tbt_planner.execution.options import Options
+from tbt_planner.files import read_text
+from tbt_planner.mission.mission import Mission
+from tbt_planner.model.world import World
+from tbt_planner.recording.csv_numbers import NO_VALUE, Numbers
+from tbt_planner.recording.csv_table import Table
+from tbt_planner.recording.csv_times import TIME_UNITS, Times
+from tbt_planner.recording.run import Readings, RecordedRun, resampled
+
+MAX_CSV_BYTES = 50_000_000
+
+_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
+_SPEEDS = {unit and f"{unit}/s": scale for unit, scale in _METRES.items()}
+_UNITS = {
+    "time": {"": 1.0, **TIME_UNITS},
+    "x": _METRES,
+    "y": _METRES,
+    "vx": _SPEEDS,
+    "vy": _SPEEDS,
+    "battery": {"": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01},
+}
+_FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
+_OVERFULL = 1.05
+"""A battery may read a little over full. Above this, its levels are in percent."""
+
+
+def read_csv(path: str | os.PathLike[str], mission: Mission) -> RecordedRun:
+    """Read the columns time, robot, x and y, and any of vx, vy, battery and the mission's own signals."""
+    place = os.fspath(path)
+    text = read_text(path, limit=MAX_CSV_BYTES)
+    table = Table(text, place, mission.world.signals, _UNITS)
+    numeric = [column.index for name, column in table.columns.items() if name != "robot"]
+    numbers = Numbers((cells[i] for _, cells in table.rows() for i in numeric), table.separator)
+    clock = table.columns["time"]
+    times = Times((cells[clock.index] for _, cells in table.rows()), numbers, clock.unit)
+    log = _Log(table, numbers, mission.world)
+    for line, cells in table.rows():
+        try:
+            row = {name: cells[column.index] for name, column in table.columns.items()}
+            log.add(times.read(row["time"]), row, line)
+        except InputError as error:
+            raise error.at(table.at(line)) from None
+    try:
+        times.refuse_if_not_seconds(mission.world.time_step)
+    except InputError as error:
+        raise error.at(table.at(table.header_line)) from None
+    for robot in mission.world.robots:
+        if not log.readings[f"{robot.name}.x"]:
+            raise InputError(f"no row has a position of the robot '{robot.name}'", place)
+        log.settle_battery(robot.name)
+    return resampled(log.readings, mission, place)
+
+
+class _Log:
+    """Collects each signal's readings, row by row."""
+
+    def __init__(self, table: Table, numbers: Numbers, world: World) -> None:
+        self._numbers, self._world = numbers, world
+        self._scales: dict[str, float] = {}
+        self._places: dict[tuple[str, float], tuple[float, float, int]] = {}
+        self._levels: dict[str, list[tuple[float, float | None, bool]]] = defaultdict(list)
+        self.readings: dict[str, Readings] = defaultdict(list)
+        header = table.at(table.header_line)
+        if "robot" not in table.columns and len(world.robots) > 1:
+            raise InputError("the mission has several robots, so the header needs a column robot", header)
+        for name, column in table.columns.items():
+            if name in _UNITS and column.unit not in _UNITS[name]:
+                known = ", ".join(filter(None, _UNITS[name]))
+                raise InputError(f"the unit '{column.unit}' of {name} is none of {known}", header)
+            if name in _UNITS and column.unit:
+                self._scales[name] = _UNITS[name][column.unit]
+
+    def add(self, time: float, row: dict[str, str], line: int) -> None:
+        """Take one row in. A cell that is left empty is no new reading."""
+        for name in self._world.signals:
+            if cell := row.get(name, "").lower():
+                value = math.nan if cell in NO_VALUE else _FLAGS.get(cell)
+                self.readings[name].append((time, self._number(name, cell) if value is None else value))
+        if not any(row.get(name) for name in ("robot", "x", "y", "battery")):
+            return
+        robot = self._robot(row.get("robot", ""))
+        if row["x"] or row["y"]:
+            x, y = self._number("x", row["x"]), self._number("y", row["y"])
+            *earlier, first = self._places.setdefault((robot, time), (x, y, line))
+            if earlier != [x, y]:
+                raise InputError(f"line {first} puts {robot} elsewhere at the same time; are these two runs?")
+            self.readings[f"{robot}.x"].append((time, x))
+            self.readings[f"{robot}.y"].append((time, y))
+        for name in ("vx", "vy"):
+            if row.get(name, "").lower() not in NO_VALUE:
+                self.readings[f"{robot}.{name}"].append((time, self._number(name, row[name])))
+        if "battery" in row:
+            self._levels[robot].append((time, *self._level(row["battery"])))
+
+    def settle_battery(self, robot: str) -> None:
+        """Turn a robot's levels into fractions. Over empty cells, a level goes stale as it does live."""
+        levels = sorted(self._levels[robot], key=lambda entry: entry[0])
+        in_percent = any(level is not None and level > _OVERFULL for _, level, _ in levels)
+        readings, fresh_until, timeout = (
+            self.readings[f"{robot}.battery"],
+            math.inf,
+            Options().battery_timeout,
+        )
+        for time, level, is_fraction in levels:
+            if level is not None:
+                readings.append((time, min(level / 100 if in_percent and not is_fraction else level, 1.0)))
+                fresh_until = time + timeout
+            elif time > fresh_until:
+                readings.append((time, math.nan))
+
+    def _level(self, cell: str) -> tuple[float | None, bool]:
+        """Return a battery's reading, if the cell has one, and whether it is known to be a fraction."""
+        if cell.lower() in NO_VALUE:
+            return math.nan if cell else None, True
+        bare = cell.removesuffix("%").rstrip()
+        level = self._number("battery", bare)
+        if bare != cell and "battery" not in self._scales:
+            level /= 100
+        is_fraction = bare != cell or "battery" in self._scales
+        if level > _OVERFULL * (1 if is_fraction else 100):
+            raise InputError(f"a level is a fraction or a percentage, found '{cell}'", "battery")
+        return math.nan if level < 0 else level, is_fraction
+
+    def _number(self, column: str, cell: str) -> float:
+        try:
+            return self._numbers.read(cell) * self._scales.get(column, 1.0)
+        except InputError as error:
+            raise error.at(column) from None
+
+    def _robot(self, cell: str) -> str:
+        names = [robot.name for robot in self._world.robots]
+        alike = [] if cell in names else [name for name in names if name.casefold() == cell.casefold()]
+        return alike[0] if len(alike) == 1 else self._world.robot(cell or None).name

@@ -1,0 +1,40 @@
+"""The one way in for a recorded run, of any format."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from tbt_planner.errors import InputError
+from tbt_planner.mission.mission import Mission
+from tbt_planner.recording.csv_trace import read_csv
+from tbt_planner.recording.run import RecordedRun
+
+
+def read_run(
+    path: str | os.PathLike[str],
+    mission: Mission,
+    *,
+    namespace: str | None = None,
+    frame_id: str = "map",
+    resample: bool = False,
+) -> RecordedRun:
+    """Read a CSV file or a ROS 2 bag, with one sample for each of the mission's time steps.
+
+    Args:
+        path: a CSV file, a bag's folder, or a file in that folder.
+        mission: its robots and signals are read.
+        namespace: which fleet to read from a bag that holds several.
+        frame_id: the frame of the mission's coordinates.
+        resample: read a bag's odometry even if it holds the samples that the planner judged.
+    """
+    given = Path(path)
+    if given.name == "metadata.yaml":
+        given = given.parent
+    if not os.path.exists(given):
+        raise InputError("there is no such file or folder", os.fspath(path))
+    if not given.is_dir() and given.suffix not in (".mcap", ".db3"):
+        return read_csv(path, mission)
+    from tbt_planner.recording.bag_trace import read_bag  # rosbags is slow to load
+
+    return read_bag(given, mission, namespace=namespace, frame_id=frame_id, resample=resample)

@@ -1,0 +1,134 @@
+"""A recorded run with one sample a step, and the rule by which readings become those samples."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbt_planner.errors import InputError
+from tbt_planner.logic import formula as f
+from tbt_planner.mission.mission import Mission
+from tbt_planner.model.robot import STATE
+from tbt_planner.model.system import Array
+
+MAX_RUN_STEPS = 1_000_000
+
+_ON_TIME = 1e-3
+"""A reading within this share of a step counts as taken at that step. Epoch times are rounded."""
+_LAST_STEP = 0.1
+"""A step counts if the last reading misses it by at most this share of a step."""
+_LONG_GAP = 5
+"""A gap is long when it has this many steps, and is this many times the usual gap."""
+
+_log = logging.getLogger(__name__)
+
+Readings = list[tuple[float, float]]
+"""One signal's (time in seconds, value), in any order. NaN means that it has no reading from then on."""
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What the planner told its monitor besides the samples.
+
+    Attributes:
+        horizons: the mission's final step, as it stood at each step.
+        given_up: the nodes that were given up just before each step.
+        finished: whether it ended the guards after the last step.
+    """
+
+    horizons: list[int]
+    given_up: list[tuple[int, ...]]
+    finished: bool
+
+
+@dataclass(frozen=True)
+class RecordedRun:
+    """Each signal's samples, one for each step, with NaN for no reading."""
+
+    trace: Mapping[str, Array]
+    decisions: Decisions | None = None
+
+    @property
+    def last(self) -> int:
+        """The last step."""
+        return len(next(iter(self.trace.values()))) - 1
+
+    def samples(self) -> Iterator[dict[str, float]]:
+        """Yield each step's signals by name."""
+        for row in np.column_stack(list(self.trace.values())):
+            yield dict(zip(self.trace, row.tolist(), strict=True))
+
+
+def signal_names(mission: Mission) -> list[str]:
+    """Return the names of all of a mission's signals."""
+    own = [f"{robot.name}.{name}" for robot in mission.world.robots for name in (*STATE, "battery")]
+    return [*own, *mission.world.signals]
+
+
+def resampled(
+    readings: Mapping[str, Readings], mission: Mission, place: str, start: float | None = None
+) -> RecordedRun:
+    """Return the run at the times start + k · time_step. Every robot must have a position among the readings.
+
+    The default ``start`` is the first time at which every robot has had a position. Positions and velocities
+    are interpolated, and the other signals keep their last reading.
+    """
+    world = mission.world
+    series = {
+        name: np.array(sorted(rows, key=lambda row: row[0])).T for name, rows in readings.items() if rows
+    }
+    times = [series[f"{robot.name}.x"][0] for robot in world.robots]
+    start = max(own[0] for own in times) if start is None else start
+    span = (max(own[-1] for own in times) - start) / world.time_step
+    if span > MAX_RUN_STEPS:
+        cause = f"the run has {span:,.0f} steps of {world.time_step:g} s, and the limit is {MAX_RUN_STEPS:,}"
+        raise InputError(f"{cause}; check that its times are in seconds and of one clock", place)
+    steps = np.arange(max(math.floor(span + _LAST_STEP), 0) + 1, dtype=float)
+    read = {name for _, _, node in mission.tree.walk() for name in f.signals_of(node.leaf)}
+    trace = {}
+    for name in signal_names(mission):
+        default = world.signals.get(name, math.nan)
+        trace[name] = np.full(len(steps), default)
+        if name in series:
+            at, values = _snapped((series[name][0] - start) / world.time_step), series[name][1]
+            if name in world.signals or name.endswith(".battery"):
+                trace[name] = np.append(default, values)[np.searchsorted(at, steps, side="right")]
+            else:
+                near = (steps >= at[0] - 1) & (steps <= at[-1] + _LAST_STEP)
+                trace[name] = np.where(near, np.interp(steps, at, values), math.nan)
+        elif name in read and (name in world.signals or name.endswith(".battery")):
+            taken = "Unknown" if math.isnan(default) else f"{default:g}, as in the mission"
+            _log.warning("%s: there is no reading of %s, so it is %s", place, name, taken)
+    for robot, own in zip(world.robots, times, strict=True):
+        _warn_of_gap(own, start, world.time_step, f"{place}: {robot.name}")
+        for position, velocity in ((f"{robot.name}.{axis}", f"{robot.name}.v{axis}") for axis in "xy"):
+            if velocity in read and velocity not in series and len(steps) > 1:
+                _log.warning("%s: there is no %s, so it is estimated from the positions", place, velocity)
+                trace[velocity] = np.gradient(trace[position], world.time_step)
+    return RecordedRun(trace)
+
+
+def _snapped(steps: Array) -> Array:
+    nearest = np.round(steps)
+    return np.where(np.abs(steps - nearest) <= _ON_TIME, nearest, steps)
+
+
+def _warn_of_gap(times: Array, start: float, time_step: float, who: str) -> None:
+    gaps = np.diff(times)
+    usual = float(np.median(gaps)) if len(gaps) else 0.0
+    if usual > _LONG_GAP * time_step:
+        _log.warning(
+            "%s has a position only every %.3g s, and a step has %g s; are the times in seconds?",
+            who,
+            usual,
+            time_step,
+        )
+    elif len(gaps) and gaps.max() > _LONG_GAP * max(time_step, usual):
+        since = times[gaps.argmax()] - start
+        _log.warning(
+            "%s has no position for %.3g s from %.3g s on; a straight path is assumed", who, gaps.max(), since
+        )

@@ -1,0 +1,116 @@
+"""Each node's robustness on a recorded run, at the splits that the monitor found."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.robustness import robustness
+from tbt_planner.logic.shapes import is_instant
+from tbt_planner.mission.mission import Mission
+from tbt_planner.model.system import Array
+from tbt_planner.model.world import World
+from tbt_planner.semantics.monitor import NodeState
+from tbt_planner.semantics.node import Node, Op
+
+_POINTS_PER_STEP = 16
+_ROUNDING = 1e-6
+
+
+def node_robustness(
+    mission: Mission, states: Sequence[NodeState], trace: Mapping[str, Array], horizon: int
+) -> list[float | None]:
+    """Return each node's robustness by its id, or None where no finite number explains its status."""
+    scores = _Scores(mission, states, trace, horizon)
+    values = [scores.of(state.id, 1) for state in states]
+    return [value + 0.0 if value is not None and math.isfinite(value) else None for value in values]
+
+
+class _Scores:
+    def __init__(
+        self, mission: Mission, states: Sequence[NodeState], trace: Mapping[str, Array], horizon: int
+    ) -> None:
+        root = mission.root
+        self._world, self._states, self._trace, self._horizon = mission.world, states, trace, horizon
+        self._nodes = [node for _, _, node in root.walk()]
+        self._children: list[list[int]] = [[] for _ in states]
+        self._stops = [len(next(iter(trace.values()))) - 1]
+        for state in states[1:]:
+            assert state.parent is not None
+            self._children[state.parent].append(state.id)
+            above, node, stop = states[state.parent], self._nodes[state.parent], self._stops[state.parent]
+            if node.op is Op.DEADLINE and above.start is not None:
+                stop = min(stop, above.start + node.count)
+            self._stops.append(stop)
+        self._guards = [] if root is mission.tree else self._children[0][1:]
+        self._known: dict[tuple[int, int], float | None] = {}
+
+    def of(self, index: int, sign: int) -> float | None:
+        """Return by how much a node succeeds for a ``sign`` of 1, and by how much it fails for -1."""
+        if (index, sign) not in self._known:
+            state = self._states[index]
+            value = None if state.start is None else self._score(self._nodes[index], state, sign)
+            # A node can also end for a reason that has no unit, such as being given up.
+            holds = state.status * sign == Trit.TRUE
+            if value is not None and state.end is not None and (-value if holds else value) > _ROUNDING:
+                value = None
+            self._known[index, sign] = value
+        return self._known[index, sign]
+
+    def _score(self, node: Node, state: NodeState, sign: int) -> float | None:
+        assert state.start is not None
+        children, stop = self._children[state.id], self._stops[state.id]
+        end = stop if state.end is None else min(state.end, stop)
+        if state.id in self._guards:
+            return _clearance(self._world, node.kind, self._trace)
+        if node.op is Op.LEAF:
+            start = end if is_instant(node.leaf) else state.start
+            return self._formula(node.leaf, start, stop if state.status is Trit.TRUE else end, sign)
+        if node.op is Op.REMAP:
+            pairs = ((node.on_success, 1), (node.on_failure, -1))
+            ways = [own for result, own in pairs if result * sign == Trit.TRUE]
+            return self.of(children[0], ways[0]) if len(ways) == 1 else math.inf if ways else -math.inf
+        counted = children if node.selected is None else [children[i] for i in node.selected]
+        values = [self.of(child, sign) for child in counted]
+        if node.op is Op.GUARDED:
+            values.append(self._formula(f.Always(node.leaf, 0, end - state.start), state.start, end, sign))
+        needed = {Op.SELECTOR: 1, Op.PARALLEL: node.count}.get(node.op, len(values))
+        return _ranked(values, needed if sign > 0 else len(values) - needed + 1)
+
+    def _formula(self, formula: f.Formula, start: int, stop: int, sign: int) -> float | None:
+        trace = {name: samples[start : stop + 1] for name, samples in self._trace.items()}
+        return _so_far(*robustness(formula if sign > 0 else ~formula, trace, window=self._horizon))
+
+
+def _ranked(values: Sequence[float | None], count: int) -> float | None:
+    """Return the ``count``-th greatest. Without enough values, only a shortfall among the others is known."""
+    known = sorted((value for value in values if value is not None), reverse=True)
+    if len(known) >= count:
+        return known[count - 1]
+    rank = count - (len(values) - len(known))
+    return known[rank - 1] if rank > 0 and known[rank - 1] < 0 else None
+
+
+def _so_far(low: float, high: float) -> float | None:
+    """Return the end of an interval that the samples so far have set."""
+    return low if low > -math.inf else high if high < math.inf else None
+
+
+def _clearance(world: World, guard: str, trace: Mapping[str, Array]) -> float | None:
+    """Return the least room to spare, along the arcs between the samples if safety is continuous."""
+    path = dict(trace)
+    if world.safety == "continuous":
+        s = np.arange(_POINTS_PER_STEP) / _POINTS_PER_STEP
+        path = {}
+        for robot in world.robots:
+            for axis in "xy":
+                points, speeds = trace[f"{robot.name}.{axis}"], trace[f"{robot.name}.v{axis}"]
+                start, moved = points[:-1, None], np.diff(points)[:, None]
+                bend = np.nan_to_num(speeds[:-1, None] * world.time_step - moved)
+                path[f"{robot.name}.{axis}"] = np.append(start + moved * s + bend * s * (1 - s), points[-1])
+    clear = f.And(tuple(c.sides.at_sample for c in world.clearances() if c.guard == guard))
+    return _so_far(*robustness(f.Always(clear), path))

@@ -1,0 +1,222 @@
+"""The monitor that the node and ``tbt-planner check`` share."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tbt_planner.errors import InputError
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.progression import Instant, Sample
+from tbt_planner.logic.simplify import any_of
+from tbt_planner.mission.mission import Mission
+from tbt_planner.model.plan import NodeReport
+from tbt_planner.semantics.advance import advance
+from tbt_planner.semantics.guards import Breach, Guards
+from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics.remaining import Attempt, Remaining
+from tbt_planner.semantics.run import Run, Slot
+from tbt_planner.semantics.saving import restore_run, save_run
+
+
+@dataclass(frozen=True)
+class NodeState(NodeReport):
+    """A node's latest run. ``end`` is None until it has ended or has been cut short by a node above it."""
+
+    active: bool = False
+
+
+class Monitor:
+    """The K3 status of each node of a mission, from one sample per step. It keeps no past samples.
+
+    Attributes:
+        step: the last sample's step, or -1 before the first.
+        horizon: the mission's final step. A window with no end that began at step 0 closes there, so raise it
+            before the update that reaches it.
+    """
+
+    def __init__(self, mission: Mission) -> None:
+        self._root = mission.root
+        self._guard_nodes = () if self._root is mission.tree else self._root.children[1:]
+        self._time_step = mission.world.time_step
+        self._run = Run.fresh(Slot.of(mission.tree, 1 if self._guard_nodes else 0))
+        self._guards = Guards(mission.world)
+        self._finished = False
+        self.step = -1
+        self.horizon = mission.steps
+
+    def update(self, sample: Sample) -> None:
+        """Take the next step's sample. After ``finish``, this does nothing."""
+        if not self._finished:
+            self.step += 1
+            advance(self._run, Instant(sample, self.step, self.horizon))
+            self._guards.update(sample, self.step)
+
+    def finish(self) -> None:
+        """End the run, and the guards with it. A guard cannot succeed before this."""
+        if self.step >= 0 and not self._finished:
+            self._finished = True
+            self._guards.finish(self.step)
+
+    def give_up(self, node_id: int) -> None:
+        """Make a running node fail at the next update, unless it succeeds there."""
+        for run in self._run.walk():
+            if run.slot.id == node_id and run.start is not None and not run.ended:
+                run.given_up = True
+
+    @property
+    def tree_status(self) -> Trit:
+        """The status of the user's tree, without the guards."""
+        return self._run.status
+
+    @property
+    def tree_ended(self) -> bool:
+        """Whether the user's tree has its final status, which may be Unknown."""
+        return self._run.ended
+
+    @property
+    def status(self) -> Trit:
+        """The root's status: the least of the tree's and the guards'."""
+        return min([self._run.status, *(self._guard(node.kind)[0] for node in self._guard_nodes)])
+
+    @property
+    def reason(self) -> str | None:
+        """What keeps the root from Success for good, and what the guards could not see, or None."""
+        causes = list(dict.fromkeys(breach.text for breach in self._guards.breaches.values()))
+        if self._run.ended and not self._run.succeeded:
+            causes.insert(0, self._cause(self._run))
+        for robot, steps in self._guards.unseen.items():
+            causes.append(f"the guards did not see {robot} at {steps} of {self.step + 1} steps")
+        return "; ".join(causes) or None
+
+    def nodes(self) -> tuple[NodeState, ...]:
+        """Return each node's state, depth first, under the ids of the root with its guards."""
+        if not self._guard_nodes:
+            return tuple(_states(self._run, None, None, working=not self._finished))
+        start = None if self.step < 0 else 0
+        states = list(_states(self._run, 0, None, working=not self._finished))
+        for node in self._guard_nodes:
+            status, end = self._guard(node.kind)
+            active = start is not None and end is None
+            states.append(NodeState(len(states) + 1, 0, node.name, node.kind, status, start, end, active))
+        failures = [s.end for s in states if s.parent == 0 and s.status is Trit.FALSE and s.end is not None]
+        end = min(failures, default=self.step if self._finished and self._run.ended else None)
+        active = start is not None and end is None and not self._finished
+        return (
+            NodeState(0, None, self._root.name, self._root.kind, self.status, start, end, active),
+            *states,
+        )
+
+    def remaining(self, horizon: int | None = None) -> f.Formula:
+        """Return what must be True, from the next step to the horizon, for the user's tree to succeed.
+
+        It takes the signals that no robot's motion changes to stay as they are.
+        """
+        return self._builder(horizon).ends(self._run).succeeded
+
+    def remaining_tree(self, horizon: int | None = None) -> Node:
+        """Return ``remaining`` as a tree with the nodes' names, for explaining why it has no plan."""
+        return self._builder(horizon).tree(self._run)
+
+    def attempts(self, horizon: int | None = None) -> list[Attempt]:
+        """Return the running nodes that may be given up: those with a deadline, then preferred children."""
+        builder = self._builder(horizon)
+        whole = builder.ends(self._run).succeeded
+        active = {state.id for state in self.nodes() if state.start is not None and state.end is None}
+        timed = [Attempt(node_id, any_of(ways)) for node_id, ways in builder.timed.items()]
+        preferred = [Attempt(node_id, whole, optional=True) for node_id in builder.preferred]
+        return [attempt for attempt in timed + preferred if attempt.id in active]
+
+    def copy(self) -> Monitor:
+        """Return a monitor that goes on independently of this one."""
+        twin = copy.copy(self)
+        twin._run, twin._guards = self._run.copy(), self._guards.copy()
+        return twin
+
+    def save(self) -> dict[str, Any]:
+        """Return the monitor's state as JSON data."""
+        guards = self._guards
+        return {
+            "nodes": self._outline(),
+            "step": self.step,
+            "horizon": self.horizon,
+            "finished": self._finished,
+            "run": save_run(self._run),
+            "breaches": {kind: [int(b.status), b.step, b.text] for kind, b in guards.breaches.items()},
+            "unseen": dict(guards.unseen),
+            "position": [None if math.isnan(value) else value for value in guards.position.tolist()],
+            "velocity": [None if math.isnan(value) else value for value in guards.velocity.tolist()],
+        }
+
+    @classmethod
+    def restore(cls, mission: Mission, data: dict[str, Any]) -> Monitor:
+        """Return the monitor that ``save`` saved for the same mission.
+
+        Raises:
+            InputError: the data is damaged, or belongs to another tree.
+        """
+        monitor = cls(mission)
+        guards = monitor._guards
+        try:
+            if data["nodes"] != monitor._outline():
+                raise ValueError("other nodes")
+            monitor.step, monitor.horizon = int(data["step"]), int(data["horizon"])
+            monitor._finished = bool(data["finished"])
+            monitor._run = restore_run(monitor._run.slot, data["run"])
+            for kind, (status, step, text) in dict(data["breaches"]).items():
+                guards.breaches[kind] = Breach(Trit(status), int(step), str(text))
+            guards.unseen = {robot: int(steps) for robot, steps in dict(data["unseen"]).items()}
+            guards.position = np.array(data["position"], dtype=float).reshape(guards.position.shape)
+            guards.velocity = np.array(data["velocity"], dtype=float).reshape(guards.velocity.shape)
+        except (LookupError, TypeError, ValueError, OverflowError):
+            raise InputError("the saved progress is damaged, or belongs to another tree") from None
+        return monitor
+
+    def _outline(self) -> list[list[object]]:
+        return [[parent, node.kind, node.name] for _, parent, node in self._root.walk()]
+
+    def _builder(self, horizon: int | None) -> Remaining:
+        return Remaining(self.step + 1, self.horizon if horizon is None else horizon)
+
+    def _guard(self, kind: str) -> tuple[Trit, int | None]:
+        """Return a guard's status and the step at which it ended."""
+        breach = self._guards.breaches.get(kind)
+        if breach is not None and breach.status is Trit.FALSE:
+            return Trit.FALSE, breach.step
+        if not self._finished:
+            return Trit.UNKNOWN, None
+        return Trit.TRUE if breach is None else Trit.UNKNOWN, self.step
+
+    def _cause(self, run: Run) -> str:
+        """Describe the lowest node that ended this run without Success."""
+        assert run.end is not None
+        for child in run.children:
+            if child.status is run.status and child.end == run.end and not run.given_up:
+                return self._cause(child)
+        name, when = f"'{run.node.name}'", f"at step {run.end} ({run.end * self._time_step:g} s)"
+        if run.given_up:
+            return f"{name} was given up {when}, as no plan could still make it succeed"
+        if run.failed:
+            return f"{name} {'ran out of time' if run.node.op is Op.DEADLINE else 'failed'} {when}"
+        return f"{name} ended undecided {when}: neither True nor False can be shown"
+
+
+def _states(run: Run, parent: int | None, cut: int | None, *, working: bool) -> Iterator[NodeState]:
+    """Yield the states of a run and those below it. ``cut`` is the step at which a node above it ended."""
+    end = cut if run.end is None else run.end
+    working = working and run.start is not None and end is None
+    node, shown_end = run.node, None if run.start is None else end
+    yield NodeState(run.slot.id, parent, node.name, node.kind, run.status, run.start, shown_end, working)
+    in_front = True
+    for index, child in enumerate(run.children):
+        early = run.early.get(index)
+        ahead = early is not None and not early.ended and early.has_progress and not child.has_progress
+        shown = early if early is not None and ahead else child
+        yield from _states(shown, run.slot.id, end, working=working and in_front)
+        in_front = in_front and (node.op is not Op.SEQUENCE or child.succeeded)

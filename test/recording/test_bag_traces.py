@@ -1,0 +1,216 @@
+import math
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from monitored import on_a_line, samples
+from rosbags.interfaces import Nodetype
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from tbt_planner.errors import InputError
+from tbt_planner.recording import check_run, read_run
+from tbt_planner.resources import shipped
+from tbt_planner.semantics.monitor import Monitor
+
+MISSION = on_a_line({"sequence": [{"battery_at_least": 0.9}, {"reach": "B", "within": 9}]})
+EPOCH = 1_766_316_000.25
+TYPES = get_typestore(Stores.ROS2_JAZZY)
+for file in shipped("msg").glob("*.msg"):
+    TYPES.register(get_types_from_msg(file.read_text("utf-8"), f"tbt_planner/msg/{file.stem}"))
+
+
+def message(kind, /, **given):
+    """A message that is zero but for the given fields. A dict stands for a nested message."""
+    values = {}
+    for name, (shape, detail) in TYPES.fielddefs[kind][1]:
+        value = given.get(name)
+        if shape is Nodetype.NAME:
+            values[name] = message(detail, **(value or {}))
+        elif shape is Nodetype.BASE:
+            values[name] = value or ("" if detail[0] == "string" else 0)
+        elif detail[0][0] is Nodetype.NAME:
+            values[name] = [message(detail[0][1], **item) for item in value or ()]
+        else:
+            items, base = value or [0] * detail[1], detail[0][1][0]
+            values[name] = list(items) if base == "string" else np.array(items, dtype=base)
+    return TYPES.types[kind](**values)
+
+
+def stamp(time):
+    return {"sec": int(time), "nanosec": round(time % 1 * 1e9)}
+
+
+def turn(yaw):
+    return {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
+
+
+def odometry(time, x, topic="/r/odom", frame="map", yaw=0.0, twist=(1.0, 0.0)):
+    return topic, time, message(
+        "nav_msgs/msg/Odometry",
+        header={"stamp": stamp(time), "frame_id": frame},
+        child_frame_id="base_link",
+        pose={"pose": {"position": {"x": x}, "orientation": turn(yaw)}},
+        twist={"twist": {"linear": {"x": twist[0], "y": twist[1]}}},
+    )  # fmt: skip
+
+
+def battery(time, level, topic="/r/battery_state"):
+    return (
+        topic,
+        time,
+        message("sensor_msgs/msg/BatteryState", header={"stamp": stamp(time)}, percentage=level),
+    )
+
+
+def drive(seconds=3, start=EPOCH, **options):
+    return [odometry(start + k / 4, k / 4, **options) for k in range(4 * seconds + 1)]
+
+
+@pytest.fixture
+def bag(tmp_path):
+    def write(records, storage="MCAP", lag=0.01):
+        with Writer(tmp_path / "bag", version=9, storage_plugin=StoragePlugin[storage]) as writer:
+            kinds = {topic: content.__msgtype__ for topic, _, content in records}
+            topics = {t: writer.add_connection(t, kind, typestore=TYPES) for t, kind in kinds.items()}
+            for topic, time, content in records:
+                writer.write(
+                    topics[topic], round((time + lag) * 1e9), TYPES.serialize_cdr(content, kinds[topic])
+                )
+        return tmp_path / "bag"
+
+    return write
+
+
+@pytest.mark.parametrize(("storage", "inner"), [("MCAP", "bag.mcap"), ("SQLITE3", "bag.db3")])
+def test_a_bag_is_read_from_its_folder_or_any_file_in_it(bag, storage, inner):
+    path = bag([battery(EPOCH, 0.9), *drive()], storage)
+    for name in ("", inner, "metadata.yaml"):
+        verdict = check_run(MISSION, read_run(path / name, MISSION))
+        assert [(node.status, node.start, node.end) for node in verdict.nodes] == [
+            (1, 0, 2),
+            (1, 0, 0),
+            (1, 1, 2),
+        ]
+
+
+def test_an_older_bag_without_message_definitions_is_read(bag):
+    path = bag(drive(), "SQLITE3")
+    with closing(sqlite3.connect(path / "bag.db3")) as database, database:
+        database.execute("DROP TABLE message_definitions")
+        database.execute("UPDATE schema SET schema_version = 3")
+    assert read_run(path / "bag.db3", MISSION).trace["r.x"].tolist() == [0, 1, 2, 3]
+
+
+def test_the_twist_is_in_the_child_frame(bag):
+    trace = read_run(bag(drive(yaw=math.pi / 2, twist=(0.0, -1.0))), MISSION).trace
+    assert [*trace["r.vx"], *trace["r.vy"]] == pytest.approx([1] * 4 + [0] * 4)
+
+
+def test_simulated_stamps_count_and_not_the_recorders_clock(bag):
+    path = bag([battery(0, 0.9), *drive(start=0)], lag=EPOCH)
+    trace = read_run(path, MISSION).trace
+    assert [trace["r.x"].tolist(), trace["r.battery"][0]] == [[0, 1, 2, 3], 0.9]
+
+
+def test_levels_in_percent_are_recognised_and_go_stale(bag):
+    trace = read_run(bag([battery(EPOCH + 0.5, 85.0), *drive(5)]), MISSION).trace
+    np.testing.assert_equal(trace["r.battery"], [math.nan, 0.85, 0.85, 0.85, math.nan, math.nan])
+
+
+def test_a_message_with_nan_is_left_out(bag, caplog):
+    assert read_run(bag([*drive(), odometry(EPOCH + 1, math.nan)]), MISSION).trace["r.x"][1] == 1
+    assert "NaN" in caplog.text
+
+
+def test_a_signal_comes_from_its_topic(bag):
+    mission = on_a_line({"formula": "door"}, signals={"door": False})
+    opened = "/signals/door", EPOCH + 1.5, message("std_msgs/msg/Bool", data=True)
+    assert read_run(bag([*drive(), opened]), mission).trace["door"].tolist() == [0, 0, 1, 1]
+
+
+def test_one_of_several_fleets_must_be_chosen(bag):
+    path = bag([*drive(1, topic="/north/r/odom"), *drive(2, topic="/south/r/odom")])
+    with pytest.raises(InputError, match="/north/ and /south/; choose one with --namespace"):
+        read_run(path, MISSION)
+    assert read_run(path, MISSION, namespace="south").last == 2
+
+
+def test_a_missing_topic_is_named_beside_those_that_are_there(bag):
+    with pytest.raises(InputError, match="/r/odom has no odometry; the bag has it on /other/odom"):
+        read_run(bag(drive(topic="/other/odom")), MISSION)
+
+
+def test_another_frame_is_refused_with_both_names(bag):
+    path = bag(drive(frame="odom"))
+    with pytest.raises(InputError, match=r"'odom'.*'map'.*--frame-id"):
+        read_run(path, MISSION)
+    assert read_run(path, MISSION, frame_id="odom").last == 3
+
+
+def test_another_frame_is_transformed_by_the_bags_transforms(bag):
+    links = [
+        {
+            "header": {"frame_id": "map"},
+            "child_frame_id": "hall",
+            "transform": {"rotation": turn(math.pi / 2)},
+        },
+        {
+            "header": {"frame_id": "hall"},
+            "child_frame_id": "odom",
+            "transform": {"translation": {"x": 5.0}, "rotation": turn(0)},
+        },
+    ]
+    static = "/tf_static", EPOCH - 1, message("tf2_msgs/msg/TFMessage", transforms=links)
+    trace = read_run(bag([static, *drive(frame="odom")]), MISSION).trace
+    assert [*trace["r.y"], *trace["r.vy"]] == pytest.approx([5, 6, 7, 8, 1, 1, 1, 1])
+
+
+@pytest.mark.parametrize(("storage", "inner"), [("MCAP", "bag.mcap"), ("SQLITE3", "bag.db3")])
+def test_a_bag_that_was_cut_off_is_refused(bag, storage, inner):
+    path = bag(drive(), storage)
+    (path / inner).write_bytes((path / inner).read_bytes()[:3000])
+    with pytest.raises(InputError, match="damaged or unfinished"):
+        read_run(path, MISSION)
+
+
+def published(give_up_at):
+    """The statuses of a planner that starts a second into the drive, and gives up on B."""
+    monitor, records = Monitor(MISSION), []
+    for step, sample in enumerate(samples("...")):
+        given_up = [2] * (step == give_up_at)
+        for node_id in given_up:
+            monitor.give_up(node_id)
+        monitor.update(sample)
+        status = message(
+            "tbt_planner/msg/TreeStatus",
+            nodes=[{"name": node.name, "kind": node.kind} for node in monitor.nodes()],
+            step=step,
+            horizon=30,
+            time_step=1.0,
+            start_time=stamp(EPOCH + 1),
+            signal_names=list(sample),
+            signal_values=list(sample.values()),
+            given_up=given_up,
+        )
+        records += [("/tbt_planner/status", EPOCH + 1 + step + delay, status) for delay in (0, 0.5)]
+    return records, monitor
+
+
+def test_the_planners_own_samples_and_decisions_give_its_statuses(bag):
+    records, monitor = published(give_up_at=2)
+    verdict = check_run(MISSION, read_run(bag([*drive(), *records]), MISSION))
+    assert verdict.nodes == monitor.nodes()
+    assert "given up at step 2" in verdict.reason
+
+
+def test_resampling_reads_the_odometry_from_the_planners_start(bag):
+    path = bag([*drive(), *published(give_up_at=2)[0]])
+    assert read_run(path, MISSION, resample=True).trace["r.x"].tolist() == [1, 2, 3]
+
+
+def test_statuses_with_a_step_missing_fall_back_to_the_odometry(bag, caplog):
+    records = published(give_up_at=2)[0]
+    assert read_run(bag([*drive(), *records[:2], *records[4:]]), MISSION).decisions is None
+    assert "the odometry is read" in caplog.text
