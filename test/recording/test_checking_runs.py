@@ -12,7 +12,7 @@ from tbt_planner.recording import RecordedRun, check_run
 from tbt_planner.viz.colours import status_colour
 from tbt_planner.viz.timeline import timeline
 
-CASES = Path(__file__).parents[2] / "cases"
+CASES = Path(__file__).parents[1] / "cases"
 A, B, C = ({"reach": name} for name in "ABC")
 PAPER = {"sequence": [A, {"selector": [{"battery_at_least": 0.8}, C]}, B]}
 
