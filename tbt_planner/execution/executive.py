@@ -7,16 +7,16 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from tbt_planner.execution.drive import Drive, Motions
-from tbt_planner.execution.inputs import Inputs
-from tbt_planner.execution.odometry import Odometry
+from tbt_planner.execution.dispatcher import Dispatcher, Motions
+from tbt_planner.execution.inputs.odometry import Odometry
+from tbt_planner.execution.inputs.readings import Inputs
+from tbt_planner.execution.mission_run import MissionRun
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.planner import Planner
-from tbt_planner.execution.progress_file import ProgressFile
-from tbt_planner.execution.run import Run
+from tbt_planner.execution.persistence.progress_file import ProgressFile
+from tbt_planner.execution.replanning.async_solver import AsyncSolver
+from tbt_planner.execution.replanning.worker import ThreadWorker, Worker
 from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.execution.trajectory import RESET_SECONDS
-from tbt_planner.execution.worker import ThreadWorker, Worker
 from tbt_planner.mission.mission import Mission
 
 _LOG = logging.getLogger(__name__)
@@ -47,10 +47,10 @@ class Executive:
         self._options = options = options or Options()
         self._warn = warn
         self._inputs = Inputs(options, warn, topic)
-        self._planner = Planner(options, worker or ThreadWorker(), parameters)
-        self._drive = Drive(options.replan_distance)
+        self._solver = AsyncSolver(options, worker or ThreadWorker(), parameters)
+        self._dispatcher = Dispatcher(options.replan_distance)
         self._file = ProgressFile(options, warn)
-        self._run: Run | None = None
+        self._run: MissionRun | None = None
         self._now = -math.inf
         self._earlier_plans = 0
         self._rejection = ""
@@ -60,14 +60,16 @@ class Executive:
     def start(self, mission: Mission, now: float, *, resume: bool = False) -> None:
         """Replace the running mission. With ``resume``, take up this mission's progress from the file."""
         if self._run is not None:
-            self._run.pilot.halt(now, self._inputs.motions(now))
-            self._earlier_plans += self._run.pilot.plans
-        self._planner.drop()
+            self._run.policy.halt(now, self._inputs.motions(now))
+            self._earlier_plans += self._run.policy.plans
+        self._solver.drop()
         if not resume:
             self._file.remove()
         self._inputs.watch(mission)
-        self._drive.take_over(mission.world)
-        self._run = Run(mission, self._options, self._inputs, self._planner, self._drive, self._file)
+        self._dispatcher.take_over(mission.world)
+        self._run = MissionRun(
+            mission, self._options, self._inputs, self._solver, self._dispatcher, self._file
+        )
         self._rejection = ""
 
     def reject(self, reason: str) -> None:
@@ -77,14 +79,14 @@ class Executive:
     def cancel(self, now: float, reason: str = "the mission was cancelled") -> None:
         """End the running mission, and brake."""
         if self._run is not None and self._run.outcome is None:
-            self._run.pilot.renew()
+            self._run.policy.renew()
             self._run.end(State.CANCELLED, now, self._inputs.motions(now), reason)
 
     def replan(self) -> bool:
         """Plan again. Return whether there is a running mission to plan for."""
         if self._run is None or self._run.outcome is not None:
             return False
-        self._run.pilot.renew()
+        self._run.policy.renew()
         return True
 
     def on_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
@@ -113,26 +115,26 @@ class Executive:
             return self._snapshot
         motions = self._inputs.motions(now)
         run.update(now, motions)
-        beat = run.progress.beat(now)
-        released = run.outcome is not None and self._drive.standing(beat)
-        self._drive.send(beat, {} if released else motions)
+        heartbeat = run.progress.heartbeat(now)
+        released = run.outcome is not None and self._dispatcher.standing(heartbeat)
+        self._dispatcher.send(heartbeat, {} if released else motions)
         reason = "; ".join(filter(None, (run.reason(now), self._rejection)))
-        shown = (run, run.progress.monitor.step, run.state, reason, run.pilot.explaining, beat)
-        if shown != self._shown or self._drive.sent is not self._snapshot.trajectories:
+        shown = (run, run.progress.monitor.step, run.state, reason, run.policy.explaining, heartbeat)
+        if shown != self._shown or self._dispatcher.sent is not self._snapshot.trajectories:
             self._shown, self._snapshot = shown, self._take_snapshot(run, now, motions, reason)
         return self._snapshot
 
     def close(self) -> None:
         """End the worker. The progress file stays, for a restart."""
-        self._planner.close()
+        self._solver.close()
 
-    def _take_snapshot(self, run: Run, now: float, motions: Motions, reason: str) -> Snapshot:
+    def _take_snapshot(self, run: MissionRun, now: float, motions: Motions, reason: str) -> Snapshot:
         progress, inputs = run.progress, self._inputs
         return Snapshot(
             time=now,
             state=run.state,
             reason=reason,
-            explaining=run.pilot.explaining,
+            explaining=run.policy.explaining,
             mission=progress.mission,
             step=progress.monitor.step,
             horizon=progress.monitor.horizon,
@@ -141,12 +143,12 @@ class Executive:
             sample=progress.sample,
             given_up=progress.given_up,
             finished=run.outcome not in (None, State.CANCELLED),
-            trajectories=self._drive.sent,
-            plans=self._earlier_plans + run.pilot.plans,
+            trajectories=self._dispatcher.sent,
+            plans=self._earlier_plans + run.policy.plans,
             robots=motions,
             batteries=inputs.batteries(now),
             diagnostics=replace(
-                self._planner.diagnostics, ages=inputs.ages(now), problems=inputs.problems(now)
+                self._solver.diagnostics, ages=inputs.ages(now), problems=inputs.problems(now)
             ),
         )
 
@@ -156,7 +158,7 @@ class Executive:
         if now < before - RESET_SECONDS and (run := self._run) is not None:
             self._warn("the clock went back, so the mission starts again")
             self._inputs.forget_times()
-            self._drive = Drive(self._options.replan_distance)
+            self._dispatcher = Dispatcher(self._options.replan_distance)
             self.start(run.progress.mission, now)
             if run.outcome is State.CANCELLED:
                 self.cancel(now)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbt_planner.execution.inputs import signals_at
+from tbt_planner.execution.inputs.readings import signals_at
 from tbt_planner.execution.trajectory import Motion
 from tbt_planner.logic import formula as f
 from tbt_planner.model.clearance import Sides

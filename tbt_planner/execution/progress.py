@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 
-from tbt_planner.execution.inputs import signals_at
+from tbt_planner.execution.inputs.readings import signals_at
 from tbt_planner.execution.trajectory import INSTANT, Motion
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
@@ -15,8 +15,8 @@ from tbt_planner.semantics.monitor import Monitor
 _MAX_CATCH_UP = 1000
 """The most steps that are sampled after a jump of the clock."""
 
-_BEAT_SECONDS = 0.5
-"""The longest time between two beats."""
+_HEARTBEAT_SECONDS = 0.5
+"""The longest time between two heartbeats."""
 
 
 class Progress:
@@ -68,10 +68,10 @@ class Progress:
         self.start_time += max(behind - _MAX_CATCH_UP, 0) * dt
         return self.time_of(self.monitor.step + 1) if behind >= 0 else None
 
-    def beat(self, now: float) -> float:
+    def heartbeat(self, now: float) -> float:
         """Return the last time at which the trajectories were due to be sent again, as at each step."""
         dt, start = self.mission.world.time_step, self.start_time or 0.0
-        period = dt / math.ceil(dt / _BEAT_SECONDS)
+        period = dt / math.ceil(dt / _HEARTBEAT_SECONDS)
         return start + math.floor((now + INSTANT - start) / period) * period
 
     def give_up(self, nodes: Iterable[int]) -> None:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.inputs import signals_at
-from tbt_planner.execution.odometry import Locator, Odometry, Transform, turned, yaw_of
+from tbt_planner.execution.inputs.odometry import Locator, Odometry, Transform, turned, yaw_of
+from tbt_planner.execution.inputs.readings import signals_at
+from tbt_planner.execution.inputs.signals import Battery
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.signals import Battery
 from tbt_planner.mission.mission import Mission
 from tbt_planner.recording.bag_topics import BATTERY, STATUS, TRANSFORMS, Topics, open_bag
 from tbt_planner.recording.run import Decisions, Readings, RecordedRun, resampled, signal_names

@@ -15,7 +15,7 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.odometry import Odometry
+from tbt_planner.execution.inputs.odometry import Odometry
 from tbt_planner.execution.snapshot import NodeState, Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.system import Array

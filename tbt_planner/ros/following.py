@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from tbt_planner.control.tracker import Tracker
 from tbt_planner.errors import InputError
-from tbt_planner.execution.tracker import Tracker
 from tbt_planner.ros import qos
 from tbt_planner.ros.convert import trajectory_of
 from tbt_planner.ros.runtime import BaseNode

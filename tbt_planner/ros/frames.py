@@ -7,7 +7,7 @@ from typing import Any
 from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.time import Time
 
-from tbt_planner.execution.odometry import Odometry, Transform, yaw_of
+from tbt_planner.execution.inputs.odometry import Odometry, Transform, yaw_of
 from tbt_planner.ros.convert import seconds
 from tbt_planner.ros.runtime import BaseNode
 

@@ -16,16 +16,17 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import BatteryState
 from std_srvs.srv import Trigger
 
+from tbt_planner.control.options import TrackerOptions
+from tbt_planner.control.tracker import Tracker
 from tbt_planner.errors import InputError
-from tbt_planner.execution.options import SimulatorOptions, TrackerOptions
-from tbt_planner.execution.simulator import Simulator
-from tbt_planner.execution.tracker import Tracker
 from tbt_planner.mission import load_mission
 from tbt_planner.ros import convert, qos
 from tbt_planner.ros.following import TrajectoryInput
 from tbt_planner.ros.names import check_names
 from tbt_planner.ros.parameters import Parameters
 from tbt_planner.ros.runtime import BaseNode, run
+from tbt_planner.simulation.options import SimulatorOptions
+from tbt_planner.simulation.simulator import Simulator
 
 _FACTOR = "real_time_factor"
 _BATTERY_SECONDS = 0.1

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 
-from tbt_planner.execution.options import TrackerOptions
-from tbt_planner.execution.tracker import Tracker
+from tbt_planner.control.controller import Command
+from tbt_planner.control.options import TrackerOptions
+from tbt_planner.control.tracker import Tracker
 from tbt_planner.mission import load_mission
 from tbt_planner.ros import convert, qos
 from tbt_planner.ros.following import TrajectoryInput
@@ -54,7 +55,7 @@ class TrackerNode(BaseNode):
 
     def _command(self) -> None:
         for base in self._bases:
-            base.send((0.0, 0.0) if self._closed else base.tracker.command(self.now()))
+            base.send(Command() if self._closed else base.tracker.command(self.now()))
 
 
 class _Base:
@@ -71,11 +72,12 @@ class _Base:
         )
         node.create_subscription(Odometry, f"{prefix}odom", self._on_odometry, qos.SENSOR)
 
-    def send(self, velocity: Iterable[float]) -> None:
+    def send(self, velocity: Command) -> None:
         """Command a velocity in the robot's own frame. Until the first trajectory, the base is left alone."""
         if not self._trajectory.received:
             return
-        command = convert.twist(velocity)
+        command = convert.twist((velocity.forward, velocity.left))
+        command.angular.z = velocity.turn
         if self._stamped:
             command = TwistStamped(header=convert.header(self._node.now(), self._child_frame), twist=command)
         self._commands.publish(command)

@@ -9,8 +9,8 @@ import py_trees
 import pytest
 from live_rig import CHARGED, Rig, reach, study
 
+from tbt_planner.execution.replanning.worker import InlineWorker
 from tbt_planner.execution.snapshot import State
-from tbt_planner.execution.worker import InlineWorker
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import load_mission
 from tbt_planner.resources import shipped

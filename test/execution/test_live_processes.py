@@ -10,9 +10,9 @@ from live_rig import Rig, reach, study
 
 from benchmarks.live_memory import SCENARIOS, python_blocks
 from tbt_planner.errors import SolverError
-from tbt_planner.execution import replan
+from tbt_planner.execution.replanning import replan
+from tbt_planner.execution.replanning.worker import InlineWorker, ThreadWorker
 from tbt_planner.execution.snapshot import State
-from tbt_planner.execution.worker import InlineWorker, ThreadWorker
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import Plan, Status
 

@@ -9,7 +9,7 @@ import pytest
 from live_rig import Rig, reach, study
 
 from benchmarks.noisy_runs import run_once
-from tbt_planner.execution.odometry import Transform, turned
+from tbt_planner.execution.inputs.odometry import Transform, turned
 from tbt_planner.execution.snapshot import State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import load_mission

@@ -14,10 +14,12 @@ from ros_rig import PATIENCE, Rig, environment, mission_text, seconds
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from tbt_planner.execution.options import Options, SimulatorOptions, TrackerOptions
+from tbt_planner.control.options import TrackerOptions
+from tbt_planner.execution.options import Options
 from tbt_planner.msg import NodeStatus
 from tbt_planner.resources import shipped
 from tbt_planner.ros.processes import node_command
+from tbt_planner.simulation.options import SimulatorOptions
 
 REACH_A = mission_text({"sequence": [{"reach": "A"}]})
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tbt_planner.execution.executive import Executive
-from tbt_planner.execution.options import Options, SimulatorOptions
-from tbt_planner.execution.rehearsal import Rehearsal
-from tbt_planner.execution.simulator import Simulator
-from tbt_planner.execution.worker import InlineWorker
+from tbt_planner.execution.options import Options
+from tbt_planner.execution.replanning.worker import InlineWorker
 from tbt_planner.mission import make_mission
+from tbt_planner.simulation.options import SimulatorOptions
+from tbt_planner.simulation.rehearsal import Rehearsal
+from tbt_planner.simulation.simulator import Simulator
 
 CHARGED = {"selector": [{"battery_at_least": "80%", "name": "Enough"}, {"reach": "C", "name": "C"}]}
 

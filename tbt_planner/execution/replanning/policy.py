@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
 
-from tbt_planner.execution.cause import find_cause
-from tbt_planner.execution.course import Course
-from tbt_planner.execution.drive import Drive, Motions, Paths
-from tbt_planner.execution.inputs import signals_at
+from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
+from tbt_planner.execution.inputs.readings import signals_at
 from tbt_planner.execution.margins import keeps_clear
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.planner import SOLVE_SHARE, Planner
 from tbt_planner.execution.progress import Progress
-from tbt_planner.execution.replan import Answer, Request
+from tbt_planner.execution.replanning.active_plan import ActivePlan
+from tbt_planner.execution.replanning.async_solver import SOLVE_SHARE, AsyncSolver
+from tbt_planner.execution.replanning.cause import find_cause
+from tbt_planner.execution.replanning.replan import Answer, Request
 
 _LEAST_NOTICE = 0.4
 """The least part of a step that must be left for a plan to start at the next."""
@@ -36,7 +36,7 @@ class _Need(IntEnum):
     """The course is good. It makes way only for one that is clearly better."""
     RENEW = 2
     """The user has asked for a new plan."""
-    ASTRAY = 3
+    OFF_TRACK = 3
     """A robot is off its trajectory. From here on, the robots brake unless a plan comes within a step."""
     INVALID = 4
     """The course no longer completes the tree."""
@@ -53,7 +53,7 @@ class _Question:
     standing: bool
 
 
-class Pilot:
+class ReplanPolicy:
     """Keeps the robots on a valid course, or braking.
 
     A plan starts at a step to come, from where the robots will be by then. That is the next step at first,
@@ -66,21 +66,23 @@ class Pilot:
         plans: the number of courses taken up.
     """
 
-    def __init__(self, progress: Progress, options: Options, planner: Planner, drive: Drive) -> None:
+    def __init__(
+        self, progress: Progress, options: Options, solver: AsyncSolver, dispatcher: Dispatcher
+    ) -> None:
         self._progress = progress
         self._options = options
-        self._planner = planner
-        self._drive = drive
+        self._solver = solver
+        self._dispatcher = dispatcher
         self._world = progress.mission.world
         self._need = _Need.NONE
         self._question: _Question | None = None
-        self._previous: Course | None = None
+        self._previous: ActivePlan | None = None
         self._unexplained: Request | None = None
         self._lead, self._misses = 1, 0
         self._retry_step = -1
         self._not_before = -math.inf
         self._error = ""
-        self.course: Course | None = None
+        self.course: ActivePlan | None = None
         self.impossible = False
         self.reason = ""
         self.plans = 0
@@ -88,21 +90,21 @@ class Pilot:
     @property
     def explaining(self) -> bool:
         """Whether the cause of having no plan is still to come."""
-        return self._unexplained is not None or self._planner.explaining
+        return self._unexplained is not None or self._solver.explaining
 
     def explain(self, now: float) -> None:
         """Start looking for the cause of having no plan, if that is still to be done."""
         if (request := self._unexplained) is not None:
             self._unexplained = None
-            self._planner.explain(partial(find_cause, self._progress.mission, request, self._options), now)
+            self._solver.explain(partial(find_cause, self._progress.mission, request, self._options), now)
 
     def halt(self, now: float, motions: Motions) -> None:
         """Leave the course and brake. A solve that counts on the course is dropped."""
         if self._question is not None:
-            self._planner.drop()
+            self._solver.drop()
             self._question, self._retry_step = None, -1
         if self.course is not None:
-            self._drive.brake(now, motions)
+            self._dispatcher.brake(now, motions)
         self.course, self._need = None, _Need.NONE
 
     def renew(self) -> None:
@@ -128,9 +130,9 @@ class Pilot:
 
     def collect(self, now: float, motions: Motions) -> bool:
         """Act on the worker's results. Return whether a new course was taken up."""
-        if (explanation := self._planner.explanation(now)) is not None:
+        if (explanation := self._solver.explanation(now)) is not None:
             self.reason = explanation
-        question, answer = self._question, self._planner.answer(now)
+        question, answer = self._question, self._solver.answer(now)
         if question is None or answer is None:
             return False
         self._question = None
@@ -138,7 +140,7 @@ class Pilot:
             self._error = ""
         if answer.course is not None:
             return self._consider(answer.course, question, now, motions)
-        if self._need >= _Need.ASTRAY:
+        if self._need >= _Need.OFF_TRACK:
             self.halt(now, motions)
         if answer.impossible:
             self._accept_impossible(answer, question, now)
@@ -149,30 +151,30 @@ class Pilot:
     def steer(self, now: float, motions: Motions, signals: Mapping[str, float], *, stepped: bool) -> None:
         """Start a solve if one is needed. Every robot must be in ``motions``."""
         if self.course is None:
-            self._drive.hold(now, motions)
-        elif self._drive.astray(now, motions):
-            self._raise_need(_Need.ASTRAY)
+            self._dispatcher.hold(now, motions)
+        elif self._dispatcher.off_track(now, motions):
+            self._raise_need(_Need.OFF_TRACK)
         elif stepped and self._may_improve(self.course):
             self._need = max(self._need, _Need.IMPROVE)
-        if self._question is not None or self._planner.explaining or not self._planner.loaded(now):
+        if self._question is not None or self._solver.explaining or not self._solver.loaded(now):
             return
         if now < self._not_before:
             return
         if self._need or (self.course is None and self._progress.monitor.step >= self._retry_step):
             self._ask(now, motions, signals, stepped=stepped)
 
-    def _may_improve(self, course: Course) -> bool:
-        unproved = (self._planner.diagnostics.gap or 0.0) > self._options.gap + 1e-9
-        return self._question is None and (unproved or course.concessions > 0)
+    def _may_improve(self, course: ActivePlan) -> bool:
+        unproved = (self._solver.diagnostics.gap or 0.0) > self._options.gap + 1e-9
+        return self._question is None and (unproved or course.relaxation > 0)
 
     def _raise_need(self, need: _Need) -> None:
-        if self._need < _Need.ASTRAY:
+        if self._need < _Need.OFF_TRACK:
             self._supersede()
             self._lead, self._misses = 1, 0
         self._need = max(self._need, need)
 
     def _supersede(self) -> None:
-        self._planner.drop()
+        self._solver.drop()
         self._question, self._unexplained = None, None
         self._retry_step, self._not_before = -1, -math.inf
         if self.impossible:
@@ -210,26 +212,26 @@ class Pilot:
             longest=progress.longest,
             growth=max(progress.mission.steps // 4, 4),
             previous=self._previous,
-            improve=self.course is not None and self._need < _Need.ASTRAY,
+            improve=self.course is not None and self._need < _Need.OFF_TRACK,
             # By turns, as a hard mission may need either an easier try or all the time for the first.
             patience=seconds / 4 if self._misses and self._misses % 2 == 0 else math.inf,
         )
-        standing = self.course is None and self._drive.standing(now + 0.1 * dt)
+        standing = self.course is None and self._dispatcher.standing(now + 0.1 * dt)
         self._question = _Question(request, self._need, lead_in, start, standing)
-        self._need = self._need if self._need >= _Need.ASTRAY else _Need.NONE
-        self._planner.ask(request, now, start, can_wait=standing and progress.start_time is None)
+        self._need = self._need if self._need >= _Need.OFF_TRACK else _Need.NONE
+        self._solver.ask(request, now, start, can_wait=standing and progress.start_time is None)
 
     def _lead_in(self, now: float, start: float, motions: Motions) -> Paths:
         """Return how the robots move until ``start``. If they cannot safely carry on, they brake at once."""
-        if self._need >= _Need.ASTRAY:
-            bridge = self._drive.bridge(now, start, motions)
+        if self._need >= _Need.OFF_TRACK:
+            bridge = self._dispatcher.bridge(now, start, motions)
             ends = {robot: path.at(start) for robot, path in bridge.items()}
             if self._lead == 1 and keeps_clear(self._world, motions, ends, start - now):
                 return bridge
             self.halt(now, motions)
-        return {robot: self._drive.paths[robot] for robot in motions}
+        return {robot: self._dispatcher.paths[robot] for robot in motions}
 
-    def _consider(self, course: Course, question: _Question, now: float, motions: Motions) -> bool:
+    def _consider(self, course: ActivePlan, question: _Question, now: float, motions: Motions) -> bool:
         """Take the course up, unless it is stale or no better than the present one."""
         self._lead, self._misses = 1, 0
         if (
@@ -244,21 +246,23 @@ class Pilot:
             return False
         if self._progress.start_time is None and question.standing:
             self._progress.start_time = now
-            self._drive.follow(course.paths(self._world, now))
+            self._dispatcher.follow(course.paths(self._world, now))
         else:
             if self._progress.start_time is None:
                 self._progress.start_time = question.start
             paths = course.paths(self._world, question.start)
-            self._drive.follow({robot: question.lead_in[robot].then(path) for robot, path in paths.items()})
+            self._dispatcher.follow(
+                {robot: question.lead_in[robot].then(path) for robot, path in paths.items()}
+            )
         self._progress.monitor.horizon = course.horizon
         self.course = self._previous = course
         self._need, self._unexplained, self.impossible, self.reason = _Need.NONE, None, False, ""
         self.plans += 1
         return True
 
-    def _beats(self, new: Course, old: Course) -> bool:
+    def _beats(self, new: ActivePlan, old: ActivePlan) -> bool:
         cheaper = new.cost_from(new.origin) < (1 - self._options.gap) * old.cost_from(new.origin) - 1e-9
-        return cheaper or new.concessions < old.concessions
+        return cheaper or new.relaxation < old.relaxation
 
     def _accept_undecided(self, answer: Answer, question: _Question, now: float) -> None:
         """Give the next solve more time if this one lacked that. Otherwise pause before asking again."""

@@ -10,10 +10,10 @@ from threading import Event
 
 from tbt_planner.errors import InputError, SolverError
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.replan import Answer, Replan, Request
+from tbt_planner.execution.replanning.replan import Answer, Replan, Request
+from tbt_planner.execution.replanning.worker import Job, Worker
 from tbt_planner.execution.snapshot import Diagnostics
 from tbt_planner.execution.trajectory import INSTANT
-from tbt_planner.execution.worker import Job, Worker
 from tbt_planner.solvers.front import warm_up
 
 SOLVE_SHARE = 0.7
@@ -27,7 +27,7 @@ class _Solve:
     expiry: float
 
 
-class Planner:
+class AsyncSolver:
     """Runs solves and explanations in the worker. Its times are those of the executive's clock.
 
     Attributes:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.odometry import Odometry, turned
-from tbt_planner.execution.options import SimulatorOptions
+from tbt_planner.execution.inputs.odometry import Odometry, turned
 from tbt_planner.execution.trajectory import INSTANT, Motion
 from tbt_planner.model.system import Array, as_array
 from tbt_planner.model.world import World
+from tbt_planner.simulation.options import SimulatorOptions
 
 _MAX_CATCH_UP = 10.0
 """The most seconds that one call simulates. A longer jump of the clock is skipped."""

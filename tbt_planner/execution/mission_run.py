@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from tbt_planner.execution.drive import Drive, Motions
-from tbt_planner.execution.inputs import Inputs
+from tbt_planner.execution.dispatcher import Dispatcher, Motions
+from tbt_planner.execution.inputs.readings import Inputs
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.pilot import Pilot
-from tbt_planner.execution.planner import Planner
+from tbt_planner.execution.persistence.progress_file import ProgressFile
 from tbt_planner.execution.progress import Progress
-from tbt_planner.execution.progress_file import ProgressFile
+from tbt_planner.execution.replanning.async_solver import AsyncSolver
+from tbt_planner.execution.replanning.policy import ReplanPolicy
 from tbt_planner.execution.snapshot import NodeState, State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
@@ -23,12 +23,12 @@ _SIGNAL_GRACE = 1.0
 _OUTCOMES = {Trit.TRUE: State.SUCCEEDED, Trit.UNKNOWN: State.UNCERTIFIED, Trit.FALSE: State.FAILED}
 
 
-class Run:
-    """Samples the robots at each step, lets the pilot steer them, and ends the mission.
+class MissionRun:
+    """Samples the robots at each step, lets the policy steer them, and ends the mission.
 
     Attributes:
         progress: the statuses and the steps.
-        pilot: the plan.
+        policy: the plan.
         outcome: how the mission ended, if it has.
     """
 
@@ -37,14 +37,14 @@ class Run:
         mission: Mission,
         options: Options,
         inputs: Inputs,
-        planner: Planner,
-        drive: Drive,
+        solver: AsyncSolver,
+        dispatcher: Dispatcher,
         file: ProgressFile,
     ) -> None:
         self._options = options
         self._inputs = inputs
-        self._planner = planner
-        self._drive = drive
+        self._solver = solver
+        self._dispatcher = dispatcher
         self._file = file
         self._heard_since = math.inf
         self._ready = False
@@ -53,7 +53,7 @@ class Run:
         self._truths: object = None
         self._expected: tuple[NodeReport, ...] = ()
         self.progress = Progress(mission, options.max_extra_steps)
-        self.pilot = Pilot(self.progress, options, planner, drive)
+        self.policy = ReplanPolicy(self.progress, options, solver, dispatcher)
         self.outcome: State | None = None
 
     @property
@@ -63,66 +63,66 @@ class Run:
             return self.outcome
         if self._waiting:
             return State.WAITING
-        if self.pilot.course is not None:
+        if self.policy.course is not None:
             return State.EXECUTING
-        return State.NO_PLAN if self.pilot.impossible else State.PLANNING
+        return State.NO_PLAN if self.policy.impossible else State.PLANNING
 
     def update(self, now: float, motions: Motions) -> None:
         """Do what is due, with at most one step. ``motions`` are those of the robots that are heard."""
         if self.outcome is not None:
-            self.pilot.collect(now, motions)
+            self.policy.collect(now, motions)
             return
         self._waiting = self._inputs.silence(now)
         if self._waiting:
-            self.pilot.halt(now, motions)
-            self._drive.hold(now, motions)
+            self.policy.halt(now, motions)
+            self._dispatcher.hold(now, motions)
         if not self._ready and not self._get_ready(now, motions):
             return
         self._inputs.log_problems(now)
         signals, truths = self._inputs.signals(now), self._inputs.truths(now)
         changed, self._truths = truths != self._truths, truths
         if changed:
-            self.pilot.signals_changed()
-        if self.pilot.collect(now, motions) or changed:
-            self.pilot.review(signals)
+            self.policy.signals_changed()
+        if self.policy.collect(now, motions) or changed:
+            self.policy.review(signals)
         time = self.progress.due(now)
         stepped = time is not None and not self._inputs.awaited(time, now)
         if time is not None and stepped:
-            self.progress.advance(self._inputs.seen(time), signals, hopeful=not self.pilot.impossible)
+            self.progress.advance(self._inputs.seen(time), signals, hopeful=not self.policy.impossible)
             if self._is_over(now):
                 self.progress.monitor.finish()
                 self.end(_OUTCOMES[self.progress.monitor.status], now, motions)
                 return
-            self.pilot.review(signals)
+            self.policy.review(signals)
         if self.progress.due(now) is None:
             if stepped:
                 self._file.save(self.progress, now)
             if not self._waiting:
-                self.pilot.steer(now, motions, signals, stepped=stepped)
-        if self.pilot.course is not None:
-            self._expected = self.pilot.course.expected
+                self.policy.steer(now, motions, signals, stepped=stepped)
+        if self.policy.course is not None:
+            self._expected = self.policy.course.expected
 
     def end(self, outcome: State, now: float, motions: Motions, reason: str = "") -> None:
         """End the mission, and brake."""
         self.outcome, self._last_words, self._waiting = outcome, reason, ""
-        self.pilot.halt(now, motions)
-        self.pilot.explain(now)
+        self.policy.halt(now, motions)
+        self.policy.explain(now)
         self._file.save(self.progress, now, outcome)
 
     def reason(self, now: float) -> str:
         """Return why the run is in its state, and anything that is not as the mission says."""
-        monitor, course, steps = self.progress.monitor, self.pilot.course, self.progress.mission.steps
+        monitor, course, steps = self.progress.monitor, self.policy.course, self.progress.mission.steps
         parts = [self._last_words, self._waiting and f"waiting for {self._waiting}", monitor.reason]
         if self.state is State.PLANNING:
-            loading = not self._planner.loaded(now)
-            parts.append("loading the solver" if loading else self.pilot.reason or "looking for a plan")
-        elif self.pilot.impossible and self.state is not State.SUCCEEDED:
-            parts.append(self.pilot.reason)
+            loading = not self._solver.loaded(now)
+            parts.append("loading the solver" if loading else self.policy.reason or "looking for a plan")
+        elif self.policy.impossible and self.state is not State.SUCCEEDED:
+            parts.append(self.policy.reason)
         if monitor.horizon > steps and not self._waiting:
             parts.append(f"the horizon grew from {steps} to {monitor.horizon} steps")
         if monitor.step > self.progress.longest:
             parts.append(f"max_extra_steps allows no step after {self.progress.longest}")
-        if course is not None and course.concessions:
+        if course is not None and course.relaxation:
             parts.append("the plan has no room for the whole tracking margin")
         return "; ".join(filter(None, parts))
 
@@ -132,7 +132,7 @@ class Run:
             NodeState(n.id, n.parent, n.name, n.kind, n.status, n.active and not self.outcome, n.start, n.end)
             for n in self.progress.monitor.nodes()
         ]
-        if self.pilot.course is None and self.outcome is not State.SUCCEEDED:
+        if self.policy.course is None and self.outcome is not State.SUCCEEDED:
             return tuple(states)
         for plan in self._expected:
             states[plan.id] = replace(
@@ -144,7 +144,7 @@ class Run:
         """Wait for the first inputs, then take up any saved progress. Return whether to go on."""
         if self._waiting:
             return False
-        self._drive.hold(now, motions)
+        self._dispatcher.hold(now, motions)
         self._heard_since = min(self._heard_since, now)
         if (unheard := self._inputs.unheard(now)) and now - self._heard_since < _SIGNAL_GRACE:
             self._waiting = "; ".join(f"{topic}: no message yet" for topic in unheard)
@@ -152,17 +152,17 @@ class Run:
         self._ready = True
         if (saved := self._file.load(self.progress.mission, now, motions)) is not None:
             self.progress, self.outcome = saved
-            self.pilot = Pilot(self.progress, self._options, self._planner, self._drive)
+            self.policy = ReplanPolicy(self.progress, self._options, self._solver, self._dispatcher)
             self._last_words = "this run had ended before the planner was restarted" if self.outcome else ""
         return self.outcome is None
 
     def _is_over(self, now: float) -> bool:
         """Whether the root cannot succeed any more, or the tree has succeeded and the plan has ended."""
-        monitor, course = self.progress.monitor, self.pilot.course
+        monitor, course = self.progress.monitor, self.policy.course
         if monitor.status is Trit.FALSE or (monitor.tree_ended and monitor.tree_status is not Trit.TRUE):
             return True
         if not monitor.tree_ended or self._waiting:
             return False
         if course is not None:
             return monitor.step >= course.horizon
-        return self._drive.standing(now) and (self.pilot.impossible or monitor.step >= monitor.horizon)
+        return self._dispatcher.standing(now) and (self.policy.impossible or monitor.step >= monitor.horizon)

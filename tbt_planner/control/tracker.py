@@ -1,4 +1,4 @@
-"""Following a trajectory with a holonomic base that takes velocity commands."""
+"""Keeping one robot on the planner's trajectories, and stopping it when that is not safe."""
 
 from __future__ import annotations
 
@@ -8,18 +8,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tbt_planner.control.controller import Command, Controller
+from tbt_planner.control.holonomic import HolonomicController
+from tbt_planner.control.options import TrackerOptions
 from tbt_planner.execution.braking import brake_along
-from tbt_planner.execution.odometry import Locator, Odometry, turned
-from tbt_planner.execution.options import TrackerOptions
+from tbt_planner.execution.inputs.odometry import Locator, Odometry
 from tbt_planner.execution.trajectory import RESET_SECONDS, Trajectory
-from tbt_planner.model.system import Array
 
 _LOG = logging.getLogger(__name__)
 _ENDED = "the trajectory has ended"
 
 
 class Tracker:
-    """Commands the trajectory's velocity, plus ``gain`` times the error in position.
+    """Lets a controller follow the latest trajectory. The default controller is the holonomic one.
 
     The planner sends the trajectory again at least every half second. When that stops, the tracker brakes
     along the path and then commands zero. Without odometry, or far off the path, it ramps down to zero.
@@ -31,10 +32,12 @@ class Tracker:
     def __init__(
         self,
         options: TrackerOptions | None = None,
+        controller: Callable[[TrackerOptions], Controller] = HolonomicController,
         *,
         warn: Callable[[str], None] = _LOG.warning,
     ) -> None:
         self._options = options or TrackerOptions()
+        self._new_controller = controller
         self._warn = warn
         self._reset()
 
@@ -43,7 +46,8 @@ class Tracker:
         self._trajectory: Trajectory | None = None
         self._now = self._expiry = self._commanded = -math.inf
         self._expired = False
-        self._velocity: Array = np.zeros(2)
+        self._controller = self._new_controller(self._options)
+        self._command = Command()
         self.reason = "no trajectory yet"
 
     def on_trajectory(self, trajectory: Trajectory, now: float) -> None:
@@ -60,23 +64,20 @@ class Tracker:
         self._check_clock(now)
         self._locator.add(odometry, now)
 
-    def command(self, now: float) -> tuple[float, float]:
+    def command(self, now: float) -> Command:
         """Return the velocity to command now, in the robot's own frame."""
         self._check_clock(now)
-        moving, before = bool(self._velocity.any()), self.reason
-        velocity = self._follow(now)
-        if velocity is None:
-            speed = float(np.abs(self._velocity).max())
-            slower = max(speed - self._options.braking * max(now - self._commanded, 0.0), 0.0)
-            velocity = self._velocity * (slower / speed if speed else 0.0)
-        if moving and self.reason not in ("", _ENDED, before):
+        before = self.reason
+        command = self._follow(now)
+        if command is None:
+            command = self._controller.stop(self._locator.yaw, max(now - self._commanded, 0.0))
+        if any(self._command) and self.reason not in ("", _ENDED, before):
             self._warn(f"stopping: {self.reason}")
-        self._velocity, self._commanded = velocity, now
-        forward, left = turned(velocity, -self._locator.yaw)
-        return float(forward), float(left)
+        self._command, self._commanded = command, now
+        return command
 
-    def _follow(self, now: float) -> Array | None:
-        """Return the control law's velocity in the mission's frame, or None if the robot must stop."""
+    def _follow(self, now: float) -> Command | None:
+        """Return the controller's command, or None if the robot must stop."""
         options = self._options
         if self._trajectory is None:
             return None
@@ -92,16 +93,12 @@ class Tracker:
         if motion is None:
             self.reason = f"odometry: {self._locator.problem(now)}"
             return None
-        error = self._trajectory.at(now).position - motion.position
-        distance = math.hypot(*error)
-        if distance > options.max_error:
+        if self._trajectory.at(now).distance(motion) > options.max_error:
             self.reason = f"the robot is over {options.max_error:g} m off its trajectory"
             return None
         if not self._expired:
             self.reason = ""
-        gain = min(options.gain, options.max_correction / distance) if distance else 0.0
-        velocity = self._trajectory.at(now + options.lookahead).velocity + gain * error
-        return velocity / max(float(np.abs(velocity).max()) / options.max_speed, 1.0)
+        return self._controller.follow(self._trajectory, motion, self._locator.yaw, now)
 
     def _check_clock(self, now: float) -> None:
         if now < self._now - RESET_SECONDS:

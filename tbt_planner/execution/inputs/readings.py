@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 
-from tbt_planner.execution.odometry import Locator, Odometry
+from tbt_planner.execution.inputs.odometry import Locator, Odometry
+from tbt_planner.execution.inputs.signals import Battery, Signal
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.signals import Battery, Signal
 from tbt_planner.execution.trajectory import Motion
 from tbt_planner.logic.formula import Predicate
 from tbt_planner.mission.mission import Mission

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from tbt_planner.control.options import TrackerOptions
+from tbt_planner.control.tracker import Tracker
 from tbt_planner.execution.executive import Executive
-from tbt_planner.execution.odometry import Odometry
-from tbt_planner.execution.options import SimulatorOptions, TrackerOptions
-from tbt_planner.execution.simulator import Simulator
+from tbt_planner.execution.inputs.odometry import Odometry
 from tbt_planner.execution.snapshot import Snapshot
-from tbt_planner.execution.tracker import Tracker
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.world import World
+from tbt_planner.simulation.options import SimulatorOptions
+from tbt_planner.simulation.simulator import Simulator
 
 _BATTERY_RATE = 10.0
 

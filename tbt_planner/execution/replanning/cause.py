@@ -6,7 +6,7 @@ from dataclasses import replace
 from threading import Event
 
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.replan import Request
+from tbt_planner.execution.replanning.replan import Request
 from tbt_planner.mission.mission import Mission
 from tbt_planner.planning.explain import explain
 

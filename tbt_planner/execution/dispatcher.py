@@ -12,7 +12,7 @@ Paths = Mapping[str, Trajectory]
 Motions = Mapping[str, Motion]
 
 
-class Drive:
+class Dispatcher:
     """Each robot's trajectory, which always ends in a stand, and the copy that was last sent.
 
     Args:
@@ -23,7 +23,7 @@ class Drive:
         self._tolerance = tolerance
         self._limits: dict[str, float] = {}
         self._unsent: set[str] = set()
-        self._beat: float | None = None
+        self._heartbeat: float | None = None
         self.paths: dict[str, Trajectory] = {}
         self.sent: dict[str, Trajectory] = {}
 
@@ -38,19 +38,21 @@ class Drive:
 
     def brake(self, now: float, motions: Motions) -> None:
         """Stop all robots: along their paths, or straight ahead for those that are off them."""
-        astray = self.astray(now, motions)
+        off_track = self.off_track(now, motions)
         along = {
-            robot: path for robot, path in self.paths.items() if robot in self._limits and robot not in astray
+            robot: path
+            for robot, path in self.paths.items()
+            if robot in self._limits and robot not in off_track
         }
         self.follow(brake_along(along, self._limits, now))
         self.hold(now, motions)
 
     def hold(self, now: float, motions: Motions) -> None:
         """Let each robot that is off its trajectory stop where it is, rather than go back unchecked."""
-        astray = self.astray(now, motions)
-        self.follow({robot: brake_straight(motions[robot], self._limits[robot], now) for robot in astray})
+        off_track = self.off_track(now, motions)
+        self.follow({robot: brake_straight(motions[robot], self._limits[robot], now) for robot in off_track})
 
-    def astray(self, now: float, motions: Motions) -> list[str]:
+    def off_track(self, now: float, motions: Motions) -> list[str]:
         """Return the robots that are off their trajectories, or have none."""
         return [
             robot
@@ -71,19 +73,21 @@ class Drive:
             bridges[robot] = Trajectory.ramp(now, motion, until - now, motion.velocity + change)
         return bridges
 
-    def send(self, beat: float, kept_alive: Motions) -> None:
-        """Renew in ``sent`` each trajectory that has changed, cut to begin at ``beat``.
+    def send(self, heartbeat: float, kept_alive: Motions) -> None:
+        """Renew in ``sent`` each trajectory that has changed, cut to begin at ``heartbeat``.
 
-        At a new beat, also renew those that keep their trackers alive: for the robots in ``kept_alive``.
+        At a new heartbeat, also renew those that keep their trackers alive: for the robots in ``kept_alive``.
         """
-        if beat != self._beat:
-            self._beat = beat
+        if heartbeat != self._heartbeat:
+            self._heartbeat = heartbeat
             self._unsent.update(robot for robot in self.paths if robot in kept_alive)
-            for robot in [r for r, path in self.paths.items() if r not in self._limits and path.end < beat]:
+            for robot in [
+                r for r, path in self.paths.items() if r not in self._limits and path.end < heartbeat
+            ]:
                 del self.paths[robot]
                 self.sent = {name: path for name, path in self.sent.items() if name != robot}
         if renewed := {
-            robot: path.since(beat) for robot, path in self.paths.items() if robot in self._unsent
+            robot: path.since(heartbeat) for robot, path in self.paths.items() if robot in self._unsent
         }:
             self.sent = self.sent | renewed
         self._unsent.clear()

@@ -11,9 +11,9 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from tbt_planner.execution.course import Course
 from tbt_planner.execution.margins import Margins, live_problem
 from tbt_planner.execution.options import Options
+from tbt_planner.execution.replanning.active_plan import ActivePlan
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import evaluate
 from tbt_planner.logic.k3 import Trit
@@ -24,7 +24,7 @@ from tbt_planner.semantics.monitor import Attempt, Monitor
 from tbt_planner.solvers.front import solve
 
 _SHARES = ((1.0, 1.0), (0.3, 1.0), (0.3, 0.3), (0.0, 0.3), (0.0, 0.0))
-"""The shares of the tracking margin kept in tasks and from guards, by the number of concessions."""
+"""The shares of the tracking margin kept in tasks and from guards, by the number of relaxation."""
 
 _LOOSEST = len(_SHARES) - 1
 _BRAKING_SECONDS, _MOST_HEADWAY = 0.3, 1.5
@@ -46,7 +46,7 @@ class Request:
         longest: the last step to which the horizon may grow.
         growth: the least number of steps by which it grows.
         previous: the last plan, whose choices are tried first.
-        improve: whether ``previous`` is still good, so that only a plan with no more concessions is of use.
+        improve: whether ``previous`` is still good, so that only a plan with no more relaxation is of use.
         patience: the seconds after which an undecided try makes way for an easier one.
     """
 
@@ -55,7 +55,7 @@ class Request:
     sample: Mapping[str, float]
     longest: int
     growth: int
-    previous: Course | None = None
+    previous: ActivePlan | None = None
     improve: bool = False
     patience: float = math.inf
 
@@ -76,7 +76,7 @@ class Answer:
         raised: whether the solver failed with an error.
     """
 
-    course: Course | None = None
+    course: ActivePlan | None = None
     impossible: bool = False
     hopeless: tuple[int, ...] = ()
     reason: str = ""
@@ -105,7 +105,7 @@ class Replan:
         monitor = self._request.monitor
         if self._request.improve:
             assert self._request.previous is not None
-            tries = [(level, monitor.horizon) for level in range(self._request.previous.concessions + 1)]
+            tries = [(level, monitor.horizon) for level in range(self._request.previous.relaxation + 1)]
             return self._first_of(monitor, iter(tries))
         return self._with_fallbacks(monitor)
 
@@ -130,7 +130,7 @@ class Replan:
         return replace(answer, hopeless=tuple(hopeless))
 
     def _tries(self, monitor: Monitor) -> Iterator[tuple[int, int]]:
-        """Yield concessions and horizons: a little more time, then less margin, then much more time."""
+        """Yield relaxation and horizons: a little more time, then less margin, then much more time."""
         request = self._request
         base = max(monitor.horizon, request.origin)
         doublings = range(max(request.longest - base, 1).bit_length() + 1)
@@ -146,12 +146,12 @@ class Replan:
 
     def _first_of(self, monitor: Monitor, tries: Iterator[tuple[int, int]]) -> Answer:
         undecided = None
-        for concessions, horizon in tries:
-            plan = self._solve(monitor.remaining(horizon), horizon, concessions, self._options.gap)
+        for relaxation, horizon in tries:
+            plan = self._solve(monitor.remaining(horizon), horizon, relaxation, self._options.gap)
             if plan.found:
-                plan = self._on_the_old_route(plan, monitor.remaining(horizon), horizon, concessions)
-                course = Course(
-                    plan=plan, origin=self._request.origin, horizon=horizon, concessions=concessions
+                plan = self._on_the_old_route(plan, monitor.remaining(horizon), horizon, relaxation)
+                course = ActivePlan(
+                    plan=plan, origin=self._request.origin, horizon=horizon, relaxation=relaxation
                 )
                 return Answer(course=self._with_forecast(course, monitor))
             if plan.status is not Status.INFEASIBLE:
@@ -160,7 +160,7 @@ class Replan:
                     break
         return Answer(impossible=True) if undecided is None else Answer(reason=undecided)
 
-    def _on_the_old_route(self, plan: Plan, tasks: f.Formula, horizon: int, concessions: int) -> Plan:
+    def _on_the_old_route(self, plan: Plan, tasks: f.Formula, horizon: int, relaxation: int) -> Plan:
         """Return a plan that keeps near the last one, unless this one is clearly cheaper than any such.
 
         The search does that by itself, from its guess. The other solvers take no guess.
@@ -180,12 +180,12 @@ class Replan:
             for name in names
             for step, value in enumerate(guess[name].tolist())
         )
-        near = self._solve(f.And((tasks, *tube)), horizon, concessions, options.gap)
+        near = self._solve(f.And((tasks, *tube)), horizon, relaxation, options.gap)
         if near.cost is None or plan.cost is None or plan.cost < (1 - options.gap) * near.cost:
             return plan
         return near
 
-    def _with_forecast(self, course: Course, monitor: Monitor) -> Course:
+    def _with_forecast(self, course: ActivePlan, monitor: Monitor) -> ActivePlan:
         """Add the deadlines that the plan lets pass as they cannot be met, and how each node will end."""
         trace = course.plan.trace
         missed = tuple(
@@ -222,12 +222,12 @@ class Replan:
         )
 
     def _solve(
-        self, tasks: f.Formula, horizon: int, concessions: int, gap: float, seconds: float = math.inf
+        self, tasks: f.Formula, horizon: int, relaxation: int, gap: float, seconds: float = math.inf
     ) -> Plan:
-        request, (in_tasks, from_guards) = self._request, _SHARES[concessions]
+        request, (in_tasks, from_guards) = self._request, _SHARES[relaxation]
         margin = self._options.tracking_margin
         headway = from_guards * min(self._options.odometry_timeout + _BRAKING_SECONDS, _MOST_HEADWAY)
-        margins = Margins(in_tasks * margin, from_guards * margin, headway, skid=concessions == _LOOSEST)
+        margins = Margins(in_tasks * margin, from_guards * margin, headway, skid=relaxation == _LOOSEST)
         steps = max(horizon - request.origin, 1)
         return solve(
             live_problem(request.world, tasks, steps, margins),

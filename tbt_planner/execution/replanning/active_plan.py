@@ -18,11 +18,11 @@ from tbt_planner.semantics.monitor import Monitor
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Course:
+class ActivePlan:
     """A plan whose step 0 is the mission's step ``origin``, and whose last is ``horizon``.
 
     Attributes:
-        concessions: 0 if the plan keeps the whole tracking margin, and more the less it keeps.
+        relaxation: 0 if the plan keeps the whole tracking margin, and more the less it keeps.
         given_up: the nodes that must fail at ``origin`` for the plan to hold.
         expected: each node's state at the end, if all goes as planned.
     """
@@ -30,7 +30,7 @@ class Course:
     plan: Plan
     origin: int
     horizon: int
-    concessions: int
+    relaxation: int
     given_up: tuple[int, ...] = ()
     expected: tuple[NodeReport, ...] = ()
 

@@ -1,0 +1,1 @@
+"""From a trajectory and odometry to velocity commands, with no ROS."""

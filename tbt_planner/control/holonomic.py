@@ -1,0 +1,34 @@
+"""The control law of a base that can move in any direction without turning."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tbt_planner.control.controller import Command
+from tbt_planner.control.options import TrackerOptions
+from tbt_planner.execution.inputs.odometry import turned
+from tbt_planner.execution.trajectory import Motion, Trajectory
+from tbt_planner.model.system import Array
+
+
+class HolonomicController:
+    """Commands the trajectory's velocity, plus ``gain`` times the error in position."""
+
+    def __init__(self, options: TrackerOptions) -> None:
+        self._options = options
+        self._velocity: Array = np.zeros(2)
+
+    def follow(self, trajectory: Trajectory, motion: Motion, yaw: float, now: float) -> Command:
+        options = self._options
+        error = trajectory.at(now).position - motion.position
+        gain = min(options.gain, options.max_correction / math.hypot(*error)) if error.any() else 0.0
+        velocity = trajectory.at(now + options.lookahead).velocity + gain * error
+        self._velocity = velocity / max(float(np.abs(velocity).max()) / options.max_speed, 1.0)
+        return Command(*turned(self._velocity, -yaw).tolist())
+
+    def stop(self, yaw: float, seconds: float) -> Command:
+        if speed := float(np.abs(self._velocity).max()):
+            self._velocity = self._velocity * (max(speed - self._options.braking * seconds, 0.0) / speed)
+        return Command(*turned(self._velocity, -yaw).tolist())

@@ -1,0 +1,1 @@
+"""What the executive hears: odometry, batteries and other signals."""

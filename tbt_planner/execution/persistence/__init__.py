@@ -1,0 +1,1 @@
+"""What a restarted planner needs to take its mission up again."""

@@ -1,0 +1,1 @@
+"""When to plan again, what to ask of the planner, and where that runs."""

@@ -1,0 +1,26 @@
+"""The margins of a live plan."""
+
+import numpy as np
+import pytest
+from live_rig import study
+
+from tbt_planner.execution.margins import deepened
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import Evaluator
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_deepened_formula_holds_as_written_for_a_robot_that_is_slightly_off(seed):
+    random, world = np.random.default_rng(seed), study().world
+    east, north = f.at_least("rover.x", 0, margin=0.05), f.at_least({"rover.x": 1, "rover.y": 2}, 0)
+    arrives = f.Eventually(east, 0, 3)
+    trace = {"rover.x": random.normal(0, 0.4, 30), "rover.y": random.normal(0, 0.4, 30)}
+    off = {name: samples + random.uniform(-0.07, 0.07, 30) for name, samples in trace.items()}
+    for formula in (
+        ~east | north,
+        f.Seq((arrives & f.Unproved(arrives, 1), ~north)),
+        ~f.Deadline(arrives, 1),
+    ):
+        planned = Evaluator(trace).table(deepened(formula, 0.1, world)) == 1
+        assert planned.any()
+        assert (Evaluator(off).table(formula)[planned] == 1).all()
