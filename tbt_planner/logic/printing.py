@@ -1,4 +1,4 @@
-"""Formulas as text. STL comes out as ``text.py`` reads it, and the tree's operators as ``Seq(a, b)``."""
+"""Formulas as text. ``text.py`` reads them back, unless they were cut."""
 
 from __future__ import annotations
 

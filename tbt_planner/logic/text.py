@@ -2,7 +2,8 @@
 
 From the loosest binding to the tightest::
 
-    formula    = either ["implies" formula]
+    formula    = implied ["iff" formula]
+    implied    = either ["implies" implied]
     either     = both {"or" both}
     both       = until {"and" until}
     until      = unary ["until" [interval] unary]
@@ -11,7 +12,9 @@ From the loosest binding to the tightest::
     sum        = product {("+" | "-") product}
     product    = atom {("*" | "/") atom}
     atom       = number ["%"] | signal | "inside(" region ["," robot] ")" | "true" | "false" | "unknown"
-               | "(" formula ")" | "-" atom
+               | "(" formula ")" | "-" atom | operator ["[" option "]"] "(" formula {"," formula} ")"
+
+``iff`` and the operators of trees, such as ``Seq``, stand where no signal can, so they reserve no name.
 """
 
 from __future__ import annotations
@@ -23,6 +26,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
@@ -38,7 +42,7 @@ WORD = r"[^\W\d]\w*"
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _NAME = re.compile(rf"{_QUOTED}|{WORD}")
 _TOKEN = re.compile(
-    rf"(?P<number>{NUMBER}(?:\s*%)?)|(?P<name>(?:{_NAME.pattern})(?:\.(?:{_NAME.pattern}))*)|->|[<>=!]=|&&|\|\||\S|\Z"
+    rf"(?P<number>{NUMBER}(?:\s*%)?)|(?P<name>(?:{_NAME.pattern})(?:\.(?:{_NAME.pattern}))*)|<?->|[<>=!]=|&&|\|\||\S|\Z"
 )
 _ARGUMENT = re.compile(rf"\s*(?:{_QUOTED})|[^,()]*")
 _BOUND = re.compile(r"[^,:\]()]*")
@@ -49,11 +53,13 @@ _SPELLINGS = {
     "|": "or",
     "||": "or",
     "->": "implies",
+    "<->": "iff",
     "≥": ">=",
     "≤": "<=",
 }
 _SPELLINGS |= {"True": "true", "False": "false"}
 _RELATIONS = (">=", "<=", ">", "<", "==", "!=")
+_OPERATORS = ("Seq", "Sel", "Or", "AtLeast", "Deadline", "Throughout", "AnyHorizon", "Unproved")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +133,7 @@ class _Parser:
     def __init__(self, text: str, vocabulary: Vocabulary) -> None:
         self._text = text
         self._vocabulary = vocabulary
-        self._depth = 0
+        self._depth = self._doubled = 0
         self._scan(0)
 
     def parse(self) -> f.Formula:
@@ -137,12 +143,27 @@ class _Parser:
         return claim(False)
 
     def _formula(self) -> _Value:
+        at, value = self._at, self._implied()
+        if not self._take("iff"):
+            return value
+        with self._nested():
+            one, other, length = self._as_claim(value, at), self._claim(self._formula), self._at - at
+
+        def both_ways(negated: bool) -> f.Formula:
+            self._doubled += length
+            if self._doubled > MAX_LENGTH:
+                raise self._error("each 'iff' doubles its operands, and these are nested too deep", at)
+            return (~one(not negated) | other(negated)) & (~other(not negated) | one(negated))
+
+        return both_ways
+
+    def _implied(self) -> _Value:
         at, value = self._at, self._joined("or", f.Or, lambda: self._joined("and", f.And, self._until))
         if not self._take("implies"):
             return value
         premise = self._as_claim(value, at)
         with self._nested():
-            conclusion = self._claim(self._formula)
+            conclusion = self._claim(self._implied)
         return lambda negated: ~premise(not negated) | conclusion(negated)
 
     def _joined(self, word: str, join: type[f.And | f.Or], operand: Callable[[], _Value]) -> _Value:
@@ -278,10 +299,31 @@ class _Parser:
                 raise self._error("this number is too large", at)
             return _Sum({}, number)
         if self._token in ("(", "["):
-            known = "not, always, eventually, until, and, or, implies and inside"
+            if token in _OPERATORS:
+                return self._call(getattr(f, token), at)
+            known = "not, always, eventually, until, and, or, implies, iff, inside, Seq and Sel"
             raise self._error(f"there is no operator '{token}'; there are {known}", at)
         with self._blame(at):
             return _Sum({self._vocabulary.signal(".".join(map(_unquoted, _NAME.findall(token)))): 1.0})
+
+    def _call(self, operator: type[f.Unary | f.Variadic], at: int) -> _Claim:
+        option = self._raw(_BOUND, "]") if self._token == "[" else None
+        self._take("]")
+        if self._token != "(":
+            raise self._unexpected("'(' and the operands")
+        claims: list[_Claim] = []
+        with self._nested():
+            while self._take("," if claims else "("):
+                claims.append(self._claim(self._formula))
+        if not self._take(")"):
+            raise self._unexpected("',' or ')'")
+
+        def call(negated: bool) -> f.Formula:
+            operands = tuple(claim(negated != (operator is f.Unproved)) for claim in claims)
+            with self._blame(at):
+                return _apply(operator, operands, option)
+
+        return call
 
     def _inside(self, at: int) -> _Claim:
         if self._token != "(":
@@ -364,6 +406,23 @@ class _Parser:
         line, column = self._text.count("\n", 0, at) + 1, at - self._text.rfind("\n", 0, at)
         place = f"column {column}" if line == 1 else f"line {line}, column {column}"
         return InputError(cause, f"{place} of the formula")
+
+
+def _apply(operator: Any, operands: tuple[f.Formula, ...], option: str | None) -> f.Formula:
+    """Return the operator of a tree, with the option that stood in its brackets."""
+    name, options = operator.__name__, []
+    if issubclass(operator, f.Unary) and len(operands) > 1:
+        raise InputError(f"{name} takes one operand, found {len(operands)}")
+    if operator in (f.AtLeast, f.Deadline) or (option is not None and operator in (f.AnyHorizon, f.Unproved)):
+        if not re.fullmatch("[0-9]{1,6}", option or ""):
+            raise InputError(f"{name} takes a whole number below a million, as in {name}[2](...)")
+        options = [int(option or "")]
+    elif option == "first" and operator in (f.Sel, f.Or):
+        options = [True]
+    elif option is not None:
+        raise InputError(f"{name} has no option '{option[:40]}'")
+    formula: f.Formula = operator(operands[0] if issubclass(operator, f.Unary) else operands, *options)
+    return formula
 
 
 def _fixed(formula: f.Formula) -> _Claim:

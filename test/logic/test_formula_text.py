@@ -1,12 +1,15 @@
 import contextlib
+import itertools
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from random_formulas import STL, random_formula, random_trace
+from mission_texts import EVERY_KEY
+from random_formulas import random_formula, random_trace
 from tree_harness import REGIONS, WORLD, world_with
 
+from tbt_planner import evaluate, parse_mission
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
@@ -140,6 +143,44 @@ def test_the_operators_of_trees_print_as_calls():
     )
 
 
+def test_what_show_prints_for_a_tree_is_read_back():
+    mission = parse_mission(EVERY_KEY)
+    text = formula_text(mission.tree.formula, mission.world)
+    assert "Unproved[1]" in text and not text.endswith("...")
+    assert formula_text(parse_formula(text, vocabulary(mission.world)), mission.world) == text
+
+
+def test_iff_is_the_product_of_the_two_values():
+    both = parse_formula("x >= 0 margin 0.5 iff y >= 0 margin 0.5")
+    for x, y in itertools.product((-1, 0, 1), repeat=2):
+        assert evaluate(both, {"x": [x], "y": [y]}) == x * y
+
+
+def test_iff_binds_loosest():
+    assert parse_formula("x>=1 -> y>=1 <-> z>=1") == parse_formula("(x>=1 implies y>=1) iff (z>=1)")
+
+
+def test_a_signal_may_have_the_name_of_iff_or_of_a_trees_operator():
+    assert parse_formula("Seq(Seq >= 1, iff >= 2)") == f.Seq((f.at_least("Seq", 1), f.at_least("iff", 2)))
+    assert f.signals_of(parse_formula("iff >= 1 iff Sel <= iff")) == {"iff", "Sel"}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x >= 1 iff " * 30 + "x >= 1", "doubles its operands"),
+        ("Seq[first](x >= 1)", "no option 'first'"),
+        ("Deadline(x >= 1)", "takes a whole number"),
+        ("Throughout(x >= 1, x >= 2)", "takes one operand"),
+        ("AtLeast[3](x >= 1, x >= 2)", "from 1 to 2"),
+        ("Sel(x >= 1", "expected ',' or"),
+    ],
+)
+def test_a_wrong_use_of_iff_or_of_a_trees_operator_is_named(text, cause):
+    with pytest.raises(InputError, match=f"column .*{cause}"):
+        parse_formula(text)
+
+
 def test_a_formula_that_doubles_at_each_level_prints_cut_short():
     formula = f.Eventually(P)
     for _ in range(100):
@@ -148,16 +189,18 @@ def test_a_formula_that_doubles_at_each_level_prints_cut_short():
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_printed_stl_parses_to_the_same_values(seed):
+def test_a_printed_formula_parses_to_the_same_values(seed):
     rng = np.random.default_rng(seed)
     evaluator = Evaluator(random_trace(rng, ["x", "y"], 8, missing=0.1))
     for _ in range(30):
-        formula = random_formula(rng, ["x", "y"], 4, STL)
+        formula = random_formula(rng, ["x", "y"], 4)
         again = parse_formula(format_formula(formula))
         assert np.array_equal(evaluator.table(again), evaluator.table(formula))
 
 
-@pytest.mark.parametrize("opening", ["(", "not ", "-", "always ", "x >= 1 implies ", "(x >= 1 until "])
+@pytest.mark.parametrize(
+    "opening", ["(", "not ", "-", "always ", "x >= 1 implies ", "x >= 1 iff ", "Seq(", "(x >= 1 until "]
+)
 def test_nesting_past_the_limit_is_refused(opening):
     with pytest.raises(InputError, match="nested deeper"):
         parse_formula(opening * 2000 + "x >= 1")
@@ -173,6 +216,7 @@ def test_text_past_the_limit_is_refused():
 
 
 WORDS = r"""
+    Seq( Sel[first]( AtLeast[2]( Unproved[ iff
     not and or implies always eventually until inside margin true ( ) ( ) [ ] , : [0,2] [1s,inf] inside(A)
     x rover.y battery door_open >= < == != x>=1 + - * / 0 1 2.5 1e308 1e-320 80% 5s ' " . ٣ ²
 """
