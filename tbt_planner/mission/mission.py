@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from tbt_planner.mission.identity import identity
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import World
 from tbt_planner.semantics.node import Node
@@ -42,22 +42,5 @@ class Mission:
 
     @cached_property
     def identity(self) -> str:
-        """A digest of the world, the tree and the steps. It is the same in every process."""
-        return _digest((self.world, self.tree, self.steps), {})
-
-
-def _digest(item: object, done: dict[int, str]) -> str:
-    """Digest each shared part once: written out, a formula can be vastly larger than it is."""
-    if id(item) in done:
-        return done[id(item)]
-    if is_dataclass(item):
-        parts = [getattr(item, key.name) for key in fields(item) if key.compare]
-    elif isinstance(item, Mapping):
-        parts = [part for entry in item.items() for part in entry]
-    elif isinstance(item, tuple):
-        parts = list(item)
-    else:
-        return ascii(item)
-    text = f"{type(item).__name__}({','.join([_digest(part, done) for part in parts])})"
-    done[id(item)] = hashlib.sha256(text.encode()).hexdigest()
-    return done[id(item)]
+        """A digest of what the mission asks for. It is the same in every process and in later releases."""
+        return identity(self)

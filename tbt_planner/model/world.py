@@ -75,6 +75,11 @@ class World:
         area, who = self.region(region), self.robot(robot)
         return self.derived(("inside", region, who.name), lambda: area.contains(*who.position_signals))
 
+    def insides(self) -> dict[int, tuple[str, str]]:
+        """Return the region's and the robot's name for the ``id`` of each formula that ``inside`` gave."""
+        made = list(self._derived.items())
+        return {id(item): key[1:] for key, item in made if isinstance(key, tuple) and key[0] == "inside"}
+
     def moved(self, sample: Mapping[str, float]) -> World:
         """Return this world later on, with each robot's state and any new readings of outside signals.
 

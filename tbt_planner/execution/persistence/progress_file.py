@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,14 @@ from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.snapshot import State
 from tbt_planner.execution.trajectory import RESET_SECONDS, Motion
 from tbt_planner.files import read_text, write_text
+from tbt_planner.mission.identity import first_identity
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.system import as_array
 from tbt_planner.semantics.monitor import Monitor
 
-_VERSION = 1
+_VERSION = 2
+"""Version 1 differs only in the digest by which it knows its mission."""
+
 _MAX_AGE = 300.0
 """The seconds after which the progress of a run with no name is no longer taken up."""
 
@@ -84,11 +88,10 @@ class ProgressFile:
             if self._path is None or not self._path.is_file():
                 return None
             data = json.loads(read_text(self._path))
-            if (data["version"], data["mission"], data["run"]) != (
-                _VERSION,
-                mission.identity,
-                self._options.run_id,
-            ):
+            if cause := _why_foreign(data, mission):
+                self._warn(f"{self._path}: the progress {cause}, so the mission starts from its beginning")
+                return None
+            if data["run"] != self._options.run_id:
                 return None
             progress = Progress(mission, self._options.max_extra_steps)
             progress.monitor = Monitor.restore(mission, data["monitor"])
@@ -111,6 +114,14 @@ class ProgressFile:
         if not self._failing:
             self._warn(f"progress is not kept, so a restart would repeat finished tasks: {error}")
         self._failing = True
+
+
+def _why_foreign(data: Mapping[str, Any], mission: Mission) -> str | None:
+    if (version := data["version"]) > _VERSION:
+        return f"is of version {version}, which is newer than this tbt_planner"
+    if data["mission"] != (first_identity(mission) if version == 1 else mission.identity):
+        return "belongs to another mission, or to this one before an edit"
+    return None
 
 
 def _same_robots(progress: Progress, motions: Mapping[str, Motion]) -> bool:

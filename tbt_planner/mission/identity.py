@@ -1,0 +1,167 @@
+"""The digests by which a progress file knows its mission.
+
+Users have stored them, so neither may ever change for a mission that could be written before. They read what
+the mission asks for, under names that are fixed here, and never the names or the order of our own fields.
+A new key joins ``_later_keys`` or ``_settings``, and is left out while it has its default.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.model.region import Region
+from tbt_planner.semantics.node import Node
+
+if TYPE_CHECKING:
+    from tbt_planner.mission.mission import Mission
+
+_OPERATORS: dict[type, tuple[str, ...]] = {
+    f.Constant: ("Constant", "value"),
+    f.Predicate: ("Predicate", "terms", "bound", "margin"),
+    f.Not: ("Not", "child"),
+    f.And: ("And", "children"),
+    f.Or: ("Or", "children", "ordered"),
+    f.AtLeast: ("AtLeast", "children", "count"),
+    f.Always: ("Always", "child", "begin", "end"),
+    f.Eventually: ("Eventually", "child", "begin", "end"),
+    f.Until: ("Until", "hold", "goal", "begin", "end"),
+    f.Seq: ("Seq", "children"),
+    f.Sel: ("Sel", "children", "ordered"),
+    f.Deadline: ("Deadline", "child", "steps"),
+    f.Throughout: ("Throughout", "child"),
+    f.AnyHorizon: ("AnyHorizon", "child", "least"),
+    f.Unproved: ("Unproved", "child", "lag"),
+}
+"""Each operator's fixed name, and the attributes that say what it is."""
+
+_OPS = ("LEAF", "SEQUENCE", "SELECTOR", "PARALLEL", "DEADLINE", "REPEAT", "REMAP", "GUARDED")
+_SETTINGS: dict[str, Any] = {
+    "leaf": f.TRUE, "memory": True, "ordered": False, "count": 0, "selected": None, "strict": False,
+    "on_success": Trit.TRUE, "on_failure": Trit.FALSE, "once": False,
+}  # fmt: skip
+"""The settings that a node had in release 0.1.0, in its order and with its defaults."""
+
+
+def identity(mission: Mission) -> str:
+    """Return the digest of the world, the tree and the steps, for progress files from version 2 on.
+
+    It leaves out what does not bear on a run's progress: the format's version, ``hand_over``, the file's
+    name, the topics, the order of the regions, and the formula that a composite or a region becomes.
+    """
+    world = mission.world
+    digest = _Digest(world.insides())
+
+    def node(one: Node) -> object:
+        given = {key: value for key, value in _settings(one).items() if value != _SETTINGS.get(key)}
+        return (one.name, one.kind, given, tuple(map(node, one.children)))
+
+    def outline(region: Region | None) -> object:
+        return region and (region.vertices, region.margin)
+
+    keys = {
+        "time_step": world.time_step,
+        "steps": mission.steps,
+        "robots": tuple((r.name, r.position, r.velocity, r.battery, r.accel, r.speed) for r in world.robots),
+        "regions": {name: outline(region) for name, region in world.regions.items()},
+        "avoid": tuple(sorted(world.avoid)),
+        "separation": world.separation and (world.separation.distance, world.separation.norm),
+        "workspace": outline(world.workspace),
+        "safety": world.safety,
+        "end_at_rest": world.end_at_rest,
+        "signals": world.signals,
+        "tree": node(mission.tree),
+    }
+    return digest.of(keys | _later_keys(mission))
+
+
+def first_identity(mission: Mission) -> str:
+    """Return the digest that release 0.1.0 wrote in progress files of version 1."""
+    world, done = mission.world, dict[int, str]()
+
+    def record(name: str, *values: object) -> _Text:
+        return _hashed(name, map(text, values))
+
+    def text(item: object) -> str:
+        if isinstance(item, f.Formula):
+            if id(item) not in done:
+                name, *keys = _OPERATORS[type(item)]
+                done[id(item)] = record(name, *(getattr(item, key) for key in keys))
+            return done[id(item)]
+        if isinstance(item, Node):
+            op, settings = (
+                _Text(f"<Op.{_op(item)}: {_OPS.index(_op(item)) + 1}>"),
+                _SETTINGS | _settings(item),
+            )
+            return record("Node", item.name, item.kind, op, item.children, *settings.values(), item.steady)
+        if isinstance(item, Region):
+            return record("Region", item.name, item.vertices, item.margin)
+        if isinstance(item, Mapping):
+            return record("dict", *(part for entry in item.items() for part in entry))
+        if isinstance(item, Trit):
+            return f"<Trit.{item.name}: {item.value}>"
+        if isinstance(item, tuple):
+            return record("tuple", *item)
+        return item if isinstance(item, _Text) else ascii(item)
+
+    robots = (
+        record("Robot", r.name, r.position, r.velocity, r.battery, r.accel, r.speed) for r in world.robots
+    )
+    apart = world.separation and record("Separation", world.separation.distance, world.separation.norm)
+    rules = (world.avoid, apart, world.workspace, world.safety, world.end_at_rest, world.signals)
+    whole = record("World", world.time_step, tuple(robots), world.regions, *rules)
+    return str(record("tuple", whole, mission.tree, mission.steps, *_later_keys(mission)))
+
+
+def _later_keys(mission: Mission) -> dict[str, object]:
+    """Return the mission's keys that release 0.1.0 did not have, but for those at their defaults."""
+    return {}
+
+
+def _op(node: Node) -> str:
+    """Return which of ``_OPS`` the node was in release 0.1.0."""
+    return node.op.name
+
+
+def _settings(node: Node) -> dict[str, Any]:
+    """Return the node's settings, by the names of ``_SETTINGS``. Any that has its default may be left out."""
+    return {key: getattr(node, key) for key in _SETTINGS}
+
+
+class _Text(str):
+    """Text that is part of a digest as it stands."""
+
+
+def _hashed(name: str, parts: Iterable[str]) -> _Text:
+    return _Text(hashlib.sha256(f"{name}({','.join(parts)})".encode()).hexdigest())
+
+
+class _Digest:
+    """Digests plain values and formulas. Each formula is digested once, for written out it can be vast."""
+
+    def __init__(self, insides: Mapping[int, tuple[str, str]]) -> None:
+        self._formulas = {key: _hashed("inside", map(ascii, names)) for key, names in insides.items()}
+
+    def of(self, item: object) -> str:
+        if isinstance(item, f.Formula):
+            if id(item) not in self._formulas:
+                self._formulas[id(item)] = _Text(self._formula(item))
+            return self._formulas[id(item)]
+        if isinstance(item, Mapping):
+            return str(_hashed("mapping", sorted(map(self.of, item.items()))))
+        if isinstance(item, tuple):
+            return _hashed("list", map(self.of, item))
+        return f"{item + 0.0:.15g}" if isinstance(item, int | float) else ascii(item)
+
+    def _formula(self, formula: f.Formula) -> str:
+        """Pass over the wrappers that change nothing, and the order of a predicate's terms."""
+        match formula:
+            case f.And((only,)) | f.Or((only,)) | f.Windowed(only, 0, 0):
+                return self.of(only)
+            case f.Predicate(terms, bound, margin):
+                formula = f.Predicate(tuple(sorted(terms)), bound, margin)
+        name, *keys = _OPERATORS[type(formula)]
+        return _hashed(name, (self.of(getattr(formula, key)) for key in keys))
