@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from tbt_planner.model.system import LinearSystem, Polytope
     from tbt_planner.planning.api import plan_mission
     from tbt_planner.planning.result import MissionPlan
-    from tbt_planner.solvers.front import solve, warm_up
+    from tbt_planner.solvers import solve, warm_up
     from tbt_planner.solvers.verify import verify
     from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
     from tbt_planner.trees.composites import CountParallel, FirstSelector, Within

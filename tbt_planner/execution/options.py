@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from tbt_planner.errors import InputError
-from tbt_planner.solvers.front import SOLVERS
+from tbt_planner.solvers import SOLVERS
 
 
 def number(default: float, low: float, high: float, description: str) -> Any:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import re
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
+
+from tbt_planner.solvers.fingerprint import fingerprint
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
@@ -48,12 +48,19 @@ def _widest(kind: Any) -> Any:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk where that works."""
-    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_MATH}
-    try:
-        return cast("Function", numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder for the cache can be written
-        return cast("Function", numba.njit(**options)(function))
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_MATH)(function)
+    name, compile_for = function.__qualname__, dispatcher.compile
+
+    def compile_or_load(signature: Any) -> Any:
+        # Numba notices a change to the function's own file only, so the cache's name covers the rest.
+        with global_compiler_lock:
+            function.__qualname__ = f"{name}_{fingerprint(dispatcher, signature)}"
+            with suppress(RuntimeError):  # no folder for the cache can be written
+                dispatcher.enable_caching()
+            return compile_for(signature)
+
+    dispatcher.compile = compile_or_load
+    return cast("Function", dispatcher)
 
 
 def of_one_type(function: Function) -> Function:
@@ -70,13 +77,3 @@ def of_one_type(function: Function) -> Function:
         return chosen[0](*arguments)
 
     return cast("Function", call)
-
-
-@cache
-def _checksum(folder: Path) -> int:
-    """Numba notices a change to a function's own file only, so the cache's name covers what it may call."""
-    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    texts = (path.read_bytes() for path in paths)
-    return zlib.crc32(
-        b"".join(text for text in texts if re.search(rb"numba|@kernel|@inlined|NamedTuple", text))
-    )

@@ -14,7 +14,7 @@ from tbt_planner.logic.evaluate import TOLERANCE, Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import Plan, Status
 from tbt_planner.model.problem import Problem
-from tbt_planner.solvers.front import solve
+from tbt_planner.solvers.api import solve
 
 RESOLUTION = 2 * TOLERANCE
 """A proof covers every run but those that miss a predicate's boundary by less than this."""

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from tbt_planner.logic import formula as f
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import LinearSystem, Polytope
-from tbt_planner.solvers.reference import by_reference
+from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.response import respond
 
 STEPS = 4

@@ -9,7 +9,7 @@ from tree_harness import WORLD, NextTick, depth_first, selector, sequence, tick_
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.semantics.report import report
 from tbt_planner.semantics.root import tree_problem
-from tbt_planner.solvers.front import solve
+from tbt_planner.solvers import solve
 from tbt_planner.trees import CountParallel, Holds, Reach, Satisfy, Wait, Within, import_tree
 
 STEPS = 14

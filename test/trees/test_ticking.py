@@ -11,7 +11,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.model.plan import Status
 from tbt_planner.model.robot import Robot
 from tbt_planner.semantics.root import tree_problem
-from tbt_planner.solvers.front import solve
+from tbt_planner.solvers import solve
 from tbt_planner.trees import (
     BatteryAtLeast,
     CountParallel,

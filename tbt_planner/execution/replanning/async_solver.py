@@ -14,7 +14,7 @@ from tbt_planner.execution.replanning.replan import Answer, Replan, Request
 from tbt_planner.execution.replanning.worker import Job, Worker
 from tbt_planner.execution.snapshot import Diagnostics
 from tbt_planner.execution.trajectory import INSTANT
-from tbt_planner.solvers.front import warm_up
+from tbt_planner.solvers import warm_up
 
 SOLVE_SHARE = 0.7
 """The share of the time until a plan starts that its solve gets. The rest is for checking and sending it."""

@@ -21,7 +21,7 @@ from tbt_planner.model.plan import Plan, Status
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.semantics.monitor import Attempt, Monitor
-from tbt_planner.solvers.front import solve
+from tbt_planner.solvers import solve
 
 _SHARES = ((1.0, 1.0), (0.3, 1.0), (0.3, 0.3), (0.0, 0.3), (0.0, 0.0))
 """The shares of the tracking margin kept in tasks and from guards, by the number of relaxation."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from tbt_planner.logic.evaluate import ROUNDING, TOLERANCE
 from tbt_planner.logic.formula import EPSILON
+from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import Flags, Floats, Ints, entry, inlined, kernel, of_one_type
 from tbt_planner.solvers.graph.layers import AFTER, AND, AT, DIAGONAL, LITERAL, OR, UP_TO
-from tbt_planner.solvers.reference import by_reference
 
 FALSE, TRUE = 0, 1
 _UNUSED, _WANTED = -2, -1

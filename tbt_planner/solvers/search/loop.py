@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
+from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import entry, kernel, of_one_type
 from tbt_planner.solvers.graph import TRUE
-from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.branching import choose
 from tbt_planner.solvers.search.choices import assume, drop_ignored, hold, mark, undo
 from tbt_planner.solvers.search.cholesky import copy

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import Floats, Ints, entry, kernel
-from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.choices import is_task
 from tbt_planner.solvers.search.rows import shortfall
 from tbt_planner.solvers.search.state import State

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tbt_planner.model.problem import Problem
+from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, inlined, of_one_type
 from tbt_planner.solvers.graph import TRUE, Graph
-from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.whitening import Gram, Whitened
 
 ALWAYS, NEVER = -1e30, 1e30

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import Ints, entry, kernel, of_one_type
-from tbt_planner.solvers.reference import by_reference
 from tbt_planner.solvers.search.floors import trim_windows, update_floors
 from tbt_planner.solvers.search.rows import ALWAYS, NEVER
 from tbt_planner.solvers.search.state import State
