@@ -15,6 +15,7 @@ from benchmarks.measuring import (
     cold_plan,
     duration,
     in_fresh_process,
+    load_solver,
     peak_megabytes,
     percent,
     print_head,
@@ -23,7 +24,7 @@ from benchmarks.measuring import (
     timed,
     timed_plan,
 )
-from tbt_planner import InputError, Plan, Problem, SolverError, Status, solve, warm_up
+from tbt_planner import InputError, Plan, Problem, SolverError, Status, solve
 from tbt_planner.solvers import ENCODINGS
 from tbt_planner.solvers.graph import TRUE, Graph, build_graph
 from tbt_planner.solvers.response import respond
@@ -65,7 +66,7 @@ def floor_of(problem: Problem, plan: Plan) -> Callable[[], object]:
 
 def search(name: str) -> tuple[list[str], float, float | None]:
     """Return the search's cells of a case's row, its time, and the cost if that is proved."""
-    warm_up()
+    load_solver()
     mission = case(name)
     plan, seconds = timed_plan(mission, time_limit=SEARCH_CAP)
     cost = f"{plan.cost:.4f}" if plan.found else plan.status.value
@@ -85,7 +86,7 @@ def search(name: str) -> tuple[list[str], float, float | None]:
 
 def growth(short: str, long: str) -> float:
     """Return how many times one case's time another takes, with the two timed in turns."""
-    warm_up()
+    load_solver()
     first, second = side_by_side([partial(cold_plan, case(name)) for name in (short, long)])
     return second / first
 
@@ -94,7 +95,7 @@ def miqp(name: str, solver: str, encoding: str, cap: float, ours: float, cost: f
     """Return a MIQP solver's time, and how many times the search's that is."""
     mission = case(name)
     try:
-        warm_up(solver)
+        load_solver(solver)
         began = time.perf_counter()
         plan = solve(mission.problem(), solver=solver, encoding=encoding, time_limit=cap, threads=2)
     except InputError:

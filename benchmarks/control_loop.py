@@ -11,13 +11,13 @@ import time
 from functools import partial
 
 from benchmarks import missions
-from benchmarks.measuring import case, duration, percent, print_head, print_row, timed
-from tbt_planner import Mission, Plan, solve, warm_up
+from benchmarks.measuring import case, duration, load_solver, percent, print_head, print_row, timed
+from tbt_planner import Mission, Plan, solve
 
 
 def run_limits() -> None:
     """Print what large missions have at a time limit, and by how much five runs pass it at worst."""
-    warm_up()
+    load_solver()
     print_head("mission", "limit", "longest run", "longest replan", "cost", "proved gap")
     large: dict[str, tuple[Mission, tuple[float, ...]]] = {
         "battery_low_100": (case("battery_low_100"), (0.02, 0.05)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import gc
 import json
 import math
 import multiprocessing
@@ -12,7 +13,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tbt_planner import Mission, Plan, load_mission, solve
+from tbt_planner import Mission, Plan, load_mission, solve, warm_up
 
 CASES = Path(__file__).parent.parent / "test" / "cases"
 NAMES = sorted(json.loads((CASES / "optima.json").read_text()))
@@ -20,6 +21,13 @@ NAMES = sorted(json.loads((CASES / "optima.json").read_text()))
 MOST_REPEATS = 30
 
 Result = TypeVar("Result")
+
+
+def load_solver(solver: str = "search") -> None:
+    """Load a solver as the planner node does, so that no garbage collection walks the compiler's objects."""
+    warm_up(solver)
+    gc.collect()
+    gc.freeze()
 
 
 def case(name: str) -> Mission:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.cases import SEARCH_CAP
-from benchmarks.measuring import case, cold_plan, duration, print_head, print_row, timed
-from tbt_planner import Mission, Plan, Status, solve, warm_up
+from benchmarks.measuring import case, cold_plan, duration, load_solver, print_head, print_row, timed
+from tbt_planner import Mission, Plan, Status, solve
 from tbt_planner.logic import formula as f
 from tbt_planner.model.system import Array
 from tbt_planner.semantics.monitor import Monitor
@@ -69,7 +69,7 @@ def measure(name: str) -> list[float]:
 
 def run(names: Sequence[str]) -> None:
     """Print each case's replans, and the median share of the cold solve among all replans."""
-    warm_up()
+    load_solver()
     print_head(
         "case", "cold", "median replan", "first replan", f"first, to a gap of {GAP:.0%}", "first, no guess"
     )

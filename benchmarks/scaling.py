@@ -11,13 +11,14 @@ from benchmarks.measuring import (
     case,
     duration,
     in_fresh_process,
+    load_solver,
     peak_megabytes,
     percent,
     print_head,
     print_row,
     timed_plan,
 )
-from tbt_planner import Mission, Status, warm_up
+from tbt_planner import Mission, Status
 
 CAP, SEEDS = 5.0, 3
 SIZES = {
@@ -38,7 +39,7 @@ def _missions(axis: str, size: int) -> list[Mission]:
 
 def measure(axis: str, size: int) -> tuple[list[tuple[float, float]], float]:
     """Return each seed's time and gap, and the peak memory. The gap is 0 with a proof and 1 with no plan."""
-    warm_up()
+    load_solver()
     runs = []
     for mission in _missions(axis, size):
         plan, seconds = timed_plan(mission, time_limit=CAP)

@@ -16,10 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.measuring import load_solver
 from tbt_planner.logic import formula as f
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import LinearSystem, Polytope
-from tbt_planner.solvers import solve, warm_up
+from tbt_planner.solvers import solve
 
 STEPS = 5
 GOAL, OBSTACLE = (7, 8, 8, 9), (3, 5, 4, 6)
@@ -94,7 +95,7 @@ def main() -> None:
     peer = min((solve_with_stlpy() for _ in range(5)), key=lambda run: run.seconds)
     print(f"{'stlpy with Gurobi':24} cost {peer.cost:.6f} {1e3 * peer.seconds:8.2f} ms")
     for solver in ("gurobi", "search"):
-        warm_up(solver)
+        load_solver(solver)
         plan = min((solve(same_problem(), solver=solver) for _ in range(5)), key=lambda p: p.solve_seconds)
         ratio = peer.seconds / plan.solve_seconds
         print(

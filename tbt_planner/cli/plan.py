@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import signal
 import sys
 import threading
@@ -56,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
         check_picture(args.plot)
     with note_if_slow(sys.stderr, "Loading the solver. Its first run compiles it, which can take a minute."):
         warm_up(args.solver)
+    gc.freeze()  # or a collection would walk the compiler's objects during the solve
     with _cancel_on_interrupt() as cancel, progress_line(sys.stderr) as progress:
         plan = plan_mission(
             mission,

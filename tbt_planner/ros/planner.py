@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import gc
+import math
 import os
 import sys
 from collections.abc import Sequence
@@ -17,6 +19,7 @@ from std_srvs.srv import Trigger
 from tbt_planner.errors import InputError
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.options import Options
+from tbt_planner.execution.replanning.worker import ThreadWorker
 from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.logic.formula import signals_of
 from tbt_planner.mission import Mission, load_mission
@@ -28,6 +31,12 @@ from tbt_planner.ros.outputs import Outputs
 from tbt_planner.ros.parameters import Parameters
 from tbt_planner.ros.runtime import BaseNode, run
 from tbt_planner.ros.signals import SignalInput
+
+
+def _freeze_heap() -> None:
+    """Keep the garbage collector off the compiler's objects. Walking them would stall a replan for 0.1 s."""
+    gc.collect()
+    gc.freeze()
 
 
 class PlannerNode(BaseNode):
@@ -43,7 +52,11 @@ class PlannerNode(BaseNode):
         options = parameters.options(Options, progress_file=str(self._progress_file()))
         own = parameters.group("solver_parameters", "A parameter of Gurobi or SCIP, under its own name.")
         parameters.warn_of_misspellings()
-        self._executive = Executive(options, warn=self.warn, topic=self.resolve_topic_name, parameters=own)
+        worker = ThreadWorker()
+        self._executive = Executive(
+            options, worker, warn=self.warn, topic=self.resolve_topic_name, parameters=own
+        )
+        worker.submit(lambda _: _freeze_heap(), -math.inf)  # it runs once the solver has loaded
         self._frames = Frames(self, options.frame_id)
         self._outputs = Outputs(self, options.frame_id)
         self._action = MissionAction(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import threading
 import time
@@ -72,11 +71,15 @@ def solve(
         cancel=cancel,
         progress=progress,
     )
-    return _checked(problem, solve_in_order(run, problem, settings), solver, began)
+    return checked_plan(problem, solve_in_order(run, problem, settings), solver, began)
 
 
 def warm_up(solver: str = "search") -> None:
-    """Load a solver now, so that the first solve does not wait. The search is compiled once, then cached."""
+    """Load a solver now, so that the first solve does not wait. The search is compiled once, then cached.
+
+    The compiler leaves so many objects that a full garbage collection stalls a solve for 0.1 s or more. A
+    program that cannot afford that calls ``gc.collect()`` and ``gc.freeze()`` after this.
+    """
     _check_options(solver, None, None, OPTIMAL_GAP, None)
     _load(solver)
 
@@ -105,9 +108,6 @@ def _load(solver: str) -> Solver:
         from tbt_planner.solvers import search
 
         search.warm_up()
-        # The compiler leaves so many objects that a full collection would stall a solve for 0.1 s or more.
-        gc.collect()
-        gc.freeze()
         return search.solve
     from tbt_planner.solvers import miqp
 
@@ -115,7 +115,7 @@ def _load(solver: str) -> Solver:
     return partial(miqp.solve, solver)
 
 
-def _checked(problem: Problem, outcome: Outcome, solver: str, began: float) -> Plan:
+def checked_plan(problem: Problem, outcome: Outcome, solver: str, began: float) -> Plan:
     """Roll the controls out and let the evaluator judge them. Only this function makes a plan."""
     if outcome.controls is None:
         proved = outcome.lower_bound == math.inf

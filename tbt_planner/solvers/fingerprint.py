@@ -29,7 +29,8 @@ def _facts(item: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[obj
     """Describe an item. ``names`` are the globals and attributes that the function which holds it reads."""
     parts: Any = ()
     if isinstance(item, Dispatcher) or (isinstance(item, FunctionType) and "tbt_planner." in item.__module__):
-        function, options = getattr(item, "py_func", item), getattr(item, "targetoptions", {})
+        function: Any = getattr(item, "py_func", item)
+        options = getattr(item, "targetoptions", {})
         yield function.__module__, function.__name__
         if item not in seen:
             seen.add(item)
