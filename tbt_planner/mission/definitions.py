@@ -11,7 +11,7 @@ from tbt_planner.document.value import Value
 from tbt_planner.model.region import MAX_CORNERS
 from tbt_planner.trees.from_yaml import DURATION, LEVEL, NODE, node_schema
 
-VERSION = 1
+VERSION = 2
 MAX_STEPS = 10_000
 MAX_ROBOTS = 100
 MAX_REGIONS = 1_000
@@ -29,11 +29,11 @@ _NAMES = shapes.list_of(NAME, "[O1, O2]")
 
 
 def _version(value: Value) -> int:
-    if (version := shapes.number(1).read(value)) != VERSION:
+    if (version := shapes.number(1).read(value)) > VERSION:
         raise value.error(
-            f"version {version:g} is newer than this tbt_planner, which reads version {VERSION}; upgrade it"
+            f"version {version:g} is newer than this tbt_planner, which reads up to {VERSION}; upgrade it"
         )
-    return VERSION
+    return int(shapes.number(1, whole=True).read(value))
 
 
 def _time_step(value: Value) -> float:
@@ -131,7 +131,7 @@ SOURCES = {
 }
 """What ``tree`` may hold in place of a node."""
 
-VERSION_KEY = Key(Shape(_version, {"const": VERSION}), "The version of this format.")
+VERSION_KEY = Key(Shape(_version, {"enum": [1, VERSION]}), "The version of this format. The default is 1.")
 
 MISSION = shapes.record(
     {
@@ -160,6 +160,11 @@ MISSION = shapes.record(
             "Whether robots keep clear all along their paths (the default), or at the samples only.",
         ),
         "end_at_rest": Key(FLAG, "Whether the robots stand still at the last step. The default is true."),
+        "hand_over": Key(
+            shapes.choice("at_once", "any_step"),
+            "When a plan starts a child: at the step after its sibling has ended (the default of version 2), "
+            "or at any later step (the default of version 1).",
+        ),
         "signals": Key(
             shapes.table(
                 Shape(_signal, {"anyOf": [_READING.schema, _FED_SIGNAL.schema]}), "signals", 0, MAX_SIGNALS

@@ -60,6 +60,8 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
     settings = definitions.MISSION.read(document)
     world, steps = _world(settings), _steps(settings)
     tree = load_tree(settings["tree"], world, folder)
+    if settings.get("hand_over", "any_step" if settings.get("version", 1) == 1 else "at_once") == "at_once":
+        tree = tree.handing_over_at_once()
     topics = {
         name: signal["topic"] for name, signal in settings.get("signals", {}).items() if "topic" in signal
     }

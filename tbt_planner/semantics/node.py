@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -57,6 +57,12 @@ class Node:
     """Whether a REMAP keeps its result when a sequence without memory checks it again, as a OneShot does."""
     steady: bool = False
     """Whether ``leaf`` reads only outside signals, which a plan takes to be constant."""
+    at_once: bool = field(default=False, compare=False)
+    """Whether a plan must start each child at the step after its sibling has ended, as a run does."""
+
+    def handing_over_at_once(self) -> Node:
+        """Return this tree under ``hand_over: at_once``."""
+        return replace(self, at_once=True, children=tuple(c.handing_over_at_once() for c in self.children))
 
     @cached_property
     def formula(self) -> f.Formula:
@@ -89,7 +95,7 @@ class Node:
         """Whether this node or one below it needs the exact steps at which nodes start and end."""
         if self.op is Op.REMAP and not self._transparent and self.children[0].op is not Op.LEAF:
             return True
-        if self.op in (Op.DEADLINE, Op.GUARDED) or self._fatal or self.held:
+        if self.at_once or self.op in (Op.DEADLINE, Op.GUARDED) or self._fatal or self.held:
             return True
         return any(child.timed for child in self.children)
 

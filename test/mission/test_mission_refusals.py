@@ -34,7 +34,7 @@ MEANING = [
     ("safety: sampled", "avoid: []", 12, "'avoid' is repeated from line 11"),
     ("  B:", "  A:", 9, "'A' is repeated from line 8"),
     ("  B:", "  'A ':", 9, "the name 'A' is repeated"),
-    ("version: 1", "colour: red\nversion: 2", 2, "version 2 is newer than this tbt_planner"),
+    ("version: 1", "colour: red\nversion: 3", 2, "version 3 is newer than this tbt_planner"),
     ("steps: 16\n", "", 1, "the key 'steps' is missing"),
     ("steps: 16", "steps: 16.5", 3, "whole numbers"),
     ("steps: 16", "steps: 0", 3, "must be from 1"),
