@@ -33,10 +33,11 @@ def run(args: argparse.Namespace) -> int:
     require_ros()
     from tbt_planner.logic.k3 import Trit
     from tbt_planner.mission import load_mission
+    from tbt_planner.planning.api import plan_mission
+    from tbt_planner.planning.choice import choose_planner
     from tbt_planner.ros.bag import new_bag
     from tbt_planner.ros.demo import run_demo
     from tbt_planner.ros.names import check_names, full_namespace
-    from tbt_planner.solvers import solve, warm_up
     from tbt_planner.viz import animation
     from tbt_planner.viz.figures import check_picture
 
@@ -50,10 +51,10 @@ def run(args: argparse.Namespace) -> int:
     if args.animation:
         animation.check_animation(args.animation)
     print("Loading the solver. The first time, this can take a minute.", flush=True)
-    warm_up(args.solver)
+    choose_planner(world, args.solver).load()
     if args.solver == "gurobi":
         # Its licence may refuse a model of this size. The node would say so, and try again for ever.
-        solve(mission.problem(), solver=args.solver, time_limit=_TRIAL_SECONDS, gap=0.99)
+        plan_mission(mission, solver=args.solver, time_limit=_TRIAL_SECONDS, gap=0.99, explain_time=0)
     with new_bag(args.bag) if args.bag else nullcontext() as bag:
         seen = run_demo(
             file,

@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     """Plan, then print and draw the result."""
     from tbt_planner.mission import load_mission
     from tbt_planner.planning.api import plan_mission
-    from tbt_planner.solvers import warm_up
+    from tbt_planner.planning.choice import choose_planner
     from tbt_planner.viz.terminal import note_if_slow, progress_line
 
     mission = load_mission(find_mission(args.mission))
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
 
         check_picture(args.plot)
     with note_if_slow(sys.stderr, "Loading the solver. Its first run compiles it, which can take a minute."):
-        warm_up(args.solver)
+        choose_planner(mission.world, args.solver).load()
     gc.freeze()  # or a collection would walk the compiler's objects during the solve
     with _cancel_on_interrupt() as cancel, progress_line(sys.stderr) as progress:
         plan = plan_mission(

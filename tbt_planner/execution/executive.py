@@ -18,6 +18,8 @@ from tbt_planner.execution.replanning.worker import ThreadWorker, Worker
 from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.execution.trajectory import RESET_SECONDS
 from tbt_planner.mission.mission import Mission
+from tbt_planner.model.world import World
+from tbt_planner.planning.choice import Chooser, choose_planner
 
 _LOG = logging.getLogger(__name__)
 
@@ -33,6 +35,7 @@ class Executive:
         warn: takes a line for the log.
         topic: gives the full name of a relative topic such as ``rover/odom``, for messages.
         parameters: the solver's own parameters.
+        choose: gives the planner for a world and the option ``solver``.
     """
 
     def __init__(
@@ -43,11 +46,12 @@ class Executive:
         warn: Callable[[str], None] = _LOG.warning,
         topic: Callable[[str], str] = str,
         parameters: Mapping[str, object] | None = None,
+        choose: Chooser = choose_planner,
     ) -> None:
         self._options = options = options or Options()
         self._warn = warn
         self._inputs = Inputs(options, warn, topic)
-        self._solver = AsyncSolver(options, worker or ThreadWorker(), parameters)
+        self._solver = AsyncSolver(options, worker or ThreadWorker(), parameters, choose)
         self._dispatcher = Dispatcher(options.replan_distance)
         self._file = ProgressFile(options, warn)
         self._run: MissionRun | None = None
@@ -63,6 +67,7 @@ class Executive:
             self._run.policy.halt(now, self._inputs.motions(now))
             self._earlier_plans += self._run.policy.plans
         self._solver.drop()
+        self._solver.load(mission.world)
         if not resume:
             self._file.remove()
         self._inputs.watch(mission)
@@ -96,12 +101,25 @@ class Executive:
 
     def on_battery(self, robot: str, level: float, now: float) -> None:
         """Take in a battery's level, from 0 to 1 or from 0 to 100."""
-        self.on_signal(f"{robot}.battery", level, now)
+        self._check_clock(now)
+        self._inputs.add_battery(robot, level, now)
 
     def on_signal(self, name: str, value: float, now: float) -> None:
         """Take in the value of an outside signal."""
         self._check_clock(now)
         self._inputs.add_signal(name, value, now)
+
+    def on_world(self, world: World) -> None:
+        """Plan in this world from now on, as its obstacles or limits have changed.
+
+        The statuses of the guards are still judged in the mission's own world.
+
+        Raises:
+            InputError: the world's robots or time step are not those of the running mission.
+        """
+        if self._run is not None:
+            self._run.change_world(world)
+            self._dispatcher.take_over(world)
 
     def update(self, now: float) -> Snapshot:
         """Do what is due, and return what to publish: the same object as before if there is nothing new.

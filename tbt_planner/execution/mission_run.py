@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from tbt_planner.errors import InputError
 from tbt_planner.execution.dispatcher import Dispatcher, Motions
 from tbt_planner.execution.inputs.readings import Inputs
 from tbt_planner.execution.options import Options
@@ -16,6 +17,7 @@ from tbt_planner.execution.snapshot import NodeState, State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.plan import NodeReport
+from tbt_planner.model.world import World
 
 _SIGNAL_GRACE = 1.0
 """The seconds that a mission's start waits for a signal's first message, once all robots are heard."""
@@ -50,6 +52,7 @@ class MissionRun:
         self._ready = False
         self._waiting = ""
         self._last_words = ""
+        self._world = mission.world
         self._truths: object = None
         self._expected: tuple[NodeReport, ...] = ()
         self.progress = Progress(mission, options.max_extra_steps)
@@ -63,7 +66,7 @@ class MissionRun:
             return self.outcome
         if self._waiting:
             return State.WAITING
-        if self.policy.course is not None:
+        if self.policy.active is not None:
             return State.EXECUTING
         return State.NO_PLAN if self.policy.impossible else State.PLANNING
 
@@ -82,7 +85,7 @@ class MissionRun:
         signals, truths = self._inputs.signals(now), self._inputs.truths(now)
         changed, self._truths = truths != self._truths, truths
         if changed:
-            self.policy.signals_changed()
+            self.policy.inputs_changed(self._world)
         if self.policy.collect(now, motions) or changed:
             self.policy.review(signals)
         time = self.progress.due(now)
@@ -99,8 +102,16 @@ class MissionRun:
                 self._file.save(self.progress, now)
             if not self._waiting:
                 self.policy.steer(now, motions, signals, stepped=stepped)
-        if self.policy.course is not None:
-            self._expected = self.policy.course.expected
+        if self.policy.active is not None:
+            self._expected = self.policy.active.expected
+
+    def change_world(self, world: World) -> None:
+        """Have the plan reviewed in this world at the next update, unless it is the present one."""
+        names = [robot.name for robot in self._world.robots]
+        if ([robot.name for robot in world.robots], world.time_step) != (names, self._world.time_step):
+            raise InputError(f"a new world must keep the time step and the robots {', '.join(names)}")
+        if world is not self._world:
+            self._world, self._truths = world, None
 
     def end(self, outcome: State, now: float, motions: Motions, reason: str = "") -> None:
         """End the mission, and brake."""
@@ -111,7 +122,7 @@ class MissionRun:
 
     def reason(self, now: float) -> str:
         """Return why the run is in its state, and anything that is not as the mission says."""
-        monitor, course, steps = self.progress.monitor, self.policy.course, self.progress.mission.steps
+        monitor, active, steps = self.progress.monitor, self.policy.active, self.progress.mission.steps
         parts = [self._last_words, self._waiting and f"waiting for {self._waiting}", monitor.reason]
         if self.state is State.PLANNING:
             loading = not self._solver.loaded(now)
@@ -122,8 +133,9 @@ class MissionRun:
             parts.append(f"the horizon grew from {steps} to {monitor.horizon} steps")
         if monitor.step > self.progress.longest:
             parts.append(f"max_extra_steps allows no step after {self.progress.longest}")
-        if course is not None and course.relaxation:
-            parts.append("the plan has no room for the whole tracking margin")
+        if active is not None and active.relaxation:
+            parts.append("the plan keeps less than the whole tracking margin")
+        parts.append(self.policy.remark)
         return "; ".join(filter(None, parts))
 
     def nodes(self) -> tuple[NodeState, ...]:
@@ -132,7 +144,7 @@ class MissionRun:
             NodeState(n.id, n.parent, n.name, n.kind, n.status, n.active and not self.outcome, n.start, n.end)
             for n in self.progress.monitor.nodes()
         ]
-        if self.policy.course is None and self.outcome is not State.SUCCEEDED:
+        if self.policy.active is None and self.outcome is not State.SUCCEEDED:
             return tuple(states)
         for plan in self._expected:
             states[plan.id] = replace(
@@ -158,11 +170,11 @@ class MissionRun:
 
     def _is_over(self, now: float) -> bool:
         """Whether the root cannot succeed any more, or the tree has succeeded and the plan has ended."""
-        monitor, course = self.progress.monitor, self.policy.course
+        monitor, active = self.progress.monitor, self.policy.active
         if monitor.status is Trit.FALSE or (monitor.tree_ended and monitor.tree_status is not Trit.TRUE):
             return True
         if not monitor.tree_ended or self._waiting:
             return False
-        if course is not None:
-            return monitor.step >= course.horizon
+        if active is not None:
+            return monitor.step >= active.horizon
         return self._dispatcher.standing(now) and (self.policy.impossible or monitor.step >= monitor.horizon)

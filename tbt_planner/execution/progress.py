@@ -9,7 +9,6 @@ from tbt_planner.execution.inputs.readings import signals_at
 from tbt_planner.execution.trajectory import INSTANT, Motion
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.robot import STATE
 from tbt_planner.semantics.monitor import Monitor
 
 _MAX_CATCH_UP = 1000
@@ -43,9 +42,7 @@ class Progress:
         self.given_up: tuple[int, ...] = ()
         self._giving_up: tuple[int, ...] = ()
         self._max_extra_steps = max_extra_steps
-        self._nobody = {
-            f"{robot.name}.{state}": math.nan for robot in mission.world.robots for state in STATE
-        }
+        self._nobody = {name: math.nan for robot in mission.world.robots for name in robot.state_signals}
         root = mission.root
         self._tree_id = next(index for index, _, node in root.walk() if node is mission.tree)
 
@@ -83,7 +80,7 @@ class Progress:
     def advance(self, motions: Mapping[str, Motion], signals: Mapping[str, float], *, hopeful: bool) -> None:
         """Take the next sample. While ``hopeful`` of a plan, the horizon keeps ahead of an open tree."""
         monitor = self.monitor
-        self.sample = self._nobody | signals_at(motions) | dict(signals)
+        self.sample = self._nobody | signals_at(self.mission.world, motions) | dict(signals)
         self.first_seen = dict(motions) | self.first_seen
         self.last_seen |= motions
         if len(motions) < len(self.mission.world.robots):

@@ -14,11 +14,13 @@ import numpy as np
 from tbt_planner.document.hints import likely, shortened
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import TOLERANCE, evaluate
+from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.clearance import Clearance, Sides
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import Robot
-from tbt_planner.model.system import LinearSystem, Polytope
+from tbt_planner.model.system import Array, LinearSystem, Polytope
 from tbt_planner.semantics.node import Node
 
 Item = TypeVar("Item")
@@ -139,6 +141,20 @@ class World:
             if at_rest is not None:
                 rules.append(f.Always(at_rest, steps, steps))
         return rules
+
+    def rules(self, steps: int) -> f.Formula:
+        """Return the formula that every guard and limit holds from step 0 to ``steps``."""
+        groups = [clearance.sides for clearance in self.clearances()]
+        return f.And((self.keep(groups, steps) if groups else f.TRUE, *self.limits(steps)))
+
+    def allows(self, trace: Mapping[str, Array]) -> bool:
+        """Whether the robots keep every guard and limit on this planned motion, which ends with the plan."""
+        for robot in self.robots:
+            changes = np.diff([trace[name] for name in robot.velocity_signals])
+            if np.any(np.abs(changes) > (robot.accel + 2 * TOLERANCE) * self.time_step):
+                return False
+        steps = len(next(iter(trace.values()))) - 1
+        return evaluate(self.rules(steps), trace) is Trit.TRUE
 
     def _limits_of(self, robot: Robot) -> tuple[list[Sides], f.Formula | None, f.Formula | None]:
         (walls,) = [()] if self.workspace is None else self.workspace.half_planes(*robot.position_signals)

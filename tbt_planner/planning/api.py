@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import threading
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from tbt_planner.errors import InputError
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.plan import OPTIMAL_GAP, Status
+from tbt_planner.planning.choice import choose_planner
 from tbt_planner.planning.explain import explain
+from tbt_planner.planning.planner import PlanRequest, SolveOptions
 from tbt_planner.planning.result import MissionPlan
-from tbt_planner.solvers import Progress, solve
+from tbt_planner.solvers import Progress
 
 
 def plan_mission(
@@ -36,23 +37,19 @@ def plan_mission(
     """
     if not explain_time >= 0:
         raise InputError(f"the time to explain must be 0 seconds or more, found {explain_time}")
-    began = time.perf_counter()
-    problem = mission.problem()
-    stating = time.perf_counter() - began
-    if time_limit is not None and time_limit > 0:
-        time_limit = max(time_limit - stating, 0.0)
-    plan = solve(
-        problem,
-        solver=solver,
-        encoding=encoding,
+    request = PlanRequest(
+        world=mission.world, tasks=mission.tree.formula, steps=mission.steps, tree=mission.tree
+    )
+    options = SolveOptions(
         time_limit=time_limit,
         gap=gap,
         threads=threads,
+        encoding=encoding,
         parameters=parameters,
         cancel=cancel,
         progress=progress,
     )
-    plan = replace(plan, solve_seconds=stating + plan.solve_seconds)
+    plan = choose_planner(mission.world, solver).plan(request, options)
     if plan.status is Status.INFEASIBLE and explain_time > 0:
         plan = replace(plan, reason=explain(mission, time_limit=explain_time, cancel=cancel) or plan.reason)
     return MissionPlan(mission=mission, **vars(plan))

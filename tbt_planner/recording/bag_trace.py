@@ -16,6 +16,7 @@ from tbt_planner.execution.inputs.readings import signals_at
 from tbt_planner.execution.inputs.signals import Battery
 from tbt_planner.execution.options import Options
 from tbt_planner.mission.mission import Mission
+from tbt_planner.model.world import World
 from tbt_planner.recording.bag_topics import BATTERY, STATUS, TRANSFORMS, Topics, open_bag
 from tbt_planner.recording.run import Decisions, Readings, RecordedRun, resampled, signal_names
 
@@ -36,8 +37,8 @@ def read_bag(
                 "%s: the planner's statuses lack steps or signals of this mission, so the odometry is read",
                 place,
             )
-        readings, lag = _motions(topics, Options(frame_id=frame_id, smoothing=0.0), place)
-        readings |= _batteries(topics, lag) | _signals(topics, mission, lag, place)
+        readings, lag = _motions(topics, mission.world, Options(frame_id=frame_id, smoothing=0.0), place)
+        readings |= _batteries(topics, mission.world, lag) | _signals(topics, mission, lag, place)
     start = _seconds(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
     return resampled(readings, mission, place, start)
 
@@ -68,7 +69,7 @@ def _replay(statuses: list[Any], finished: bool, mission: Mission) -> RecordedRu
     """Return the planner's own samples, if they are whole. Its decisions count only for the same tree."""
     samples = [dict(zip(s.signal_names, s.signal_values, strict=False)) for s in statuses]
     heard = {name for sample in samples for name in sample}
-    needed = {*mission.world.signals, *(f"{robot.name}.x" for robot in mission.world.robots)}
+    needed = {*mission.world.signals, *(robot.signal("x") for robot in mission.world.robots)}
     if (
         statuses[-1].step != len(statuses) - 1
         or statuses[0].time_step != mission.world.time_step
@@ -85,7 +86,7 @@ def _replay(statuses: list[Any], finished: bool, mission: Mission) -> RecordedRu
     return RecordedRun(trace, Decisions([status.horizon for status in statuses], given_up, finished))
 
 
-def _motions(topics: Topics, options: Options, place: str) -> tuple[dict[str, Readings], float]:
+def _motions(topics: Topics, world: World, options: Options, place: str) -> tuple[dict[str, Readings], float]:
     """Return the robots' states in the mission's frame, and the recorder's clock less theirs."""
     robots = {topic: robot for robot, topic in topics.odometry.items()}
     messages: dict[str, list[tuple[float, Odometry]]] = defaultdict(list)
@@ -115,9 +116,9 @@ def _motions(topics: Topics, options: Options, place: str) -> tuple[dict[str, Re
             if refusal := locator.add(odometry, stamp):
                 refusals.append(refusal)
             elif (motion := locator.at(stamp)) is not None:
-                for name, value in signals_at({robot: motion}).items():
+                for name, value in signals_at(world, {robot: motion}).items():
                     readings[name].append((stamp, value))
-        if not readings[f"{robot}.x"]:
+        if not readings[world.robot(robot).signal("x")]:
             cause = refusals[0] if refusals else "there is no message"
             advice = "; if the mission is in that frame, name it with --frame-id" * ("frame" in cause)
             raise InputError(f"{topic}: {cause}{advice}", place)
@@ -151,7 +152,7 @@ def _pose_of(frame: str, parents: dict[str, tuple[str, Transform]], frame_id: st
     return pose if frame == frame_id else None
 
 
-def _batteries(topics: Topics, lag: float) -> dict[str, Readings]:
+def _batteries(topics: Topics, world: World, lag: float) -> dict[str, Readings]:
     """Return the levels by the rules of a live run, each followed by NaN if it went stale."""
     timeout = Options().battery_timeout
     found = {}
@@ -166,7 +167,7 @@ def _batteries(topics: Topics, lag: float) -> dict[str, Readings]:
             readings.append((time, battery.reading(time)))
             if index == len(levels) or levels[index][0] > time + timeout:
                 readings.append((time + timeout, math.nan))
-        found[f"{robot}.battery"] = readings
+        found[world.robot(robot).battery_signal] = readings
     return found
 
 

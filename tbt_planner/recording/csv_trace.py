@@ -10,6 +10,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.execution.options import Options
 from tbt_planner.files import read_text
 from tbt_planner.mission.mission import Mission
+from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
 from tbt_planner.recording.csv_numbers import NO_VALUE, Numbers
 from tbt_planner.recording.csv_table import Table
@@ -54,9 +55,9 @@ def read_csv(path: str | os.PathLike[str], mission: Mission) -> RecordedRun:
     except InputError as error:
         raise error.at(table.at(table.header_line)) from None
     for robot in mission.world.robots:
-        if not log.readings[f"{robot.name}.x"]:
+        if not log.readings[robot.signal("x")]:
             raise InputError(f"no row has a position of the robot '{robot.name}'", place)
-        log.settle_battery(robot.name)
+        log.settle_battery(robot)
     return resampled(log.readings, mission, place)
 
 
@@ -90,26 +91,25 @@ class _Log:
         robot = self._robot(row.get("robot", ""))
         if row["x"] or row["y"]:
             x, y = self._number("x", row["x"]), self._number("y", row["y"])
-            *earlier, first = self._places.setdefault((robot, time), (x, y, line))
+            *earlier, first = self._places.setdefault((robot.name, time), (x, y, line))
             if earlier != [x, y]:
-                raise InputError(f"line {first} puts {robot} elsewhere at the same time; are these two runs?")
-            self.readings[f"{robot}.x"].append((time, x))
-            self.readings[f"{robot}.y"].append((time, y))
+                raise InputError(
+                    f"line {first} puts {robot.name} elsewhere at the same time; are these two runs?"
+                )
+            self.readings[robot.signal("x")].append((time, x))
+            self.readings[robot.signal("y")].append((time, y))
         for name in ("vx", "vy"):
             if row.get(name, "").lower() not in NO_VALUE:
-                self.readings[f"{robot}.{name}"].append((time, self._number(name, row[name])))
+                self.readings[robot.signal(name)].append((time, self._number(name, row[name])))
         if "battery" in row:
-            self._levels[robot].append((time, *self._level(row["battery"])))
+            self._levels[robot.name].append((time, *self._level(row["battery"])))
 
-    def settle_battery(self, robot: str) -> None:
+    def settle_battery(self, robot: Robot) -> None:
         """Turn a robot's levels into fractions. Over empty cells, a level goes stale as it does live."""
-        levels = sorted(self._levels[robot], key=lambda entry: entry[0])
+        levels = sorted(self._levels[robot.name], key=lambda entry: entry[0])
         in_percent = any(level is not None and level > _OVERFULL for _, level, _ in levels)
-        readings, fresh_until, timeout = (
-            self.readings[f"{robot}.battery"],
-            math.inf,
-            Options().battery_timeout,
-        )
+        readings = self.readings[robot.battery_signal]
+        fresh_until, timeout = math.inf, Options().battery_timeout
         for time, level, is_fraction in levels:
             if level is not None:
                 readings.append((time, min(level / 100 if in_percent and not is_fraction else level, 1.0)))
@@ -136,7 +136,7 @@ class _Log:
         except InputError as error:
             raise error.at(column) from None
 
-    def _robot(self, cell: str) -> str:
+    def _robot(self, cell: str) -> Robot:
         names = [robot.name for robot in self._world.robots]
         alike = [] if cell in names else [name for name in names if name.casefold() == cell.casefold()]
-        return alike[0] if len(alike) == 1 else self._world.robot(cell or None).name
+        return self._world.robot(alike[0] if len(alike) == 1 else cell or None)

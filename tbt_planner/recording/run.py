@@ -12,7 +12,7 @@ import numpy as np
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.robot import STATE
+from tbt_planner.model.robot import QUANTITIES
 from tbt_planner.model.system import Array
 
 MAX_RUN_STEPS = 1_000_000
@@ -65,7 +65,7 @@ class RecordedRun:
 
 def signal_names(mission: Mission) -> list[str]:
     """Return the names of all of a mission's signals."""
-    own = [f"{robot.name}.{name}" for robot in mission.world.robots for name in (*STATE, "battery")]
+    own = [robot.signal(quantity) for robot in mission.world.robots for quantity in QUANTITIES]
     return [*own, *mission.world.signals]
 
 
@@ -81,7 +81,7 @@ def resampled(
     series = {
         name: np.array(sorted(rows, key=lambda row: row[0])).T for name, rows in readings.items() if rows
     }
-    times = [series[f"{robot.name}.x"][0] for robot in world.robots]
+    times = [series[robot.signal("x")][0] for robot in world.robots]
     start = max(own[0] for own in times) if start is None else start
     span = (max(own[-1] for own in times) - start) / world.time_step
     if span > MAX_RUN_STEPS:
@@ -89,23 +89,24 @@ def resampled(
         raise InputError(f"{cause}; check that its times are in seconds and of one clock", place)
     steps = np.arange(max(math.floor(span + _LAST_STEP), 0) + 1, dtype=float)
     read = {name for _, _, node in mission.tree.walk() for name in f.signals_of(node.leaf)}
+    outside = {*world.signals, *(robot.battery_signal for robot in world.robots)}
     trace = {}
     for name in signal_names(mission):
         default = world.signals.get(name, math.nan)
         trace[name] = np.full(len(steps), default)
         if name in series:
             at, values = _snapped((series[name][0] - start) / world.time_step), series[name][1]
-            if name in world.signals or name.endswith(".battery"):
+            if name in outside:
                 trace[name] = np.append(default, values)[np.searchsorted(at, steps, side="right")]
             else:
                 near = (steps >= at[0] - 1) & (steps <= at[-1] + _LAST_STEP)
                 trace[name] = np.where(near, np.interp(steps, at, values), math.nan)
-        elif name in read and (name in world.signals or name.endswith(".battery")):
+        elif name in read and name in outside:
             taken = "Unknown" if math.isnan(default) else f"{default:g}, as in the mission"
             _log.warning("%s: there is no reading of %s, so it is %s", place, name, taken)
     for robot, own in zip(world.robots, times, strict=True):
         _warn_of_gap(own, start, world.time_step, f"{place}: {robot.name}")
-        for position, velocity in ((f"{robot.name}.{axis}", f"{robot.name}.v{axis}") for axis in "xy"):
+        for position, velocity in zip(robot.position_signals, robot.velocity_signals, strict=True):
             if velocity in read and velocity not in series and len(steps) > 1:
                 _log.warning("%s: there is no %s, so it is estimated from the positions", place, velocity)
                 trace[velocity] = np.gradient(trace[position], world.time_step)

@@ -150,7 +150,7 @@ class PlannerNode(BaseNode):
         if snapshot.state is not State.NO_PLAN or snapshot.explaining or snapshot.mission is None:
             return False
         world, read = snapshot.mission.world, signals_of(snapshot.mission.tree.formula)
-        outside = {*world.signals, *(f"{robot.name}.battery" for robot in world.robots)}
+        outside = {*world.signals, *(robot.battery_signal for robot in world.robots)}
         return snapshot.plans == self._earlier_plans and read.isdisjoint(outside)
 
 

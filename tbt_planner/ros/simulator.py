@@ -63,7 +63,7 @@ class SimulatorNode(BaseNode):
             if follow:
                 self._follow(robot.name, robot.accel)
             parameters.declare(
-                f"{robot.name}.battery",
+                robot.battery_signal,
                 -1.0 if robot.battery is None else float(robot.battery),
                 "Set this to set the battery's level, as a fraction. A negative one takes the reading away.",
                 limits=(-1.0, 1.0),

@@ -14,11 +14,10 @@ import pytest
 from mission_texts import CLEAN, changed, with_tree
 from PIL import Image
 
-import tbt_planner.mission
 from tbt_planner.cli import main
 from tbt_planner.cli.frame import COMMANDS
 from tbt_planner.errors import SolverError
-from tbt_planner.mission import planning
+from tbt_planner.planning import api
 from tbt_planner.resources import shipped
 from tbt_planner.viz import terminal
 
@@ -107,26 +106,32 @@ def test_time_limit_never_claims_a_proof(run):
     assert (status, json.loads(out)["status"]) in [(1, "timeout"), (0, "feasible")]
 
 
-def test_solver_options_reach_the_solver(run, monkeypatch):
+def test_solver_options_reach_plan_mission(run, monkeypatch):
     seen = {}
 
-    def solve(problem, **options):
+    def plan_mission(mission, **options):
         seen.update(options)
         raise SolverError("no licence")
 
-    monkeypatch.setattr(planning, "solve", solve)
-    options = "--solver gurobi --encoding ternary --gap 0.1 --threads 2 --param A=007 --param B=x=y"
+    monkeypatch.setattr(api, "plan_mission", plan_mission)
+    options = "--solver scip --encoding ternary --gap 0.1 --threads 2 --param A=007 --param B=x=y"
     assert run("plan", "m.yaml", *options.split()) == (2, "", "error: no licence\n")
     assert not seen.pop("cancel").is_set()
     assert seen == {
-        "solver": "gurobi",
+        "solver": "scip",
         "encoding": "ternary",
         "time_limit": None,
         "gap": 0.1,
         "threads": 2,
         "parameters": {"A": "007", "B": "x=y"},
         "progress": None,
+        "explain_time": 5.0,
     }
+
+
+def test_a_solvers_own_parameter_reaches_it(run):
+    status, _, err = run("plan", "m.yaml", "--solver", "scip", "--param", "no/such=1")
+    assert status == 2 and "no/such" in err
 
 
 @pytest.mark.parametrize(
@@ -163,7 +168,7 @@ def test_interrupt_ends_with_one_line(run, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(tbt_planner.mission, "plan_mission", interrupt)
+    monkeypatch.setattr(api, "plan_mission", interrupt)
     assert run("plan", "m.yaml") == (130, "", "error: interrupted\n")
 
 
@@ -198,7 +203,7 @@ def test_a_second_ctrl_c_stops_at_once(run, press_ctrl_c):
 
 
 def test_a_fault_of_ours_is_not_taken_for_no_plan(run, monkeypatch):
-    monkeypatch.setattr(tbt_planner.mission, "plan_mission", None)
+    monkeypatch.setattr(api, "plan_mission", None)
     status, out, _ = run("plan", "m.yaml", "--json")
     assert (status, json.loads(out)["status"]) == (70, "error")
 

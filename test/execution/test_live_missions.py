@@ -3,13 +3,13 @@
 import itertools
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 from live_rig import STUDY, Rig, reach, study
 from tree_harness import NextTick, depth_first, selector, sequence, tick_over
 
-from tbt_planner.execution.replanning import cause
 from tbt_planner.execution.replanning.worker import InlineWorker, ThreadWorker
 from tbt_planner.execution.snapshot import State
 from tbt_planner.logic.k3 import Trit
@@ -164,13 +164,16 @@ def test_explaining_can_be_turned_off():
     assert not any(snapshot.explaining for snapshot in rig.history)
 
 
-def test_an_explanation_that_never_ends_delays_neither_braking_nor_the_next_plan(monkeypatch):
+def test_an_explanation_that_never_ends_delays_neither_braking_nor_the_next_plan():
     speeds, ended = [], threading.Event()
 
-    def endless(mission, *, cancel, time_limit, **options):
-        speeds.append((rig.speed(), time_limit))
-        cancel.wait(300)
-        ended.set()
+    def endless(work, stop):
+        result = work(stop)
+        if isinstance(result, str):
+            speeds.append(rig.speed())
+            stop.wait(300)
+            ended.set()
+        return result
 
     def tick_with_solves_that_take_no_time():
         """The clock stands still while the thread solves, and runs on while it explains."""
@@ -182,7 +185,7 @@ def test_an_explanation_that_never_ends_delays_neither_braking_nor_the_next_plan
 
     class Watched(ThreadWorker):
         def submit(self, work, now):
-            jobs.append(super().submit(work, now))
+            jobs.append(super().submit(partial(endless, work), now))
             return jobs[-1]
 
     def run(seconds):
@@ -191,7 +194,6 @@ def test_an_explanation_that_never_ends_delays_neither_braking_nor_the_next_plan
         return rig.snapshot
 
     jobs = []
-    monkeypatch.setattr(cause, "explain", endless)
     rig = behind_a_door(worker=Watched())
     try:
         run(3.1)
@@ -202,7 +204,7 @@ def test_an_explanation_that_never_ends_delays_neither_braking_nor_the_next_plan
         assert braking.trajectories["rover"].end < rig.now + 1
         waiting = run(4)
         assert waiting.explaining and waiting.step == braking.step + 8
-        assert speeds == [(pytest.approx(0, abs=0.06), 120)]
+        assert speeds == [pytest.approx(0, abs=0.06)]
         rig.executive.on_signal("door_open", 1, rig.now)
         assert run(0.6).state is State.EXECUTING
         assert ended.is_set()

@@ -10,21 +10,19 @@ from live_rig import Rig, reach, study
 
 from benchmarks.live_memory import SCENARIOS, python_blocks
 from tbt_planner.errors import SolverError
-from tbt_planner.execution.replanning import replan
 from tbt_planner.execution.replanning.worker import InlineWorker, ThreadWorker
 from tbt_planner.execution.snapshot import State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import Plan, Status
 
 
-def test_statuses_keep_their_rate_while_a_solve_blocks_its_thread(monkeypatch):
+def test_statuses_keep_their_rate_while_a_solve_blocks_its_thread():
     rig, release, stops = Rig(study(), worker=ThreadWorker()), threading.Event(), []
-    solve = replan.solve
 
-    def blocked(problem, **options):
-        stops.append(options["cancel"])
+    def blocked(request, options):
+        stops.append(options.cancel)
         release.wait(120)
-        return solve(problem, **options)
+        return rig.planner.real(request, options)
 
     def settle(done):
         deadline = time.monotonic() + 300
@@ -35,7 +33,7 @@ def test_statuses_keep_their_rate_while_a_solve_blocks_its_thread(monkeypatch):
 
     rig.wait(0.2)
     settle(lambda: rig.snapshot.state is State.EXECUTING)
-    monkeypatch.setattr(replan, "solve", blocked)
+    rig.planner.plan = blocked
     rig.executive.replan()
     rig.tick()
     settle(lambda: stops)
@@ -83,64 +81,64 @@ def test_a_plan_for_where_the_robot_no_longer_is_gets_dropped():
     assert first.trajectories["rover"].positions[0] == pytest.approx(rig.position(), abs=0.01)
 
 
-def timing_out(problem, **options):
+def timing_out(request, options):
     return Plan(status=Status.TIMEOUT, reason="out of time")
 
 
-def test_a_timeout_keeps_the_last_plan_while_that_is_good(monkeypatch):
+def test_a_timeout_keeps_the_last_plan_while_that_is_good():
     rig = Rig(study())
     rig.to_step(2)
-    monkeypatch.setattr(replan, "solve", timing_out)
+    rig.planner.plan = timing_out
     assert rig.executive.replan()
     assert (rig.finish().state, rig.snapshot.plans) == (State.SUCCEEDED, 1)
 
 
-def test_a_timeout_with_no_good_plan_brakes_and_is_no_proof(monkeypatch):
+def test_a_timeout_with_no_good_plan_brakes_and_is_no_proof():
     rig = Rig(study())
     rig.to_step(6)
-    monkeypatch.setattr(replan, "solve", timing_out)
+    rig.planner.plan = timing_out
     rig.simulator.set_battery("rover", 0.5)
     stuck = rig.wait(2)
     assert (stuck.state, stuck.reason, stuck.status) == (State.PLANNING, "out of time", Trit.UNKNOWN)
     assert rig.speed() < 0.02
-    monkeypatch.undo()
+    rig.planner.plan = rig.planner.real
     assert (rig.finish().state, rig.route()) == (State.SUCCEEDED, "ACB")
 
 
 @pytest.mark.parametrize(
     "error", [SolverError("the licence has expired"), KeyError("the licence has expired")]
 )
-def test_an_error_in_the_solver_ends_up_in_the_reason(monkeypatch, error):
-    calls = []
+def test_an_error_in_the_solver_ends_up_in_the_reason(error):
+    rig, calls = Rig(study()), []
 
-    def failing(problem, **options):
-        calls.append(problem)
+    def failing(request, options):
+        calls.append(request)
         raise error
 
-    monkeypatch.setattr(replan, "solve", failing)
-    failed = Rig(study()).wait(5)
+    rig.planner.plan = failing
+    failed = rig.wait(5)
     assert "the licence has expired" in failed.reason
     assert len(calls) == 3
 
 
-def test_a_plan_that_needs_most_of_the_time_limit_is_found_after_earlier_misses(monkeypatch):
-    solve, calls = replan.solve, []
+def test_a_plan_that_needs_most_of_the_time_limit_is_found_after_earlier_misses():
+    rig = Rig(study(), time_limit=600.0)
 
-    def slow(problem, **options):
-        calls.append(problem)
-        return (solve if len(calls) > 3 and options["time_limit"] > 300 else timing_out)(problem, **options)
+    def slow(request, options):
+        can = rig.now > 1.5 and options.time_limit > 300
+        return (rig.planner.real if can else timing_out)(request, options)
 
-    monkeypatch.setattr(replan, "solve", slow)
-    assert Rig(study(), time_limit=600.0).wait(5).state is State.EXECUTING
+    rig.planner.plan = slow
+    assert rig.wait(5).state is State.EXECUTING
 
 
-def test_a_solvers_error_stays_the_reason_while_later_solves_come_too_late(monkeypatch):
-    def failing(problem, **options):
+def test_a_solvers_error_stays_the_reason_while_later_solves_come_too_late():
+    def failing(request, options):
         raise SolverError("the licence has expired")
 
     rig = Rig(study())
     rig.to_step(4)
-    monkeypatch.setattr(replan, "solve", failing)
+    rig.planner.plan = failing
     rig.simulator.set_battery("rover", 0.5)
     rig.wait(0.6)
     rig.worker.delay, seen = 3.0, len(rig.history)

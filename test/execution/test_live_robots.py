@@ -192,7 +192,7 @@ def test_a_robot_that_starts_on_the_workspaces_edge_gets_a_plan():
 
 def test_a_goal_too_small_for_the_tracking_margin_is_still_reached():
     rig = Rig(study(regions={"B": {"x": [2, 2.06], "y": [1, 1.06]}}, avoid=[], tree=reach("B")))
-    assert "no room for the whole tracking margin" in rig.to_step(1).reason
+    assert "less than the whole tracking margin" in rig.to_step(1).reason
     assert (rig.finish().state, rig.snapshot.horizon) == (State.SUCCEEDED, 25)
 
 

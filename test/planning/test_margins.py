@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from live_rig import study
 
-from tbt_planner.execution.margins import deepened
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
+from tbt_planner.planning.margins import deepened
 
 
 @pytest.mark.parametrize("seed", range(10))

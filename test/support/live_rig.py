@@ -6,6 +6,7 @@ from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.replanning.worker import InlineWorker
 from tbt_planner.mission import make_mission
+from tbt_planner.planning.choice import choose_planner
 from tbt_planner.simulation.options import SimulatorOptions
 from tbt_planner.simulation.rehearsal import Rehearsal
 from tbt_planner.simulation.simulator import Simulator
@@ -38,6 +39,13 @@ def reach(region, **options):
     return {"reach": region, "name": region, **options}
 
 
+class StandIn:
+    """A planner whose `plan` a test can replace at any time. `real` is the usual one."""
+
+    def __init__(self, real):
+        self.load, self.plan, self.real = real.load, real.plan, real.plan
+
+
 class Rig(Rehearsal):
     """The battery does not drain. `odometry` and `battery` rewrite a message, or return None to lose it."""
 
@@ -49,13 +57,20 @@ class Rig(Rehearsal):
         self.linked = True
         self.worker = worker or InlineWorker()
         self.options = Options(**{"time_limit": 60.0} | options)
+        self.planner = StandIn(choose_planner(mission.world, self.options.solver))
         self.simulator_options = SimulatorOptions(**{"drain": 0.0, "charge": 0.0} | (simulator or {}))
         super().__init__(self.new_executive(), mission.world, self.simulator_options)
         self.executive.start(mission, self.now)
         self.path = {robot: [] for robot in self.trackers}
 
     def new_executive(self):
-        return Executive(self.options, self.worker, warn=self.log.append, topic=lambda name: f"/site/{name}")
+        return Executive(
+            self.options,
+            self.worker,
+            warn=self.log.append,
+            topic=lambda name: f"/site/{name}",
+            choose=lambda *_: self.planner,
+        )
 
     def restart_simulator(self):
         self.simulator = Simulator(self.mission.world, self.simulator_options, self.now)

@@ -11,7 +11,7 @@ from tbt_planner.execution.options import Options
 from tbt_planner.execution.trajectory import Motion
 from tbt_planner.logic.formula import Predicate
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.robot import STATE
+from tbt_planner.model.world import World
 
 _QUIET_SECONDS = 10.0
 """The least time between two warnings with the same text."""
@@ -20,15 +20,14 @@ _RECKONING_SECONDS = 0.15
 """How far a sample may be extrapolated from the last odometry."""
 
 
-def signals_at(motions: Mapping[str, Motion]) -> dict[str, float]:
+def signals_at(world: World, motions: Mapping[str, Motion]) -> dict[str, float]:
     """Return the robots' motions under the names that formulas read."""
-    return {
-        f"{robot}.{name}": float(value)
-        for robot, m in motions.items()
-        for name, value in zip(
-            STATE, (m.position[0], m.velocity[0], m.position[1], m.velocity[1]), strict=True
-        )
-    }
+    sample: dict[str, float] = {}
+    for robot in world.robots:
+        if (motion := motions.get(robot.name)) is not None:
+            sample.update(zip(robot.position_signals, motion.position.tolist(), strict=True))
+            sample.update(zip(robot.velocity_signals, motion.velocity.tolist(), strict=True))
+    return sample
 
 
 class Inputs:
@@ -46,6 +45,7 @@ class Inputs:
         self._topic = topic
         self._locators: dict[str, Locator] = {}
         self._signals: dict[str, Signal] = {}
+        self._batteries: dict[str, str] = {}
         self._read: set[str] = set()
         self._topics: dict[str, str] = {}
         self._warned: dict[str, tuple[str, float]] = {}
@@ -56,13 +56,14 @@ class Inputs:
         options, world = self._options, mission.world
         robots = [robot.name for robot in world.robots]
         self._locators = {robot: self._locators.get(robot) or Locator(options) for robot in robots}
+        self._batteries = {robot.name: robot.battery_signal for robot in world.robots}
         signals: dict[str, Signal] = {
-            f"{robot}.battery": Battery(options.battery_timeout, options.hysteresis) for robot in robots
+            name: Battery(options.battery_timeout, options.hysteresis) for name in self._batteries.values()
         }
         signals |= {name: Signal(options.signal_timeout, options.hysteresis) for name in world.signals}
         self._signals = {name: self._signals.get(name, signal) for name, signal in signals.items()}
         topics = {robot: f"{robot}/odom" for robot in robots}
-        topics |= {f"{robot}.battery": f"{robot}/battery_state" for robot in robots}
+        topics |= {name: f"{robot}/battery_state" for robot, name in self._batteries.items()}
         topics |= {name: mission.signal_topics.get(name, f"signals/{name}") for name in world.signals}
         self._topics = {name: self._topic(topic) for name, topic in topics.items()}
         leaves = (node.leaf for _, _, node in mission.tree.walk())
@@ -82,6 +83,11 @@ class Inputs:
         """Take in a robot's odometry."""
         if robot in self._locators and (refusal := self._locators[robot].add(odometry, now)):
             self._log(self._topics[robot], refusal, now)
+
+    def add_battery(self, robot: str, level: float, now: float) -> None:
+        """Take in a robot's battery level."""
+        if robot in self._batteries:
+            self.add_signal(self._batteries[robot], level, now)
 
     def add_signal(self, name: str, reading: float, now: float) -> None:
         """Take in a reading of a battery or another signal."""
@@ -110,7 +116,7 @@ class Inputs:
 
     def batteries(self, now: float) -> dict[str, float]:
         """Return each robot's last battery reading, with NaN for Unknown."""
-        return {robot: self._signals[f"{robot}.battery"].reading(now) for robot in self._locators}
+        return {robot: self._signals[name].reading(now) for robot, name in self._batteries.items()}
 
     def truths(self, now: float) -> tuple[tuple[int, ...], ...]:
         """Return the values of the conditions on outside signals. A change calls for a new plan."""

@@ -24,6 +24,7 @@ class ActivePlan:
     Attributes:
         relaxation: 0 if the plan keeps the whole tracking margin, and more the less it keeps.
         given_up: the nodes that must fail at ``origin`` for the plan to hold.
+        unproved: those of them for which no plan was found, though one may exist.
         expected: each node's state at the end, if all goes as planned.
     """
 
@@ -32,6 +33,7 @@ class ActivePlan:
     horizon: int
     relaxation: int
     given_up: tuple[int, ...] = ()
+    unproved: tuple[int, ...] = ()
     expected: tuple[NodeReport, ...] = ()
 
     def trace_from(self, step: int) -> dict[str, Array]:
@@ -52,6 +54,15 @@ class ActivePlan:
             return False
         steady = {name: np.full(self.horizon - first + 1, value) for name, value in signals.items()}
         return evaluate(monitor.remaining(), self.trace_from(first) | steady) is Trit.TRUE
+
+    def is_allowed(self, world: World, step: int) -> bool:
+        """Whether the plan keeps that world's guards and limits after the mission step ``step``.
+
+        A plan that starts later than the next step is not allowed, as the way to its start is unchecked.
+        """
+        if step >= self.horizon:
+            return True
+        return self.origin <= step + 1 and world.allows(self.trace_from(max(step, self.origin)))
 
     def paths(self, world: World, start: float) -> dict[str, Trajectory]:
         """Return each robot's trajectory from the time ``start``, with a stop if it does not end at rest."""

@@ -10,14 +10,16 @@ from threading import Event
 
 from tbt_planner.errors import InputError, SolverError
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.replanning.replan import Answer, Replan, Request
+from tbt_planner.execution.replanning.active_plan import ActivePlan
+from tbt_planner.execution.replanning.answers import Answer, NoPlanFound, PlannerError, TooLate
+from tbt_planner.execution.replanning.budget import SOLVE_SHARE
+from tbt_planner.execution.replanning.replan import Replan, ReplanRequest
 from tbt_planner.execution.replanning.worker import Job, Worker
 from tbt_planner.execution.snapshot import Diagnostics
 from tbt_planner.execution.trajectory import INSTANT
+from tbt_planner.model.world import World
+from tbt_planner.planning.choice import Chooser
 from tbt_planner.solvers import warm_up
-
-SOLVE_SHARE = 0.7
-"""The share of the time until a plan starts that its solve gets. The rest is for checking and sending it."""
 
 
 @dataclass(frozen=True)
@@ -34,35 +36,43 @@ class AsyncSolver:
         diagnostics: the last solve's figures, and the counts.
     """
 
-    def __init__(self, options: Options, worker: Worker, parameters: Mapping[str, object] | None) -> None:
+    def __init__(
+        self, options: Options, worker: Worker, parameters: Mapping[str, object] | None, choose: Chooser
+    ) -> None:
         self._options = options
         self._worker = worker
         self._parameters = parameters
+        self._choose = choose
+        self._kinds: set[type] = set()
+        # The solver is loaded at once, so that a node's first mission need not wait for it.
         self._loading = worker.submit(lambda _: warm_up(options.solver), -math.inf)
         self._solve: _Solve | None = None
         self._explanation: Job[str] | None = None
         self.diagnostics = Diagnostics()
+
+    def load(self, world: World) -> None:
+        """Start loading the world's planner, unless one of its kind has been loaded."""
+        planner = self._choose(world, self._options.solver)
+        if type(planner) not in self._kinds:
+            self._kinds.add(type(planner))
+            self._loading = self._worker.submit(lambda _: planner.load(), -math.inf)
 
     def loaded(self, now: float) -> bool:
         """Whether loading the solver has ended. If it failed, each solve says why."""
         return self._loading.done(now)
 
     @property
-    def solving(self) -> bool:
-        """Whether an answer is awaited."""
-        return self._solve is not None
-
-    @property
     def explaining(self) -> bool:
         """Whether an explanation is awaited."""
         return self._explanation is not None
 
-    def ask(self, request: Request, now: float, start: float, *, can_wait: bool = False) -> None:
+    def ask(self, request: ReplanRequest, now: float, start: float, *, can_wait: bool = False) -> None:
         """Solve for a plan that starts at ``start``, or whenever it comes if the robots ``can_wait``."""
 
         def work(stop: Event) -> tuple[Answer, float]:
             began = time.perf_counter()
-            answer = Replan(request, self._options, self._parameters, stop).answer()
+            planner = self._choose(request.world, self._options.solver)
+            answer = Replan(request, planner, self._options, self._parameters, stop).answer()
             return answer, time.perf_counter() - began
 
         hurry = now + SOLVE_SHARE * (start - now)
@@ -74,7 +84,7 @@ class AsyncSolver:
             return None
         if now > self._solve.expiry:
             self._drop_solve()
-            return Answer(reason="the solver did not answer before its plan was due", cut_short=True)
+            return TooLate("the solver did not answer before its plan was due")
         job, due = self._solve.job, now >= self._solve.hurry
         if not job.done(now):
             if due:
@@ -84,11 +94,11 @@ class AsyncSolver:
         try:
             answer, seconds = job.result()
         except Exception as error:
-            return Answer(reason=_cause(error), raised=True)
-        cost, gap = (answer.course.plan.cost, answer.course.plan.gap) if answer.course else (None, None)
+            return PlannerError(_cause(error))
+        cost, gap = (answer.plan.cost, answer.plan.gap) if isinstance(answer, ActivePlan) else (None, None)
         solves = self.diagnostics.solves + 1
         self.diagnostics = replace(self.diagnostics, solve_seconds=seconds, cost=cost, gap=gap, solves=solves)
-        return replace(answer, cut_short=due)
+        return TooLate(answer.reason) if due and isinstance(answer, NoPlanFound) else answer
 
     def explain(self, work: Callable[[Event], str], now: float) -> None:
         """Start working out why there is no plan."""

@@ -6,12 +6,12 @@ from dataclasses import replace
 from threading import Event
 
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.replanning.replan import Request
+from tbt_planner.execution.replanning.replan import ReplanRequest
 from tbt_planner.mission.mission import Mission
 from tbt_planner.planning.explain import explain
 
 
-def find_cause(mission: Mission, request: Request, options: Options, stop: Event) -> str:
+def find_cause(mission: Mission, request: ReplanRequest, options: Options, stop: Event) -> str:
     """Return the reason for a request that is proved to have no plan.
 
     Before the first step, that is the text of ``tbt-planner plan`` for the robots as they are. Later it

@@ -1,4 +1,4 @@
-"""One replan: the plan that concedes least, in horizon, in margin and in nodes given up.
+"""One replan: the plan that needs the least relaxation of the horizon, the margins and the tree.
 
 All of this runs in the worker, on copies.
 """
@@ -8,23 +8,24 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from tbt_planner.execution.margins import Margins, live_problem
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.replanning.active_plan import ActivePlan
+from tbt_planner.execution.replanning.answers import NoPlanExists, NoPlanFound
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import evaluate
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import Plan, Status
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
+from tbt_planner.planning.margins import Margins
+from tbt_planner.planning.planner import Planner, PlanRequest, SolveOptions
 from tbt_planner.semantics.monitor import Attempt, Monitor
-from tbt_planner.solvers import solve
 
 _SHARES = ((1.0, 1.0), (0.3, 1.0), (0.3, 0.3), (0.0, 0.3), (0.0, 0.0))
-"""The shares of the tracking margin kept in tasks and from guards, by the number of relaxation."""
+"""The shares of the tracking margin kept in tasks and from guards, at each relaxation level."""
 
 _LOOSEST = len(_SHARES) - 1
 _BRAKING_SECONDS, _MOST_HEADWAY = 0.3, 1.5
@@ -34,9 +35,12 @@ _ANY_PLAN = 0.999
 _ASIDE_SECONDS = 0.05
 """The time for a question on which the plan does not depend."""
 
+_OUT_OF_TIME = NoPlanFound("the time ran out before a plan was found")
+_Result = ActivePlan | NoPlanExists | NoPlanFound
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Request:
+class ReplanRequest:
     """What to plan.
 
     Attributes:
@@ -46,8 +50,9 @@ class Request:
         longest: the last step to which the horizon may grow.
         growth: the least number of steps by which it grows.
         previous: the last plan, whose choices are tried first.
-        improve: whether ``previous`` is still good, so that only a plan with no more relaxation is of use.
-        patience: the seconds after which an undecided try makes way for an easier one.
+        improve: whether ``previous`` is still good, so that only a plan with as much margin is of use.
+        try_seconds: the most time for one try, so that the easier ones get their turn.
+        exhausted: whether the planner has already had all the time that it can get, and found nothing.
     """
 
     monitor: Monitor
@@ -57,7 +62,8 @@ class Request:
     growth: int
     previous: ActivePlan | None = None
     improve: bool = False
-    patience: float = math.inf
+    try_seconds: float = math.inf
+    exhausted: bool = False
 
     @property
     def origin(self) -> int:
@@ -65,72 +71,67 @@ class Request:
         return self.monitor.step + 1
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Answer:
-    """A course, or the proof that there is none, or neither.
-
-    Attributes:
-        hopeless: with that proof, the nodes whose deadlines no change of a signal could let the robots meet.
-        reason: with neither, why not.
-        cut_short: whether the solve was ended because its plan was due.
-        raised: whether the solver failed with an error.
-    """
-
-    course: ActivePlan | None = None
-    impossible: bool = False
-    hopeless: tuple[int, ...] = ()
-    reason: str = ""
-    cut_short: bool = False
-    raised: bool = False
-
-
 class Replan:
-    """Answers one request, until ``stop`` is set or the options' time limit is up."""
+    """Answers one request. It starts no solve after ``stop`` is set or the options' time limit is up."""
 
     def __init__(
         self,
-        request: Request,
+        request: ReplanRequest,
+        planner: Planner,
         options: Options,
         parameters: Mapping[str, object] | None,
         stop: threading.Event,
     ) -> None:
         self._request = request
+        self._planner = planner
         self._options = options
         self._parameters = parameters
         self._stop = stop
         self._deadline = time.perf_counter() + options.time_limit
 
-    def answer(self) -> Answer:
+    def answer(self) -> _Result:
         """Return the best answer that there was time for."""
         monitor = self._request.monitor
         if self._request.improve:
             assert self._request.previous is not None
             tries = [(level, monitor.horizon) for level in range(self._request.previous.relaxation + 1)]
-            return self._first_of(monitor, iter(tries))
+            return self._first_of(monitor, tries)
         return self._with_fallbacks(monitor)
 
-    def _with_fallbacks(self, monitor: Monitor) -> Answer:
-        """Plan the tree. If that is impossible, see whether it goes on once a node has failed."""
+    def _with_fallbacks(self, monitor: Monitor) -> _Result:
+        """Plan the tree. If that gives no plan, see whether the tree goes on once a node has failed.
+
+        A deadline is given up only with the proof that it cannot be met. An ordered selector's child also
+        makes way once the planner has failed on it in earnest, but only for a checked plan.
+        """
         answer = self._first_of(monitor, self._tries(monitor))
-        if not answer.impossible:
+        proved = isinstance(answer, NoPlanExists)
+        if isinstance(answer, ActivePlan) or not (proved or self._request.exhausted):
             return answer
         hopeless = []
         for attempt in monitor.attempts(self._request.longest):
+            if self._is_over():
+                return _OUT_OF_TIME if proved else answer
             if not attempt.optional and not self._is_impossible(attempt.formula):
                 continue
             without = monitor.copy()
             without.give_up(attempt.id)
             fallback = self._with_fallbacks(without)
-            if (course := fallback.course) is not None:
-                return Answer(course=replace(course, given_up=(attempt.id, *course.given_up)))
-            if not fallback.impossible:
-                return fallback
-            if self._is_up_to_the_robots(attempt):
+            if isinstance(fallback, ActivePlan):
+                unproved = (attempt.id,) if attempt.optional and not proved else ()
+                return replace(
+                    fallback,
+                    given_up=(attempt.id, *fallback.given_up),
+                    unproved=unproved + fallback.unproved,
+                )
+            if isinstance(fallback, NoPlanFound):
+                answer = fallback
+            elif self._is_up_to_the_robots(attempt):
                 hopeless.append(attempt.id)
-        return replace(answer, hopeless=tuple(hopeless))
+        return NoPlanExists(tuple(hopeless)) if isinstance(answer, NoPlanExists) else answer
 
     def _tries(self, monitor: Monitor) -> Iterator[tuple[int, int]]:
-        """Yield relaxation and horizons: a little more time, then less margin, then much more time."""
+        """Yield relaxation levels and horizons: a little more time, then less margin, then much more time."""
         request = self._request
         base = max(monitor.horizon, request.origin)
         doublings = range(max(request.longest - base, 1).bit_length() + 1)
@@ -144,21 +145,25 @@ class Replan:
         yield from ((level, horizon) for level in (0, 1, 2) for horizon in far)
         yield from ((level, horizon) for level in (3, _LOOSEST) for horizon in horizons)
 
-    def _first_of(self, monitor: Monitor, tries: Iterator[tuple[int, int]]) -> Answer:
-        undecided = None
+    def _first_of(self, monitor: Monitor, tries: Iterable[tuple[int, int]]) -> _Result:
+        """Return the first try's plan that is found. A try without one makes way, with or without a proof."""
+        failure: NoPlanExists | NoPlanFound = NoPlanExists()
         for relaxation, horizon in tries:
-            plan = self._solve(monitor.remaining(horizon), horizon, relaxation, self._options.gap)
+            if self._is_over():
+                return failure if isinstance(failure, NoPlanFound) else _OUT_OF_TIME
+            tasks = monitor.remaining(horizon)
+            plan = self._solve(tasks, horizon, relaxation, self._options.gap)
             if plan.found:
-                plan = self._on_the_old_route(plan, monitor.remaining(horizon), horizon, relaxation)
-                course = ActivePlan(
-                    plan=plan, origin=self._request.origin, horizon=horizon, relaxation=relaxation
+                found = ActivePlan(
+                    plan=self._on_the_old_route(plan, tasks, horizon, relaxation),
+                    origin=self._request.origin,
+                    horizon=horizon,
+                    relaxation=relaxation,
                 )
-                return Answer(course=self._with_forecast(course, monitor))
+                return self._with_forecast(found, monitor)
             if plan.status is not Status.INFEASIBLE:
-                undecided = plan.reason
-                if self._stop.is_set() or self._request.patience == math.inf:
-                    break
-        return Answer(impossible=True) if undecided is None else Answer(reason=undecided)
+                failure = NoPlanFound(plan.reason or "no plan was found")
+        return failure
 
     def _on_the_old_route(self, plan: Plan, tasks: f.Formula, horizon: int, relaxation: int) -> Plan:
         """Return a plan that keeps near the last one, unless this one is clearly cheaper than any such.
@@ -169,7 +174,7 @@ class Replan:
         guess = self._guess(horizon - request.origin)
         if options.solver == "search" or guess is None or request.improve:
             return plan
-        names = [f"{robot.name}.{axis}" for robot in request.world.robots for axis in "xy"]
+        names = [name for robot in request.world.robots for name in robot.position_signals]
         width = max(abs(request.sample[name] - guess[name][0]) for name in names) + options.replan_distance
         if all(abs(plan.trace[name] - guess[name]).max() <= width for name in names):
             return plan
@@ -185,9 +190,9 @@ class Replan:
             return plan
         return near
 
-    def _with_forecast(self, course: ActivePlan, monitor: Monitor) -> ActivePlan:
+    def _with_forecast(self, found: ActivePlan, monitor: Monitor) -> ActivePlan:
         """Add the deadlines that the plan lets pass as they cannot be met, and how each node will end."""
-        trace = course.plan.trace
+        trace = found.plan.trace
         missed = tuple(
             attempt.id
             for attempt in monitor.attempts(self._request.longest)
@@ -196,17 +201,17 @@ class Replan:
             and self._is_impossible(attempt.formula, _ASIDE_SECONDS)
         )
         future = monitor.copy()
-        future.horizon = course.horizon
+        future.horizon = found.horizon
         for node in missed:
             future.give_up(node)
         if missed and evaluate(future.remaining(), trace) is not Trit.TRUE:
             # The plan counts on those nodes to fail in their own time.
             missed, future = (), monitor.copy()
-            future.horizon = course.horizon
+            future.horizon = found.horizon
         for values in zip(*(samples.tolist() for samples in trace.values()), strict=True):
             future.update(dict(zip(trace, values, strict=True)))
         future.finish()
-        return replace(course, given_up=missed, expected=future.nodes())
+        return replace(found, given_up=missed, expected=future.nodes())
 
     def _is_up_to_the_robots(self, attempt: Attempt) -> bool:
         """Whether the attempt is a deadline that depends on no outside signal."""
@@ -215,28 +220,32 @@ class Replan:
         )
 
     def _is_impossible(self, tasks: f.Formula, seconds: float = math.inf) -> bool:
-        """Whether it is proved that no concession gives a plan."""
-        return (
-            self._solve(tasks, self._request.longest, _LOOSEST, _ANY_PLAN, seconds).status
-            is Status.INFEASIBLE
-        )
+        """Whether it is proved that no relaxation gives a plan."""
+        plan = self._solve(tasks, self._request.longest, _LOOSEST, _ANY_PLAN, seconds)
+        return plan.status is Status.INFEASIBLE
+
+    def _is_over(self) -> bool:
+        return self._stop.is_set() or time.perf_counter() >= self._deadline
 
     def _solve(
         self, tasks: f.Formula, horizon: int, relaxation: int, gap: float, seconds: float = math.inf
     ) -> Plan:
+        if self._is_over():
+            return Plan(status=Status.TIMEOUT, reason=_OUT_OF_TIME.reason)
         request, (in_tasks, from_guards) = self._request, _SHARES[relaxation]
         margin = self._options.tracking_margin
         headway = from_guards * min(self._options.odometry_timeout + _BRAKING_SECONDS, _MOST_HEADWAY)
         margins = Margins(in_tasks * margin, from_guards * margin, headway, skid=relaxation == _LOOSEST)
         steps = max(horizon - request.origin, 1)
-        return solve(
-            live_problem(request.world, tasks, steps, margins),
-            solver=self._options.solver,
-            time_limit=max(min(self._deadline - time.perf_counter(), request.patience, seconds), 0.0),
-            gap=gap,
-            parameters=self._parameters,
-            guess=self._guess(steps),
-            cancel=self._stop,
+        return self._planner.plan(
+            PlanRequest(world=request.world, tasks=tasks, steps=steps, margins=margins),
+            SolveOptions(
+                time_limit=max(min(self._deadline - time.perf_counter(), request.try_seconds, seconds), 0.0),
+                gap=gap,
+                parameters=self._parameters,
+                guess=self._guess(steps),
+                cancel=self._stop,
+            ),
         )
 
     def _guess(self, steps: int) -> dict[str, Array] | None:

@@ -7,15 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from tbt_planner.execution.inputs.readings import signals_at
-from tbt_planner.execution.trajectory import Motion
 from tbt_planner.logic import formula as f
 from tbt_planner.model.clearance import Sides
 from tbt_planner.model.problem import Problem
-from tbt_planner.model.robot import STATE
 from tbt_planner.model.world import World
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.root import root_of
 
 _ESCAPE_SHARE = 0.5
 """The share of its acceleration that a robot is asked to spend on leaving a margin."""
@@ -44,7 +41,7 @@ def deepened(formula: f.Formula, metres: float, world: World) -> f.Formula:
     Each predicate on the robots' states moves by ``metres`` along its normal, against the robots: inwards
     where it must be True, and outwards where it must not. A velocity moves by as many metres a second.
     """
-    states = {f"{robot.name}.{state}" for robot in world.robots for state in STATE}
+    states = {name for robot in world.robots for name in robot.state_signals}
     done: dict[tuple[int, float], f.Formula] = {}
 
     def visit(part: f.Formula, depth: float) -> f.Formula:
@@ -60,12 +57,14 @@ def deepened(formula: f.Formula, metres: float, world: World) -> f.Formula:
     return visit(formula, metres) if metres else formula
 
 
-def live_problem(world: World, tasks: f.Formula, steps: int, margins: Margins) -> Problem:
+def live_problem(
+    world: World, tasks: f.Formula, steps: int, margins: Margins, tree: Node | None = None
+) -> Problem:
     """Return the problem of doing ``tasks`` from the world's state, with its guards and limits.
 
     A robot that starts too close to something may get no closer, and has a few steps to leave.
     """
-    state = signals_at({r.name: Motion(np.array(r.position), np.array(r.velocity)) for r in world.robots})
+    state = {name: value for r in world.robots for name, value in zip(r.state_signals, r.state, strict=True)}
     rules = [deepened(tasks, margins.tasks, world), *world.limits(steps, begin=1, workspace=False)]
     clear: list[Sides] = []
     headway = math.ceil(margins.headway / world.time_step)
@@ -80,13 +79,11 @@ def live_problem(world: World, tasks: f.Formula, steps: int, margins: Margins) -
         rules += [world.keep([loose], out), world.keep([sides], steps, out)]
     if clear:
         rules.append(world.keep(clear, steps))
-    return world.problem_of(f.And(tuple(rules)), steps)
+    return world.problem_of(f.And(tuple(rules)), steps, tree and root_of(world, tree, steps))
 
 
-def keeps_clear(world: World, start: Mapping[str, Motion], end: Mapping[str, Motion], seconds: float) -> bool:
-    """Whether the arcs from ``start`` to ``end`` enter no margin, and go no deeper into any."""
-    middle = {robot: motion.after(seconds / 2) for robot, motion in start.items()}
-    points = [signals_at(motions) for motions in (start, middle, end)]
+def keeps_clear(world: World, points: Sequence[Mapping[str, float]]) -> bool:
+    """Whether a short way through these samples enters no margin, and goes no deeper into any."""
     for aim in _aims(world, 0.0, 0.0):
         rooms = [[plane.room(point) for point in points] for plane in aim.planes]
         if max(map(min, rooms)) < min(max(room[0] for room in rooms), 0.0):
@@ -106,8 +103,9 @@ def _aims(world: World, metres: float, headway: float) -> list[_Aim]:
     """Return each clearance, that much deeper."""
 
     def aim(exact: Sides) -> _Aim:
+        axes = world.derived("axes", lambda: _axes(world))
         sides = _deeper(exact, metres, world)
-        planes = list(map(_HalfPlane.of, sides.planes))
+        planes = [_HalfPlane.of(plane, axes) for plane in sides.planes]
         return _Aim(sides, planes, _headway(planes, headway))
 
     return world.derived(("aims", metres, headway), lambda: list(map(aim, _clearances(world))))
@@ -122,51 +120,68 @@ def _headway(planes: Sequence[_HalfPlane], seconds: float) -> f.Formula | None:
 
     It takes that long to learn that a robot has fallen silent. A clearance of one robot needs no such rule.
     """
-    robots = dict.fromkeys(name[:-2] for name, _ in planes[0].normal)
+    robots = dict.fromkeys(axis.robot for axis, _ in planes[0].normal)
     if len(robots) < 2:
         return None
     return f.Or(tuple(f.And(tuple(plane.ahead(robot, seconds) for robot in robots)) for plane in planes))
+
+
+class _Axis(NamedTuple):
+    """One robot's x or y: the names of the robot and of two of its signals, and its acceleration limit."""
+
+    robot: str
+    position: str
+    velocity: str
+    accel: float
+
+
+def _axes(world: World) -> dict[str, _Axis]:
+    return {
+        position: _Axis(robot.name, position, velocity, robot.accel)
+        for robot in world.robots
+        for position, velocity in zip(robot.position_signals, robot.velocity_signals, strict=True)
+    }
 
 
 @dataclass(frozen=True)
 class _HalfPlane:
     """One side of a clearance: normal · positions ≥ offset, with a normal of length 1."""
 
-    normal: Sequence[tuple[str, float]]
+    normal: Sequence[tuple[_Axis, float]]
     offset: float
     margin: float
 
     @classmethod
-    def of(cls, side: f.Formula) -> _HalfPlane:
+    def of(cls, side: f.Formula, axes: Mapping[str, _Axis]) -> _HalfPlane:
         predicate, sign = (side.child, -1) if isinstance(side, f.Not) else (side, 1)
         assert isinstance(predicate, f.Predicate)
         length = math.hypot(*(weight for _, weight in predicate.terms))
-        normal = [(name, sign * weight / length) for name, weight in predicate.terms]
+        normal = [(axes[name], sign * weight / length) for name, weight in predicate.terms]
         return cls(normal, (sign * predicate.bound + predicate.margin) / length, predicate.margin / length)
 
     def room(self, state: Mapping[str, float]) -> float:
         """Return the metres to spare, which are negative on the wrong side."""
-        return sum(weight * state[name] for name, weight in self.normal) - self.offset
+        return sum(weight * state[axis.position] for axis, weight in self.normal) - self.offset
 
     def approach(self, state: Mapping[str, float]) -> float:
         """Return the speed towards the wrong side, or 0."""
-        return max(-sum(weight * state[f"{name[:-1]}v{name[-1]}"] for name, weight in self.normal), 0.0)
+        return max(-sum(weight * state[axis.velocity] for axis, weight in self.normal), 0.0)
 
     def ahead(self, robot: str, seconds: float) -> f.Formula:
         """Return the formula that this holds with that robot moved on at its velocity."""
-        own = {f"{robot}.v{name[-1]}": w * seconds for name, w in self.normal if name[:-2] == robot}
-        return f.at_least(dict(self.normal) | own, self.offset)
+        own = {axis.velocity: weight * seconds for axis, weight in self.normal if axis.robot == robot}
+        return f.at_least({axis.position: weight for axis, weight in self.normal} | own, self.offset)
 
-    def authority(self, world: World) -> float:
+    def authority(self) -> float:
         """Return the greatest acceleration along the normal."""
-        return sum(abs(weight) * world.robot(name[:-2]).accel for name, weight in self.normal)
+        return sum(abs(weight) * axis.accel for axis, weight in self.normal)
 
 
 def _intrusion(
     world: World, plane: _HalfPlane, state: Mapping[str, float], skid: bool
 ) -> tuple[float, float]:
     """Return how deep past this side the robots must be let, and the seconds that they get to come back."""
-    room, speed, authority = plane.room(state), plane.approach(state), plane.authority(world)
+    room, speed, authority = plane.room(state), plane.approach(state), plane.authority()
     # No control moves the first step's middle Bézier point.
     drift = speed * world.time_step / 2
     depth = (drift if world.safety == "continuous" else 0.0) - room
@@ -182,9 +197,9 @@ def _clearances(world: World) -> list[Sides]:
     found = [clearance.sides for clearance in world.clearances()]
     if world.workspace is not None:
         walls = (
-            f.at_least({f"{robot.name}.x": x, f"{robot.name}.y": y}, offset, margin=world.workspace.margin)
-            for robot in world.robots
-            for x, y, offset in world.workspace.parts[0]
+            f.at_least({x: along_x, y: along_y}, offset, margin=world.workspace.margin)
+            for x, y in (robot.position_signals for robot in world.robots)
+            for along_x, along_y, offset in world.workspace.parts[0]
         )
         found += [Sides((wall,), world.time_step) for wall in walls]
     return found

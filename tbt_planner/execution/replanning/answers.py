@@ -1,0 +1,42 @@
+"""How a replan can end. Only ``NoPlanExists`` is a proof."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tbt_planner.execution.replanning.active_plan import ActivePlan
+
+
+@dataclass(frozen=True)
+class NoPlanExists:
+    """Every try is proved infeasible.
+
+    Attributes:
+        hopeless: the nodes whose deadlines no change of a signal could let the robots meet.
+    """
+
+    hopeless: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class NoPlanFound:
+    """The planner ended without a plan, by itself or at the time limit. A plan may still exist."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class TooLate:
+    """The planner had no plan yet when one was due. It may find one with more notice."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class PlannerError:
+    """The planner raised an error."""
+
+    reason: str
+
+
+Answer = ActivePlan | NoPlanExists | NoPlanFound | TooLate | PlannerError

@@ -1,0 +1,16 @@
+"""The one place that knows every planner."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from tbt_planner.model.world import World
+from tbt_planner.planning.planner import Planner
+from tbt_planner.planning.problem_planner import ProblemPlanner
+
+Chooser = Callable[[World, str], Planner]
+
+
+def choose_planner(world: World, solver: str) -> Planner:
+    """Return the planner for this world and the user's ``solver`` option, without loading it."""
+    return ProblemPlanner(solver)
