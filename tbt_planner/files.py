@@ -32,6 +32,12 @@ _DECLARATION = re.compile(rb"""\s*(?:#|<\?xml)[^\r\n]{0,200}?coding\s*[:=]\s*["'
 _log = logging.getLogger(__name__)
 
 
+def find_file(name: str, folder: Path) -> Path:
+    """Return the file that another file in ``folder`` names, perhaps with ``~`` or with Windows' slashes."""
+    path = folder / os.path.expanduser(name)
+    return path if os.path.exists(path) else folder / name.replace("\\", "/")
+
+
 def read_text(path: str | os.PathLike[str], *, limit: int = MAX_BYTES) -> str:
     """Return a file's text, as ``decode`` reads it. A file of more than ``limit`` bytes is refused."""
     place = os.fspath(path)

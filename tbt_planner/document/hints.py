@@ -19,3 +19,9 @@ def likely(word: str, choices: Iterable[str], plural: str) -> str:
     names = [shortened(name) for name in by_case.values()]
     listed = ", ".join(names[:30]) + (", ..." if names[30:] else "")
     return f"the {plural} are {listed}" if names else f"there are no {plural}"
+
+
+def quoted(names: Iterable[str]) -> str:
+    """Return the names as in ``'a', 'b' or 'c'``."""
+    *others, last = (f"'{name}'" for name in names)
+    return f"{', '.join(others)} or {last}" if others else last

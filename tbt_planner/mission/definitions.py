@@ -16,6 +16,7 @@ MAX_STEPS = 10_000
 MAX_ROBOTS = 100
 MAX_REGIONS = 1_000
 MAX_SIGNALS = 1_000
+MAX_MASKS = 16
 MAX_ALL_CORNERS = 10_000
 MAX_ROBOT_CORNERS = 100_000
 """The most for the number of robots times all corners, which sets the number of predicates."""
@@ -72,6 +73,33 @@ def _signal(value: Value) -> dict[str, object]:
     return _FED_SIGNAL.read(value) if isinstance(value.data, dict) else {"initial": _reading(value)}
 
 
+def _map(value: Value) -> tuple[Value, ...]:
+    """Return the name of the map's file and of each mask's, as they were written."""
+    if not isinstance(value.data, dict):
+        return (_file(value),)
+    given = _MAP.read(value)
+    return (given["file"], *given.get("keepout", ()))
+
+
+def _file(value: Value) -> Value:
+    shapes.text(value, "the name of a map's YAML file")
+    return value
+
+
+def _masks(value: Value) -> tuple[Value, ...]:
+    return _FILES.read(value) if isinstance(value.data, list) else (_file(value),)
+
+
+_FILES = shapes.list_of(Shape(_file, TEXT.schema), "[lanes.yaml]", 0, MAX_MASKS)
+_MAP = shapes.record(
+    {
+        "file": Key(Shape(_file, TEXT.schema), "The map's YAML file, relative to this one.", required=True),
+        "keepout": Key(
+            Shape(_masks, {"anyOf": [_FILES.schema, TEXT.schema]}, may_be_blank=True),
+            "Masks in the same format. Their occupied cells are blocked too.",
+        ),
+    }
+)
 _INTERVAL = Shape(_interval, _POINT.schema)
 _READING = Shape(_reading, {"anyOf": [_NUMBER.schema, FLAG.schema, LEVEL.schema, {"type": "null"}]})
 _FED_SIGNAL = shapes.record(
@@ -82,8 +110,12 @@ _FED_SIGNAL = shapes.record(
 )
 _LIMITS = shapes.record(
     {
-        "accel": Key(_POSITIVE, "The greatest acceleration on each axis, in m/s²."),
-        "speed": Key(_POSITIVE, "The greatest speed on each axis, in m/s."),
+        "accel": Key(_POSITIVE, "The greatest acceleration, in m/s²."),
+        "speed": Key(_POSITIVE, "The greatest speed, in m/s."),
+        "norm": Key(
+            shapes.choice("linf", "l2"),
+            "Whether they limit each axis (linf, the default) or the length (l2).",
+        ),
     }
 )
 _ROBOT = shapes.record(
@@ -91,6 +123,7 @@ _ROBOT = shapes.record(
         "position": Key(_POINT, "[x, y] at the start, in metres. The default is [0, 0]."),
         "velocity": Key(_POINT, "[vx, vy] at the start, in m/s. The default is [0, 0]."),
         "battery": Key(LEVEL, "From 0 to 1, or as 80%. Without it, there is no reading."),
+        "radius": Key(_LENGTH, "The radius of the disc that holds the robot, in metres. The default is 0."),
         "limits": Key(_LIMITS, "Limits of this robot's own, each in place of the mission's."),
     }
 )
@@ -143,8 +176,15 @@ MISSION = shapes.record(
         ),
         "steps": Key(
             Shape(DURATION.read, DURATION.schema | {"minimum": 1, "maximum": MAX_STEPS}),
-            "The number of controls. The plan has one more sample.",
-            required=True,
+            "The number of controls. The plan has one more sample. With 'objective: time', an optional cap.",
+        ),
+        "objective": Key(
+            shapes.choice("effort", "time"),
+            "What a plan has the least of: effort (the default), or time until the tree succeeds.",
+        ),
+        "map": Key(
+            Shape(_map, {"anyOf": [TEXT.schema, _MAP.schema]}),
+            "A map as Nav2's map_server reads it. The robots keep to its free cells.",
         ),
         "limits": Key(_LIMITS, "The limits of every robot."),
         "workspace": Key(_WORKSPACE, "A box or a convex polygon that the robots never leave."),
@@ -187,5 +227,7 @@ def mission_schema() -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "tbt_planner mission",
         **MISSION.schema,
+        "if": {"properties": {"objective": {"const": "time"}}, "required": ["objective"]},
+        "else": {"properties": {"steps": {"not": {"type": "null"}}}, "required": ["steps"]},
         "definitions": {"node": node_schema()},
     }

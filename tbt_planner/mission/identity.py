@@ -64,7 +64,7 @@ def identity(mission: Mission) -> str:
 
     keys = {
         "time_step": world.time_step,
-        "steps": mission.steps,
+        "steps": mission.steps if mission.capped else None,
         "robots": tuple((r.name, r.position, r.velocity, r.battery, r.accel, r.speed) for r in world.robots),
         "regions": {name: outline(region) for name, region in world.regions.items()},
         "avoid": tuple(sorted(world.avoid)),
@@ -118,7 +118,14 @@ def first_identity(mission: Mission) -> str:
 
 def _later_keys(mission: Mission) -> dict[str, object]:
     """Return the mission's keys that release 0.1.0 did not have, but for those at their defaults."""
-    return {}
+    world = mission.world
+    keys = {
+        "map": world.map and (world.map.grid.digest, *sorted(mask.digest for mask in world.map.masks)),
+        "radius": {robot.name: robot.radius for robot in world.robots if robot.radius},
+        "norm": {robot.name: robot.norm for robot in world.robots if robot.norm != "linf"},
+        "objective": mission.objective != "effort" and mission.objective,
+    }
+    return {key: value for key, value in keys.items() if value}
 
 
 def _op(node: Node) -> str:

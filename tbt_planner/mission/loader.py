@@ -5,18 +5,21 @@ from __future__ import annotations
 import logging
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tbt_planner.document.shapes import Record
+from tbt_planner.document.shapes import TEXT, Record
 from tbt_planner.document.value import Value, from_python
 from tbt_planner.document.yaml_reader import read_yaml
-from tbt_planner.files import read_text
+from tbt_planner.errors import InputError
+from tbt_planner.files import find_file, read_text
 from tbt_planner.logic.quantities import parse_duration
 from tbt_planner.mission import definitions
+from tbt_planner.mission.map_file import MAX_CELLS, read_grid
 from tbt_planner.mission.mission import Mission
 from tbt_planner.mission.tree_sources import load_tree
+from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import STATE, Robot
 from tbt_planner.model.world import Separation, World
@@ -58,18 +61,33 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
     if "version" in document.data:
         definitions.VERSION_KEY.shape.read(document.data["version"])
     settings = definitions.MISSION.read(document)
-    world, steps = _world(settings), _steps(settings)
+    steps, world = _steps(settings), _world(settings, folder)
     tree = load_tree(settings["tree"], world, folder)
     if settings.get("hand_over", "any_step" if settings.get("version", 1) == 1 else "at_once") == "at_once":
         tree = tree.handing_over_at_once()
     topics = {
         name: signal["topic"] for name, signal in settings.get("signals", {}).items() if "topic" in signal
     }
-    return Mission(world=world, tree=tree, steps=steps, name=name, signal_topics=topics)
+    return Mission(
+        world=world,
+        tree=tree,
+        steps=steps,
+        objective=settings.get("objective", "effort"),
+        capped="steps" in settings,
+        name=name,
+        signal_topics=topics,
+    )
 
 
 def _steps(settings: Record) -> int:
     written = settings.at("steps")
+    if "steps" not in settings:
+        if settings.get("objective") == "time":
+            return definitions.MAX_STEPS
+        raise written.error(
+            "the key 'steps' is missing; add it. It is the number of controls. "
+            "To finish as soon as possible instead, write 'objective: time'"
+        )
     with written.blamed():
         steps = parse_duration(settings["steps"], settings["time_step"], "down")
     if not 1 <= steps <= definitions.MAX_STEPS:
@@ -79,7 +97,7 @@ def _steps(settings: Record) -> int:
     return steps
 
 
-def _world(settings: Record) -> World:
+def _world(settings: Record, folder: Path | None) -> World:
     robots = tuple(_robot(name, robot, settings) for name, robot in settings["robots"].items())
     world = World(
         time_step=settings["time_step"],
@@ -90,8 +108,21 @@ def _world(settings: Record) -> World:
         safety=settings.get("safety", "continuous"),
         end_at_rest=settings.get("end_at_rest", True),
         signals=_signals(settings),
+        map=_map(settings["map"], folder) if "map" in settings else None,
     )
     return replace(world, avoid=_avoid(settings, world))
+
+
+def _map(files: Sequence[Value], folder: Path | None) -> SiteMap:
+    grids: list[Grid] = []
+    for file in files:
+        with file.blamed():
+            if folder is None:
+                raise InputError("a mission that is sent as text may not read files, so it can have no map")
+            grids.append(read_grid(find_file(TEXT.read(file), folder), mask=bool(grids)))
+            if sum(grid.blocked.size for grid in grids) > 2 * MAX_CELLS:
+                raise InputError(f"the map and its masks pass the limit of {2 * MAX_CELLS:,} cells in all")
+    return SiteMap(grids[0], tuple(grids[1:]), tuple(map(TEXT.read, files)))
 
 
 def _robot(name: str, robot: Record, settings: Record) -> Robot:

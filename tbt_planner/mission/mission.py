@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 from tbt_planner.mission.identity import identity
 from tbt_planner.model.problem import Problem
-from tbt_planner.model.world import World
+from tbt_planner.model.world import World, refuse_in_problem
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.root import root_of, tree_problem
 
@@ -20,7 +21,9 @@ class Mission:
     Attributes:
         world: the robots, the regions and the rules.
         tree: the user's tree, without the guards.
-        steps: the number of controls.
+        steps: the number of controls. With the objective ``time`` it is the most that a plan may take.
+        objective: what a plan has the least of.
+        capped: whether the user gave ``steps``. If not, it is the limit for any mission.
         name: what to call the mission in a status: its file's name without the suffix.
         signal_topics: the topic that feeds an outside signal, where the mission names one.
     """
@@ -28,6 +31,8 @@ class Mission:
     world: World
     tree: Node
     steps: int
+    objective: Literal["effort", "time"] = "effort"
+    capped: bool = True
     name: str = "mission"
     signal_topics: Mapping[str, str] = field(default_factory=dict)
 
@@ -36,8 +41,14 @@ class Mission:
         """The tree in parallel with the guards. Its nodes are those of every report."""
         return root_of(self.world, self.tree, self.steps)
 
+    @property
+    def site_keys(self) -> tuple[str, ...]:
+        """The keys in use that the paper's problem cannot state, as a mission file has them."""
+        return self.world.site_keys + ("objective: time",) * (self.objective == "time")
+
     def problem(self) -> Problem:
-        """Return the paper's Problem 1 for this mission."""
+        """Return the paper's Problem 1 for this mission. Raises InputError if it has ``site_keys``."""
+        refuse_in_problem(self.site_keys)
         return tree_problem(self.world, self.tree, self.steps)
 
     @cached_property

@@ -17,7 +17,7 @@ from py_trees.behaviour import Behaviour
 from tbt_planner.document.hints import likely
 from tbt_planner.document.value import Value
 from tbt_planner.errors import InputError
-from tbt_planner.files import read_text
+from tbt_planner.files import find_file, read_text
 from tbt_planner.mission.definitions import SOURCES
 from tbt_planner.model.world import World
 from tbt_planner.semantics.node import Node
@@ -40,13 +40,8 @@ def load_tree(value: Value, world: World, folder: Path | None) -> Node:
                 "a mission that is sent as text may not run code or read files; write the tree's nodes here"
             )
         if kind == "xml":
-            return import_tree(load_xml(_find(source[kind], folder)), world)
+            return import_tree(load_xml(find_file(source[kind], folder)), world)
         return import_tree(_call(source[kind], folder), world)
-
-
-def _find(name: str, folder: Path) -> Path:
-    path = folder / os.path.expanduser(name)
-    return path if os.path.exists(path) else folder / name.replace("\\", "/")
 
 
 def _call(reference: str, folder: Path) -> Any:
@@ -54,7 +49,7 @@ def _call(reference: str, folder: Path) -> Any:
     origin, _, name = (part.strip() for part in reference.rpartition(":"))
     if not origin or not name.isidentifier():
         raise InputError(f"expected my_tree.py:create_tree or package.module:function, found '{reference}'")
-    path = _find(origin, folder) if origin.lower().endswith(".py") else None
+    path = find_file(origin, folder) if origin.lower().endswith(".py") else None
     with _users_code(path.parent if path else folder):
         module = _run_file(path) if path else importlib.import_module(origin)
         functions = [

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from tbt_planner.model.polygon import Point
 from tbt_planner.model.system import Array
@@ -18,8 +19,9 @@ QUANTITIES = (*STATE, "battery")
 
 @dataclass(frozen=True)
 class Robot:
-    """One double integrator, with limits on each axis. ``battery`` is a fraction, or None for no reading.
+    """A disc that moves as a double integrator. ``battery`` is a fraction, or None for no reading.
 
+    ``accel`` and ``speed`` limit each axis if ``norm`` is linf, and the vector's length if it is l2.
     ``index`` is its place in the fleet, which the world gives it.
     """
 
@@ -29,6 +31,8 @@ class Robot:
     battery: float | None = None
     accel: float = 1.0
     speed: float | None = None
+    radius: float = 0.0
+    norm: Literal["l2", "linf"] = "linf"
     index: int = field(default=0, compare=False)
 
     def signal(self, quantity: str) -> str:

@@ -11,12 +11,13 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from tbt_planner.document.hints import likely, shortened
+from tbt_planner.document.hints import likely, quoted, shortened
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import TOLERANCE, evaluate
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.clearance import Clearance, Sides
+from tbt_planner.model.grid import SiteMap
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import Robot
@@ -49,10 +50,35 @@ class World:
     end_at_rest: bool = True
     signals: Mapping[str, float] = field(default_factory=dict)
     """Outside signals besides the batteries, such as blackboard variables. NaN means no reading."""
+    map: SiteMap | None = None
 
     def __post_init__(self) -> None:
         placed = (r if r.index == index else replace(r, index=index) for index, r in enumerate(self.robots))
         object.__setattr__(self, "robots", tuple(placed))
+
+    @property
+    def site_keys(self) -> tuple[str, ...]:
+        """The keys in use that the paper's linear predicates cannot state, as a mission file has them."""
+        used = {
+            "map": self.map is not None,
+            "radius": any(robot.radius for robot in self.robots),
+            "norm: l2": any(robot.norm == "l2" for robot in self.robots),
+        }
+        return tuple(key for key in used if used[key])
+
+    @cached_property
+    def has_shapes(self) -> bool:
+        """Whether there is a map or a disc. Then geometry judges the guards, and they have no formula."""
+        return self.map is not None or any(robot.radius for robot in self.robots)
+
+    @property
+    def guards(self) -> tuple[str, ...]:
+        """The kinds of guard that stand beside the tree. The workspace joins ``avoid`` if ``has_shapes``."""
+        needed = {
+            "avoid": self.avoid or self.map or (self.workspace and self.has_shapes),
+            "separation": len(self.robots) > 1 and (self.separation or any(r.radius for r in self.robots)),
+        }
+        return tuple(kind for kind in needed if needed[kind])
 
     def robot(self, name: str | None) -> Robot:
         """Return the robot of that name, or the only robot for None."""
@@ -166,6 +192,7 @@ class World:
 
     def problem_of(self, formula: f.Formula, steps: int, tree: Node | None = None) -> Problem:
         """Return the problem of making this fleet satisfy exactly ``formula``, within its accelerations."""
+        refuse_in_problem(self.site_keys)
         batteries = {r.battery_signal: math.nan if r.battery is None else r.battery for r in self.robots}
         return Problem(
             system=self.system(),
@@ -195,6 +222,15 @@ class World:
 
 
 _AXES = ((1, 0), (0, 1), (-1, 0), (0, -1))
+
+
+def refuse_in_problem(keys: Sequence[str]) -> None:
+    """Raise InputError for these keys of a mission, if there are any."""
+    if keys:
+        raise InputError(
+            f"a Problem, which is what Gurobi, SCIP, 'export' and 'verify' take, "
+            f"cannot state {quoted(keys)}; plan this mission with the default solver"
+        )
 
 
 def _unknown(noun: str, name: object, known: Iterable[str]) -> str:
