@@ -171,5 +171,8 @@ setup(
     install_requires=requirements(),
     setup_requires=BUILD_REQUIRES[ROS],
     cmdclass={} if ROS == "none" else {"install_data": InstallRosFiles},
-    data_files=[("share/tbt_planner", ["package.xml"]), ("share/tbt_planner/config", files_in("config"))],
+    data_files=[
+        ("share/tbt_planner", ["package.xml"]),
+        *((f"share/tbt_planner/{folder}", files_in(folder)) for folder in ("config", "config/maps")),
+    ],
 )

@@ -6,9 +6,10 @@ The rules are those of nav2_map_server's map_io.cpp from Jazzy on. docs/maps.md 
 from __future__ import annotations
 
 import os
+import struct
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +26,13 @@ if TYPE_CHECKING:
     from PIL.Image import Image
 
 MAX_CELLS = 150_000_000
-"""The most for one image, and for a map and its masks together twice that."""
+"""The most for one image. A map and its masks may have twice as many in all."""
 
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")
 _IMAGE_SUFFIXES = (".pgm", ".ppm", ".pbm", ".png", ".bmp", ".jpg", ".jpeg", ".gif", ".tif", ".tiff")
+_LUMA = (0.299, 0.587, 0.114, 0.5 / 257 - 0.5)
+"""Rec. 601's weights. The last term rounds as map_server's library does: to 16 bits, and then down to 8."""
+
 _UNKNOWN, _FREE, _OCCUPIED = -1, 0, 100
 
 
@@ -109,8 +113,9 @@ def _read_image(path: Path) -> tuple[Image, NDArray[np.bool_] | None]:
             image = Image.open(file, formats=_FORMATS)
             if image.width * image.height > MAX_CELLS:
                 raise InputError(f"the image has {image.width:,} × {image.height:,}, {too_large}", str(path))
+            padded = image.format == "BMP" and "BGRX" in str(image.tile)
             image.load()
-            return _grey(image), _not_opaque(image)
+            return _grey(image), _bmp_alpha(file, image) if padded else _not_opaque(image)
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -131,7 +136,18 @@ def _grey(image: Image) -> Image:
         return Image.fromarray((np.asarray(image).clip(0, 65535) // 257).astype(np.uint8))
     if image.mode == "F":
         raise ValueError("its pixels are not whole numbers")
-    return image if image.mode == "L" else image.convert("L")
+    if image.mode in ("1", "L", "LA"):
+        return image if image.mode == "L" else image.convert("L")
+    return image.convert("RGB").convert("L", _LUMA)
+
+
+def _bmp_alpha(file: BinaryIO, image: Image) -> NDArray[np.bool_] | None:
+    """Pillow drops the fourth byte of a plain 32-bit BMP. It is alpha to map_server, if it is ever set."""
+    file.seek(0)
+    data = file.read()
+    offset, height = struct.unpack_from("<I8xi", data, 10)
+    alpha = np.frombuffer(data, np.uint8, 4 * image.width * image.height, offset)[3::4]
+    return (alpha < 255).reshape(image.height, -1)[:: -1 if height > 0 else 1] if alpha.any() else None
 
 
 def _not_opaque(image: Image) -> NDArray[np.bool_] | None:

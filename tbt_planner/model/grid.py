@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import hashlib
 import math
 from dataclasses import dataclass, field
@@ -34,6 +35,10 @@ class Grid:
         """The length of a row and of a column, in metres."""
         rows, columns = self.blocked.shape
         return columns * self.resolution, rows * self.resolution
+
+    def in_cells(self, points: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """Return points x + iy as column + i · row. The whole parts are those of the cell that holds each."""
+        return np.asarray((points - complex(*self.origin)) / cmath.rect(self.resolution, self.yaw))
 
     @cached_property
     def digest(self) -> str:

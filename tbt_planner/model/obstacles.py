@@ -73,8 +73,8 @@ class Cells(Obstacles):
     """A grid's blocked cells. If ``closed``, all beyond its edge is blocked too."""
 
     def __init__(self, grid: Grid, name: str, *, closed: bool) -> None:
-        self._blocked, self._closed = grid.blocked, closed
-        self._origin, self._cell = complex(*grid.origin), cmath.rect(grid.resolution, grid.yaw)
+        self._grid, self._closed = grid, closed
+        origin, cell = complex(*grid.origin), cmath.rect(grid.resolution, grid.yaw)
         padded = np.pad(grid.blocked, 1, constant_values=closed)
         width = padded.shape[1]
         # An edge lies above or to the right of a padded cell that differs from its neighbour there.
@@ -89,13 +89,13 @@ class Cells(Obstacles):
         start = np.concatenate((above, column[upright] + 1j * (row[upright] - 1)))
         move = np.concatenate((level_lengths, 1j * upright_lengths), dtype=complex)
         owner = np.zeros(len(start), np.intp)
-        super().__init__([name], [0.0], self._origin + start * self._cell, move * self._cell, owner)
+        super().__init__([name], [0.0], origin + start * cell, move * cell, owner)
 
     def holding(self, points: Points) -> Indices:
-        cell, (rows, columns) = (points - self._origin) / self._cell, self._blocked.shape
+        cell, (rows, columns) = self._grid.in_cells(points), self._grid.blocked.shape
         within = (cell.real >= 0) & (cell.real < columns) & (cell.imag >= 0) & (cell.imag < rows)
         blocked = np.full(len(points), self._closed)
-        blocked[within] = self._blocked[cell.imag[within].astype(int), cell.real[within].astype(int)]
+        blocked[within] = self._grid.blocked[cell.imag[within].astype(int), cell.real[within].astype(int)]
         return blocked.astype(np.intp) - 1
 
 

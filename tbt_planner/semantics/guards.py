@@ -3,6 +3,9 @@
 With continuous safety, the path over a step is the parabola through both samples that has the first one's
 velocity, or the straight line if there is no velocity. A robot that has no position is passed over until it
 has one again. If the run ends before that, its guards are Unknown.
+
+With a map or a disc, ``model/collision.py`` judges each step, as it judges a plan. Otherwise the guards are
+the paper's predicates, and those are evaluated.
 """
 
 from __future__ import annotations
@@ -10,7 +13,6 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,20 +20,12 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import Instant, Sample
 from tbt_planner.model.clearance import Clearance
+from tbt_planner.model.collision import Breach, first_breaches
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 
 _SURELY = 1e-6
 """A side that is cleared by this many metres is True whatever the rounding."""
-
-
-@dataclass(frozen=True)
-class Breach:
-    """The first time that a guard took its worst value."""
-
-    status: Trit
-    step: int
-    text: str
 
 
 class Guards:
@@ -46,7 +40,8 @@ class Guards:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._clearances = world.clearances()
+        self._kinds = world.guards
+        self._clearances = () if world.has_shapes else world.clearances()
         self._names = [f"{robot.name}.{axis}" for robot in world.robots for axis in "xy"]
         self._speeds = [f"{robot.name}.v{axis}" for robot in world.robots for axis in "xy"]
         sides = [_half_plane(side) for clearance in self._clearances for side in clearance.sides.planes]
@@ -70,30 +65,45 @@ class Guards:
 
     def update(self, sample: Sample, step: int) -> None:
         """Judge the sample, and the way to it from the one before."""
-        if not self._clearances:
+        if not self._kinds:
             return
-        start = middle = end = np.array([sample.get(name, math.nan) for name in self._names])
-        if self._world.safety == "continuous":
-            start = np.where(np.isnan(self.position), end, self.position)
-            middle = self.position + self.velocity * (self._world.time_step / 2)
-            middle = np.where(np.isnan(middle), (start + end) / 2, middle)
-        self.position, self.velocity = end, np.array([sample.get(name, math.nan) for name in self._speeds])
+        before = self.position, self.velocity
+        self.position = np.array([sample.get(name, math.nan) for name in self._names])
+        self.velocity = np.array([sample.get(name, math.nan) for name in self._speeds])
         missing = self._missing()
         for robot in missing:
             self.unseen[robot] = self.unseen.get(robot, 0) + 1
+        if self._world.has_shapes:
+            self._judge_shapes(*before, step)
+        else:
+            self._judge_predicates(*before, step, missing)
+
+    def finish(self, step: int) -> None:
+        """Leave Unknown the guards of the robots that are out of sight at the end."""
+        for robot in self._missing():
+            breach = Breach(Trit.UNKNOWN, step, f"{robot} had no position when the run ended")
+            for kind in self._kinds:
+                self.breaches.setdefault(kind, breach)
+
+    def _judge_shapes(self, position: Array, velocity: Array, step: int) -> None:
+        pairs = ((position, self.position), (velocity, self.velocity))
+        motion = (np.reshape(pair, (2, -1, 2)).swapaxes(0, 1) for pair in pairs)
+        for kind, breach in first_breaches(self._world, *motion, first_step=step - 1).items():
+            if kind not in self.breaches or breach.status < self.breaches[kind].status:
+                self.breaches[kind] = breach
+
+    def _judge_predicates(self, position: Array, velocity: Array, step: int, missing: list[str]) -> None:
+        start = middle = end = self.position
+        if self._world.safety == "continuous":
+            start = np.where(np.isnan(position), end, position)
+            middle = position + velocity * (self._world.time_step / 2)
+            middle = np.where(np.isnan(middle), (start + end) / 2, middle)
         arc = np.nan_to_num([start, middle, end]) if missing else np.array([start, middle, end])
         depth = arc @ self._normals.T - self._bounds
         clear = np.logical_or.reduceat(depth.min(axis=0) > self._margins + _SURELY, self._rows[:-1])
         for index in np.flatnonzero(~clear).tolist():
             if not any(robot in missing for robot in self._clearances[index].robots):
                 self._look_closely(index, arc, depth, step)
-
-    def finish(self, step: int) -> None:
-        """Leave Unknown the guards of the robots that are out of sight at the end."""
-        for robot in self._missing():
-            breach = Breach(Trit.UNKNOWN, step, f"{robot} had no position when the run ended")
-            for clearance in self._clearances:
-                self.breaches.setdefault(clearance.guard, breach)
 
     def _missing(self) -> list[str]:
         known = np.isfinite(self.position[0::2] + self.position[1::2]).tolist()
