@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from tbt_planner.cli.common import Exit, add_mission_argument, find_mission
+from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, tell
 from tbt_planner.files import printable, write_text
 
 if TYPE_CHECKING:
+    from tbt_planner.mission import Mission
+    from tbt_planner.model.grid import Grid
     from tbt_planner.model.world import World
     from tbt_planner.semantics.node import Node
 
@@ -25,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the mission, and draw what is asked for."""
     from tbt_planner.mission import load_mission
+    from tbt_planner.planning.placement import misplacements
     from tbt_planner.trees.names import formula_text
     from tbt_planner.viz.terminal import tree_text
 
@@ -32,20 +36,55 @@ def run(args: argparse.Namespace) -> int:
     world, root = mission.world, mission.root
     if (args.plot, args.map, args.tree) != (None, None, None):
         _draw(args, world, root)
-    when = "all along the path" if world.safety == "continuous" else "at each sample"
-    facts = {
-        "Formula": formula_text(mission.tree.formula, world),
-        "Horizon": f"{mission.steps} steps of {world.time_step:g} s" + ", ending at rest" * world.end_at_rest,
-        "Robots": ", ".join(robot.name for robot in world.robots),
-    }
-    if world.avoid:
-        facts["Avoid"] = f"{', '.join(world.avoid)}, {when}"
-    if world.separation is not None and len(world.robots) > 1:
-        facts["Separation"] = f"{world.separation.distance:g} m in {world.separation.norm}, {when}"
+    for misplacement in misplacements(world, mission.tree):
+        tell(f"warning: {misplacement.text}")
     print(tree_text(root, sys.stdout), end="\n\n")
-    for title, fact in facts.items():
+    print(f"Formula: {printable(formula_text(mission.tree.formula, world))}")
+    for title, fact in _facts(mission):
         print(f"{title}: {printable(fact)}")
     return Exit.SUCCESS
+
+
+def _facts(mission: Mission) -> Iterator[tuple[str, str]]:
+    world = mission.world
+    steps = f"steps of {world.time_step:g} s" + ", ending at rest" * world.end_at_rest
+    if mission.objective == "time":
+        yield "Objective", "the least time, in " + f"at most {mission.steps} " * mission.capped + steps
+    else:
+        yield "Horizon", f"{mission.steps} {steps}"
+    yield "Robots", _robots(world)
+    avoided = list(world.avoid)
+    if world.map is not None:
+        for number, (file, grid) in enumerate(
+            zip(world.map.files, (world.map.grid, *world.map.masks), strict=True)
+        ):
+            yield "Keep-out" if number else "Map", f"{file}, {_grid(grid)}"
+        avoided.insert(0, "the map")
+    if world.workspace is not None and world.has_shapes:
+        avoided.append("the workspace's edge")
+    when = "all along the path" if world.safety == "continuous" else "at each sample"
+    if avoided:
+        yield "Avoid", f"{', '.join(avoided)}, {when}"
+    if "separation" in world.guards:
+        rules = ["no discs overlap"] if any(robot.radius for robot in world.robots) else []
+        rules += [f"{world.separation.distance:g} m in {world.separation.norm}"] if world.separation else []
+        yield "Separation", f"{', '.join(rules)}, {when}"
+
+
+def _robots(world: World) -> str:
+    """Name the robots, with each size and norm once."""
+    alike: dict[str, list[str]] = {}
+    for robot in world.robots:
+        traits = [f"radius {robot.radius:g} m"] * (robot.radius > 0) + ["limits in l2"] * (robot.norm == "l2")
+        alike.setdefault(f" ({', '.join(traits)})" if traits else "", []).append(robot.name)
+    return "; ".join(", ".join(names) + traits for traits, names in alike.items())
+
+
+def _grid(grid: Grid) -> str:
+    (width, height), (x, y) = grid.size, grid.origin
+    turned = f", turned by {grid.yaw:g} rad" if grid.yaw else ""
+    cells = f"cells of {grid.resolution:g} m{turned}, {1 - grid.blocked.mean():.0%} free"
+    return f"{width:g} × {height:g} m from ({x:g}, {y:g}) in {cells}"
 
 
 def _draw(args: argparse.Namespace, world: World, root: Node) -> None:

@@ -39,7 +39,7 @@ class Mission:
     @cached_property
     def root(self) -> Node:
         """The tree in parallel with the guards. Its nodes are those of every report."""
-        return root_of(self.world, self.tree, self.steps)
+        return root_of(self.world, self.tree, None if self.site_keys else self.steps)
 
     @property
     def site_keys(self) -> tuple[str, ...]:

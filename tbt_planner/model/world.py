@@ -170,11 +170,25 @@ class World:
 
     def rules(self, steps: int) -> f.Formula:
         """Return the formula that every guard and limit holds from step 0 to ``steps``."""
+        refuse_in_problem(self.site_keys)
         groups = [clearance.sides for clearance in self.clearances()]
         return f.And((self.keep(groups, steps) if groups else f.TRUE, *self.limits(steps)))
 
+    def motion(self, trace: Mapping[str, Array]) -> tuple[Array, Array]:
+        """Return the positions and the velocities in a trace, each as (robots, samples, 2)."""
+        names = [(*robot.position_signals, *robot.velocity_signals) for robot in self.robots]
+        states = np.array([[trace[name] for name in own] for own in names], dtype=float).swapaxes(1, 2)
+        return states[..., :2], states[..., 2:]
+
     def allows(self, trace: Mapping[str, Array]) -> bool:
         """Whether the robots keep every guard and limit on this planned motion, which ends with the plan."""
+        if self.site_keys:
+            from tbt_planner.model import collision, limits  # they import this module
+
+            position, velocity = self.motion(trace)
+            now = self.moved({name: trace[name][0] for robot in self.robots for name in robot.state_signals})
+            broken = limits.broken_limit(now, position, velocity, np.diff(velocity, axis=1) / self.time_step)
+            return not broken and not collision.first_breaches(self, position, velocity)
         for robot in self.robots:
             changes = np.diff([trace[name] for name in robot.velocity_signals])
             if np.any(np.abs(changes) > (robot.accel + 2 * TOLERANCE) * self.time_step):

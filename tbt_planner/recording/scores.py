@@ -12,6 +12,7 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.robustness import robustness
 from tbt_planner.logic.shapes import is_instant
 from tbt_planner.mission.mission import Mission
+from tbt_planner.model.collision import least_clearance
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.semantics.monitor import NodeState
@@ -102,6 +103,8 @@ def _so_far(low: float, high: float) -> float | None:
 
 def _clearance(world: World, guard: str, trace: Mapping[str, Array]) -> float | None:
     """Return the least room to spare, along the arcs between the samples if safety is continuous."""
+    if world.has_shapes:
+        return least_clearance(world, *world.motion(trace))[guard]
     path = dict(trace)
     if world.safety == "continuous":
         s = np.arange(_POINTS_PER_STEP) / _POINTS_PER_STEP

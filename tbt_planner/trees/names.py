@@ -44,13 +44,9 @@ def outside_signals(world: World) -> set[str]:
 def formula_text(formula: f.Formula, world: World) -> str:
     """Return the formula as one line of text, with the world's regions by name."""
     labels = {}
-    for robot in world.robots:
-        who = f", {quote(robot.name)}" if len(world.robots) > 1 else ""
-        for region in reversed(list(world.regions)):
-            try:
-                labels[world.inside(region, robot.name)] = f"inside({quote(region)}{who})"
-            except InputError:
-                continue  # no formula can name this region either
+    for region, robot in reversed(world.insides().values()):
+        who = f", {quote(robot)}" if len(world.robots) > 1 else ""
+        labels[world.inside(region, robot)] = f"inside({quote(region)}{who})"
     return format_formula(formula, labels)
 
 
