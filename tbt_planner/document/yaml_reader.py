@@ -17,7 +17,6 @@ from tbt_planner.document.value import MAX_DEPTH, MAX_VALUES, Value
 from tbt_planner.errors import InputError
 from tbt_planner.files import MAX_BYTES, normalised
 
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TAGS = [
     None,
     "!",
@@ -39,7 +38,8 @@ def read_yaml(text: str, source: str) -> Value:
             f"YAML does not allow the character U+{ord(bad[0]):04X}; remove it", f"{source}:{line}"
         )
     try:
-        return _Reader(yaml.parse(text, _LOADER), source).document()
+        loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # PyYAML may be built without libyaml
+        return _Reader(yaml.parse(text, loader), source).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, source) from None
     except InputError:

@@ -1,4 +1,4 @@
-"""What the robots have been told to do."""
+"""The trajectory dispatcher: what the robots have been told to do."""
 
 from __future__ import annotations
 

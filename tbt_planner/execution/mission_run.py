@@ -13,7 +13,7 @@ from tbt_planner.execution.persistence.progress_file import ProgressFile
 from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.replanning.async_solver import AsyncSolver
 from tbt_planner.execution.replanning.policy import ReplanPolicy
-from tbt_planner.execution.snapshot import NodeState, State
+from tbt_planner.execution.snapshot import NodeOutlook, State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.plan import NodeReport
@@ -26,11 +26,11 @@ _OUTCOMES = {Trit.TRUE: State.SUCCEEDED, Trit.UNKNOWN: State.UNCERTIFIED, Trit.F
 
 
 class MissionRun:
-    """Samples the robots at each step, lets the policy steer them, and ends the mission.
+    """Samples the robots at each step, lets the replan policy steer them, and ends the mission.
 
     Attributes:
         progress: the statuses and the steps.
-        policy: the plan.
+        policy: when to replan, and the active plan.
         outcome: how the mission ended, if it has.
     """
 
@@ -91,7 +91,7 @@ class MissionRun:
         time = self.progress.due(now)
         stepped = time is not None and not self._inputs.awaited(time, now)
         if time is not None and stepped:
-            self.progress.advance(self._inputs.seen(time), signals, hopeful=not self.policy.impossible)
+            self.progress.advance(self._inputs.seen(time), signals, may_grow=not self.policy.impossible)
             if self._is_over(now):
                 self.progress.monitor.finish()
                 self.end(_OUTCOMES[self.progress.monitor.status], now, motions)
@@ -138,12 +138,11 @@ class MissionRun:
         parts.append(self.policy.remark)
         return "; ".join(filter(None, parts))
 
-    def nodes(self) -> tuple[NodeState, ...]:
+    def nodes(self) -> tuple[NodeOutlook, ...]:
         """Return each node's state, with what the plan expects of it."""
-        states = [
-            NodeState(n.id, n.parent, n.name, n.kind, n.status, n.active and not self.outcome, n.start, n.end)
-            for n in self.progress.monitor.nodes()
-        ]
+        states = [NodeOutlook(**vars(node)) for node in self.progress.monitor.nodes()]
+        if self.outcome is not None:
+            states = [replace(node, active=False) for node in states]
         if self.policy.active is None and self.outcome is not State.SUCCEEDED:
             return tuple(states)
         for plan in self._expected:

@@ -23,6 +23,14 @@ def text(default: str, description: str, choices: tuple[str, ...] = ()) -> Any:
     return field(default=default, metadata={"description": description, "choices": choices})
 
 
+def check_value(value: Any, place: str, limits: tuple[float, float] | None, choices: tuple[str, ...]) -> None:
+    """Raise InputError for a value outside its limits or choices, where it has any."""
+    if limits is not None and not limits[0] <= value <= limits[1]:
+        raise InputError(f"must be from {limits[0]:g} to {limits[1]:g}, found {value}", place)
+    if choices and value not in choices:
+        raise InputError(f"must be one of {', '.join(choices)}, found '{value}'", place)
+
+
 @dataclass(frozen=True, kw_only=True)
 class CheckedOptions:
     """Refuses a value outside its field's range or choices."""
@@ -31,13 +39,8 @@ class CheckedOptions:
 
     def __post_init__(self) -> None:
         for option in fields(self):
-            value = getattr(self, option.name)
-            if "range" in option.metadata:
-                low, high = option.metadata["range"]
-                if not low <= value <= high:
-                    raise InputError(f"must be from {low:g} to {high:g}, found {value}", option.name)
-            elif (choices := option.metadata["choices"]) and value not in choices:
-                raise InputError(f"must be one of {', '.join(choices)}, found '{value}'", option.name)
+            limits, choices = option.metadata.get("range"), option.metadata.get("choices", ())
+            check_value(getattr(self, option.name), option.name, limits, choices)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from tbt_planner.execution.inputs.readings import signals_at
-from tbt_planner.execution.trajectory import INSTANT, Motion
+from tbt_planner.execution.trajectory import INSTANT, Motion, Trajectory
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
 from tbt_planner.semantics.monitor import Monitor
@@ -77,8 +77,8 @@ class Progress:
             self.monitor.give_up(node)
             self._giving_up += (node,)
 
-    def advance(self, motions: Mapping[str, Motion], signals: Mapping[str, float], *, hopeful: bool) -> None:
-        """Take the next sample. While ``hopeful`` of a plan, the horizon keeps ahead of an open tree."""
+    def advance(self, motions: Mapping[str, Motion], signals: Mapping[str, float], *, may_grow: bool) -> None:
+        """Take the next sample. If it ``may_grow``, the horizon keeps ahead of an open tree."""
         monitor = self.monitor
         self.sample = self._nobody | signals_at(self.mission.world, motions) | dict(signals)
         self.first_seen = dict(motions) | self.first_seen
@@ -89,10 +89,24 @@ class Progress:
         if not monitor.tree_ended:
             if monitor.step >= self.longest:
                 self.give_up([self._tree_id])
-            elif hopeful and monitor.horizon <= monitor.step + 1 < self.longest and not self._would_succeed():
+            elif (
+                may_grow and monitor.horizon <= monitor.step + 1 < self.longest and not self._would_succeed()
+            ):
                 monitor.horizon = monitor.step + 2
         monitor.update(self.sample)
         self.given_up, self._giving_up = self._giving_up, ()
+
+    def sample_of(self, paths: Mapping[str, Trajectory], time: float) -> dict[str, float]:
+        """Return the robots' signals at that time, if they keep to these paths."""
+        return signals_at(self.mission.world, {robot: path.at(time) for robot, path in paths.items()})
+
+    def forecast(self, step: int, paths: Mapping[str, Trajectory], signals: Mapping[str, float]) -> Monitor:
+        """Return the monitor as it will be just before ``step``, if the robots keep to these paths."""
+        ahead = self.monitor.copy()
+        ahead.horizon = max(ahead.horizon, min(step, self.longest))
+        while ahead.step + 1 < step:
+            ahead.update(self.sample_of(paths, self.time_of(ahead.step + 1)) | dict(signals))
+        return ahead
 
     def _would_succeed(self) -> bool:
         trial = self.monitor.copy()

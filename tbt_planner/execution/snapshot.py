@@ -9,6 +9,7 @@ from enum import Enum
 from tbt_planner.execution.trajectory import Motion, Trajectory
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
+from tbt_planner.semantics.monitor import NodeState
 
 
 class State(Enum):
@@ -36,17 +37,9 @@ class State(Enum):
 
 
 @dataclass(frozen=True)
-class NodeState:
+class NodeOutlook(NodeState):
     """What has happened to one node, and what the plan expects of it. Starts and ends are mission steps."""
 
-    id: int
-    parent: int | None
-    name: str
-    kind: str
-    status: Trit
-    active: bool
-    start: int | None
-    end: int | None
     planned_status: Trit = Trit.UNKNOWN
     planned_start: int | None = None
     planned_end: int | None = None
@@ -101,7 +94,7 @@ class Snapshot:
     step: int = -1
     horizon: int = 0
     start_time: float | None = None
-    nodes: tuple[NodeState, ...] = ()
+    nodes: tuple[NodeOutlook, ...] = ()
     sample: Mapping[str, float] = field(default_factory=dict)
     given_up: tuple[int, ...] = ()
     finished: bool = False

@@ -10,6 +10,7 @@ from typing import Any
 
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
 
 from tbt_planner.errors import InputError
 from tbt_planner.mission.mission import Mission
@@ -70,17 +71,22 @@ class Topics:
                 yield _absolute(connection.topic), nanoseconds / 1e9, message
 
 
+def message_types() -> Typestore:
+    """Return the definitions of Jazzy's messages and of ours."""
+    types = get_typestore(Stores.ROS2_JAZZY)
+    for file in shipped("msg").glob("*.msg"):
+        types.register(get_types_from_msg(file.read_text("utf-8"), f"tbt_planner/msg/{file.stem}"))
+    return types
+
+
 @contextmanager
 def open_bag(path: Path, mission: Mission, namespace: str | None) -> Iterator[Topics]:
     """Yield the mission's topics. A bag with no definitions of its messages is read with Jazzy's and ours."""
     if path.is_dir() and not (path / "metadata.yaml").is_file():
         advice = "name an .mcap or .db3 file, or run 'ros2 bag reindex'"
         raise InputError(f"this folder has no metadata.yaml, so it is not a whole bag; {advice}", str(path))
-    types = get_typestore(Stores.ROS2_JAZZY)
-    for file in shipped("msg").glob("*.msg"):
-        types.register(get_types_from_msg(file.read_text("utf-8"), f"tbt_planner/msg/{file.stem}"))
     with _reading(str(path)):
-        reader = AnyReader([path], default_typestore=types)
+        reader = AnyReader([path], default_typestore=message_types())
         reader.open()
     try:
         yield Topics(reader, mission, namespace, str(path))

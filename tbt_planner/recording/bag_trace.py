@@ -5,14 +5,15 @@ from __future__ import annotations
 import logging
 import math
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.inputs.odometry import Locator, Odometry, Transform, turned, yaw_of
-from tbt_planner.execution.inputs.readings import signals_at
+from tbt_planner.execution.inputs.odometry import Locator, Odometry, Transform, seconds_of, turned
+from tbt_planner.execution.inputs.readings import signal_topic, signals_at
 from tbt_planner.execution.inputs.signals import Battery
 from tbt_planner.execution.options import Options
 from tbt_planner.mission.mission import Mission
@@ -39,7 +40,7 @@ def read_bag(
             )
         readings, lag = _motions(topics, mission.world, Options(frame_id=frame_id, smoothing=0.0), place)
         readings |= _batteries(topics, mission.world, lag) | _signals(topics, mission, lag, place)
-    start = _seconds(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
+    start = seconds_of(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
     return resampled(readings, mission, place, start)
 
 
@@ -91,6 +92,7 @@ def _motions(topics: Topics, world: World, options: Options, place: str) -> tupl
     robots = {topic: robot for robot, topic in topics.odometry.items()}
     messages: dict[str, list[tuple[float, Odometry]]] = defaultdict(list)
     parents: dict[str, tuple[str, Transform]] = {}
+    look_up = partial(_pose_of, parents=parents, frame_id=options.frame_id.lstrip("/"))
     own_frames = [
         topic
         for topic in topics.of_type(TRANSFORMS)
@@ -98,14 +100,11 @@ def _motions(topics: Topics, world: World, options: Options, place: str) -> tupl
     ]
     for topic, time, message in topics.messages([*robots, *own_frames]):
         if topic in robots:
-            messages[topic].append((time, _odometry(message, parents, options.frame_id)))
+            messages[topic].append((time, Odometry.of(message, options.frame_id, look_up)))
             continue
         for link in message.transforms:
-            offset, yaw = link.transform.translation, yaw_of(_quaternion(link.transform.rotation))
-            parents[link.child_frame_id.lstrip("/")] = (
-                link.header.frame_id.lstrip("/"),
-                Transform(offset.x, offset.y, yaw),
-            )
+            parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
+            parents[child] = parent, Transform.of(link.transform)
     lags = [time - odometry.stamp for own in messages.values() for time, odometry in own if odometry.stamp]
     lag = float(np.median(lags)) if lags else 0.0
     readings: dict[str, Readings] = defaultdict(list)
@@ -127,19 +126,6 @@ def _motions(topics: Topics, world: World, options: Options, place: str) -> tupl
     return readings, lag
 
 
-def _odometry(message: Any, parents: dict[str, tuple[str, Transform]], frame_id: str) -> Odometry:
-    pose, twist = message.pose.pose, message.twist.twist.linear
-    return Odometry(
-        stamp=_seconds(message.header.stamp),
-        position=(pose.position.x, pose.position.y),
-        velocity=(twist.x, twist.y),
-        orientation=_quaternion(pose.orientation),
-        frame=message.header.frame_id,
-        child_frame=message.child_frame_id,
-        transform=_pose_of(message.header.frame_id.lstrip("/"), parents, frame_id.lstrip("/")),
-    )
-
-
 def _pose_of(frame: str, parents: dict[str, tuple[str, Transform]], frame_id: str) -> Transform | None:
     """Return a frame's pose in one above it, or None if the transforms so far do not lead there."""
     pose = Transform(0.0, 0.0, 0.0)
@@ -159,7 +145,7 @@ def _batteries(topics: Topics, world: World, lag: float) -> dict[str, Readings]:
     for robot, odometry in topics.odometry.items():
         topic = f"{odometry.rpartition('/')[0]}/battery_state"
         own = topics.messages({topic}.intersection(topics.of_type(BATTERY)))
-        levels = sorted((_seconds(m.header.stamp) or time - lag, float(m.percentage)) for _, time, m in own)
+        levels = sorted((seconds_of(m.header.stamp) or time - lag, float(m.percentage)) for _, time, m in own)
         battery, readings = Battery(timeout, hysteresis=0.0), []
         for index, (time, level) in enumerate(levels, start=1):
             # The field has single precision, in which 0.9 is less than 0.9.
@@ -174,18 +160,8 @@ def _batteries(topics: Topics, world: World, lag: float) -> dict[str, Readings]:
 def _signals(topics: Topics, mission: Mission, lag: float, place: str) -> dict[str, Readings]:
     found: dict[str, Readings] = defaultdict(list)
     for name in mission.world.signals:
-        for topic, time, message in topics.messages(
-            [topics.resolve(mission.signal_topics.get(name, f"signals/{name}"))]
-        ):
+        for topic, time, message in topics.messages([topics.resolve(signal_topic(mission, name))]):
             if not isinstance(value := getattr(message, "data", None), int | float):
                 raise InputError(f"{topic}: expected a number or a Bool in the field 'data'", place)
             found[name].append((time - lag, float(value) if math.isfinite(value) else math.nan))
     return found
-
-
-def _seconds(time: Any) -> float:
-    return float(time.sec + time.nanosec / 1e9)
-
-
-def _quaternion(turn: Any) -> tuple[float, float, float, float]:
-    return turn.x, turn.y, turn.z, turn.w

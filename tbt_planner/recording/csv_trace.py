@@ -7,6 +7,7 @@ import os
 from collections import defaultdict
 
 from tbt_planner.errors import InputError
+from tbt_planner.execution.inputs.signals import OVERFULL
 from tbt_planner.execution.options import Options
 from tbt_planner.files import read_text
 from tbt_planner.mission.mission import Mission
@@ -30,8 +31,6 @@ _UNITS = {
     "battery": {"": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01},
 }
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
-_OVERFULL = 1.05
-"""A battery may read a little over full. Above this, its levels are in percent."""
 
 
 def read_csv(path: str | os.PathLike[str], mission: Mission) -> RecordedRun:
@@ -107,7 +106,7 @@ class _Log:
     def settle_battery(self, robot: Robot) -> None:
         """Turn a robot's levels into fractions. Over empty cells, a level goes stale as it does live."""
         levels = sorted(self._levels[robot.name], key=lambda entry: entry[0])
-        in_percent = any(level is not None and level > _OVERFULL for _, level, _ in levels)
+        in_percent = any(level is not None and level > OVERFULL for _, level, _ in levels)
         readings = self.readings[robot.battery_signal]
         fresh_until, timeout = math.inf, Options().battery_timeout
         for time, level, is_fraction in levels:
@@ -126,7 +125,7 @@ class _Log:
         if bare != cell and "battery" not in self._scales:
             level /= 100
         is_fraction = bare != cell or "battery" in self._scales
-        if level > _OVERFULL * (1 if is_fraction else 100):
+        if level > OVERFULL * (1 if is_fraction else 100):
             raise InputError(f"a level is a fraction or a percentage, found '{cell}'", "battery")
         return math.nan if level < 0 else level, is_fraction
 

@@ -19,11 +19,10 @@ from rosbags.interfaces import (
     QosTime,
 )
 from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from tbt_planner.errors import InputError
 from tbt_planner.files import atomic_path
-from tbt_planner.resources import shipped
+from tbt_planner.recording.bag_topics import message_types
 
 _JAZZY_FORMAT: Final = 9
 
@@ -34,9 +33,7 @@ class Bag:
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
         self._connections: dict[str, Connection] = {}
-        self._types = get_typestore(Stores.ROS2_JAZZY)
-        for file in shipped("msg").glob("*.msg"):
-            self._types.register(get_types_from_msg(file.read_text("utf-8"), f"tbt_planner/msg/{file.stem}"))
+        self._types = message_types()
 
     def write(self, topic: str, message: Any, time: float, qos: QoSProfile) -> None:
         """Add a message, which ``ros2 bag play`` is to publish at that time and with that service."""

@@ -15,16 +15,11 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.inputs.odometry import Odometry
-from tbt_planner.execution.snapshot import NodeState, Snapshot
+from tbt_planner.execution.inputs.odometry import Odometry, seconds_of
+from tbt_planner.execution.snapshot import NodeOutlook, Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.system import Array
 from tbt_planner.msg import NodeStatus, TreeStatus
-
-
-def seconds(time: Time | Duration) -> float:
-    """Return a stamp or a duration in seconds."""
-    return float(time.sec + time.nanosec / 1e9)
 
 
 def stamp(time: float) -> Time:
@@ -105,9 +100,9 @@ def trajectory_of(message: MultiDOFJointTrajectory, frame: str, now: float) -> T
     points = message.points
     if not all(p.transforms and p.velocities and p.accelerations for p in points):
         raise InputError("each point needs a transform, a velocity and an acceleration")
-    start = seconds(message.header.stamp) or now
+    start = seconds_of(message.header.stamp) or now
     return Trajectory(
-        np.array([start + seconds(p.time_from_start) for p in points]),
+        np.array([start + seconds_of(p.time_from_start) for p in points]),
         _rows([p.transforms[0].translation for p in points]),
         _rows([p.velocities[0].linear for p in points]),
         _rows([p.accelerations[0].linear for p in points]),
@@ -136,7 +131,7 @@ def battery_message(level: float, time: float) -> BatteryState:
     )
 
 
-def _node_message(node: NodeState) -> NodeStatus:
+def _node_message(node: NodeOutlook) -> NodeStatus:
     def step(number: int | None) -> int:
         return -1 if number is None else int(number)
 

@@ -17,24 +17,24 @@ from rclpy.parameter import Parameter
 from rclpy.task import Future
 
 from tbt_planner.errors import InputError
+from tbt_planner.execution.inputs.odometry import seconds_of
 from tbt_planner.execution.snapshot import State
 from tbt_planner.files import printable
 from tbt_planner.model.world import World
 from tbt_planner.msg import NodeStatus, TreeStatus
 from tbt_planner.ros import processes
 from tbt_planner.ros.bag import Bag
-from tbt_planner.ros.convert import seconds
 from tbt_planner.ros.recorder import Recorder
 from tbt_planner.ros.runtime import session
 from tbt_planner.viz.animation import Moment
 from tbt_planner.viz.terminal import tree_text
 
-_PATIENCE = {State.IDLE: 0.0, State.NO_PLAN: 15.0, State.WAITING: 60.0, State.PLANNING: 120.0}
+_GIVE_UP_SECONDS = {State.IDLE: 0.0, State.NO_PLAN: 15.0, State.WAITING: 60.0, State.PLANNING: 120.0}
 """The seconds in a state after which the demo gives up. An idle planner has refused the mission."""
 
 
 @dataclass(frozen=True)
-class Run:
+class DemoResult:
     """What a demo saw. ``status`` is the planner's last one."""
 
     status: TreeStatus
@@ -52,7 +52,7 @@ def run_demo(
     arguments: Sequence[str],
     bag: Bag | None,
     stream: TextIO,
-) -> Run:
+) -> DemoResult:
     """Run the mission until it ends or has no plan, and tell its story on ``stream``.
 
     ``arguments`` are ROS's, for both nodes. The run has its own clock, and stays on this host.
@@ -97,7 +97,7 @@ def run_demo(
             processes.stop(list(children.values()))
             executor.shutdown()
             recorder.destroy_node()
-        return Run(recorder.status, recorder.moments, interrupted=bool(stops))
+        return DemoResult(recorder.status, recorder.moments, interrupted=bool(stops))
 
 
 class _Starter:
@@ -132,8 +132,12 @@ class _Ending:
         if not status.state or status.explaining:
             return False
         state = State(status.state)
-        hopeless = state is State.NO_PLAN and status.plans == 0 and not self._has_signals
-        return state.final or hopeless or time.monotonic() - self._since >= _PATIENCE.get(state, math.inf)
+        infeasible = state is State.NO_PLAN and status.plans == 0 and not self._has_signals
+        return (
+            state.final
+            or infeasible
+            or time.monotonic() - self._since >= _GIVE_UP_SECONDS.get(state, math.inf)
+        )
 
 
 class _Story:
@@ -159,7 +163,7 @@ class _Story:
 def _when(status: TreeStatus, batteries: dict[str, float]) -> str:
     if status.step < 0:
         return ""
-    elapsed = seconds(status.header.stamp) - seconds(status.start_time)
+    elapsed = seconds_of(status.header.stamp) - seconds_of(status.start_time)
     levels = [f"{name} {level:.1%}" for name, level in batteries.items() if not math.isnan(level)]
     return f"\n[{', '.join([f'{elapsed:.1f} s', f'step {status.step}', *levels])}] "
 

@@ -7,8 +7,7 @@ from typing import Any
 from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.time import Time
 
-from tbt_planner.execution.inputs.odometry import Odometry, Transform, yaw_of
-from tbt_planner.ros.convert import seconds
+from tbt_planner.execution.inputs.odometry import Odometry, Transform
 from tbt_planner.ros.runtime import BaseNode
 
 try:
@@ -27,18 +26,7 @@ class Frames:
 
     def odometry(self, message: OdometryMessage) -> Odometry:
         """Return what the message says. With no frame, it is in ours."""
-        frame = message.header.frame_id.lstrip("/") or self._frame_id
-        position, turn = message.pose.pose.position, message.pose.pose.orientation
-        velocity = message.twist.twist.linear
-        return Odometry(
-            stamp=seconds(message.header.stamp),
-            frame=frame,
-            child_frame=message.child_frame_id,
-            position=(position.x, position.y),
-            orientation=(turn.x, turn.y, turn.z, turn.w),
-            velocity=(velocity.x, velocity.y),
-            transform=None if frame == self._frame_id else self._transform(frame),
-        )
+        return Odometry.of(message, self._frame_id, self._transform)
 
     def _transform(self, frame: str) -> Transform | None:
         if tf2_ros is None:
@@ -56,5 +44,4 @@ class Frames:
             found = self._listener.buffer.lookup_transform(self._frame_id, frame, Time()).transform
         except tf2_ros.TransformException:
             return None
-        turn = found.rotation
-        return Transform(found.translation.x, found.translation.y, yaw_of((turn.x, turn.y, turn.z, turn.w)))
+        return Transform.of(found)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 
 from tbt_planner.errors import InputError
+from tbt_planner.execution.inputs.readings import signal_topic
 from tbt_planner.mission import Mission
 
 _WORD = "[A-Za-z_][A-Za-z0-9_]*"
@@ -32,11 +33,6 @@ def full_namespace(name: str) -> str:
     if not re.fullmatch(f"({_WORD}(/{_WORD})*)?", words) or len(words) > _LONGEST:
         raise InputError(f"the namespace '{name}' is not a ROS name; {_RULE}, such as '{_nearest(name)}'")
     return f"/{words}"
-
-
-def signal_topic(mission: Mission, name: str) -> str:
-    """Return the topic that feeds an outside signal."""
-    return mission.signal_topics.get(name, f"signals/{name}")
 
 
 def without_accents(text: str) -> str:

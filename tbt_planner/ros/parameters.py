@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 
 from tbt_planner.errors import InputError
+from tbt_planner.execution.options import check_value
 from tbt_planner.ros.runtime import BaseNode
 
 Value = TypeVar("Value", bool, int, float, str)
@@ -44,6 +45,7 @@ class Parameters:
     ) -> Value:
         """Declare one parameter and return its value. Raises InputError for a wrong one."""
         value = _as_type_of(default, self.given.get(name, default), name)
+        check_value(value, f"parameter {name}", limits, choices)
         descriptor = ParameterDescriptor(
             description=description,
             read_only=not changeable,
@@ -51,21 +53,17 @@ class Parameters:
         )
         if limits is not None:
             low, high = limits
-            if not low <= float(value) <= high:
-                raise InputError(f"must be from {low:g} to {high:g}, found {value}", f"parameter {name}")
             if isinstance(default, float):
                 descriptor.floating_point_range = [
                     FloatingPointRange(from_value=float(low), to_value=float(high))
                 ]
             else:
                 descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
-        if choices and value not in choices:
-            raise InputError(f"must be one of {', '.join(choices)}, found '{value}'", f"parameter {name}")
         self._node.declare_parameter(name, value, descriptor, ignore_override=True)
         return value
 
     def options(self, kind: type[Settings], **defaults: object) -> Settings:
-        """Declare each field of a dataclass from ``execution.options``, and return the filled dataclass."""
+        """Declare each field of a ``CheckedOptions``, and return the filled dataclass."""
         values = {
             option.name: self.declare(
                 option.name,

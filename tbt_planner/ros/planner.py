@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.executive import Executive
+from tbt_planner.execution.inputs.readings import signal_topic
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.replanning.worker import ThreadWorker
 from tbt_planner.execution.snapshot import Snapshot, State
@@ -26,7 +27,7 @@ from tbt_planner.mission import Mission, load_mission
 from tbt_planner.ros import qos
 from tbt_planner.ros.frames import Frames
 from tbt_planner.ros.mission_action import MissionAction
-from tbt_planner.ros.names import check_names, signal_topic
+from tbt_planner.ros.names import check_names
 from tbt_planner.ros.outputs import Outputs
 from tbt_planner.ros.parameters import Parameters
 from tbt_planner.ros.runtime import BaseNode, run
@@ -142,10 +143,10 @@ class PlannerNode(BaseNode):
                 reason = f"use_sim_time is set, and no time has come on {self.resolve_topic_name('/clock')}"
                 snapshot = dataclasses.replace(snapshot, reason=reason)
             self._action.report(self._outputs.publish(snapshot))
-            if self._action.has_goal and self._is_hopeless(snapshot):
+            if self._action.has_goal and self._stays_infeasible(snapshot):
                 self._executive.cancel(now, snapshot.reason)
 
-    def _is_hopeless(self, snapshot: Snapshot) -> bool:
+    def _stays_infeasible(self, snapshot: Snapshot) -> bool:
         """Whether the mission has had no plan from its start, and reads no signal that could bring one."""
         if snapshot.state is not State.NO_PLAN or snapshot.explaining or snapshot.mission is None:
             return False

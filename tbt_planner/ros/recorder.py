@@ -13,6 +13,7 @@ from sensor_msgs.msg import BatteryState
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
+from tbt_planner.execution.inputs.odometry import seconds_of
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.polygon import Point
 from tbt_planner.model.world import World
@@ -77,13 +78,13 @@ class Recorder(BaseNode):
 
     def _on_status(self, status: TreeStatus) -> None:
         self.status = status
-        self._note(convert.seconds(status.header.stamp), 0.0)
+        self._note(seconds_of(status.header.stamp), 0.0)
         self._show(status)
 
     def _on_odometry(self, robot: str, message: Odometry) -> None:
         position = message.pose.pose.position
         self._positions[robot] = position.x, position.y
-        self._note(convert.seconds(message.header.stamp), _MOMENT_SECONDS)
+        self._note(seconds_of(message.header.stamp), _MOMENT_SECONDS)
 
     def _on_battery(self, robot: str, message: BatteryState) -> None:
         self.batteries[robot] = message.percentage

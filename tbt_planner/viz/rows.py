@@ -11,6 +11,8 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.semantics.node import Node
 from tbt_planner.viz.colours import IDLE, Colour, status_colour
 
+_LONGEST = 48
+
 
 @dataclass(frozen=True)
 class Row:
@@ -30,6 +32,11 @@ class Row:
         """The name, safe to show, and the kind unless the name says it."""
         said = self.name.lower().startswith(self.kind.split("_")[0])
         return printable(self.name if said else f"{self.name} ({self.kind})")
+
+    @property
+    def caption(self) -> str:
+        """The title, cut to fit a picture."""
+        return self.title if len(self.title) <= _LONGEST else f"{self.title[: _LONGEST - 1]}…"
 
     @property
     def is_idle(self) -> bool:

@@ -55,16 +55,18 @@ def tree_text(nodes: Node | Iterable[Any], stream: TextIO | None = None) -> str:
 
 
 @contextmanager
-def progress_line(stream: TextIO) -> Iterator[Callable[[Progress], None] | None]:
+def progress_line(
+    stream: TextIO, clock: Callable[[], float] = time.monotonic
+) -> Iterator[Callable[[Progress], None] | None]:
     """Yield the ``progress`` of a solve: one line that rewrites itself, and is gone when the block ends.
 
     It is None when ``stream`` is not a terminal. A quick solve shows nothing.
     """
-    began = shown = time.monotonic()
+    began = shown = clock()
 
     def show(progress: Progress) -> None:
         nonlocal shown
-        if (now := time.monotonic()) - shown >= _QUIET_SECONDS:
+        if (now := clock()) - shown >= _QUIET_SECONDS:
             shown = now
             best = "no plan yet" if progress.cost is None else f"best cost {progress.cost:.6g}"
             gap = "" if progress.gap is None else f", gap {progress.gap:.2%}"

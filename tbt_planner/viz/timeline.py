@@ -17,7 +17,6 @@ from tbt_planner.viz.rows import rows_of
 
 _ROW = 0.34  # inches
 _TALLEST = 60.0  # inches
-_LONGEST_TITLE = 44
 
 
 def save_timeline(verdict: Verdict, path: str | os.PathLike[str]) -> None:
@@ -30,20 +29,11 @@ def timeline(verdict: Verdict) -> Figure:
     rows = rows_of(verdict.nodes)
     height = min(_ROW * len(rows), _TALLEST)
     size = 9 * height / (_ROW * len(rows))
-    depths: list[int] = []
-    for row in rows:
-        depths.append(0 if row.parent is None else depths[row.parent] + 1)
-    titles = [
-        row.title if len(row.title) <= _LONGEST_TITLE else f"{row.title[: _LONGEST_TITLE - 1]}…"
-        for row in rows
-    ]
-    text_width = (
-        max(0.075 * len(title) + 0.17 * depth for title, depth in zip(titles, depths, strict=True)) + 0.2
-    )
+    text_width = max(0.075 * len(row.caption) + 0.17 * row.depth for row in rows) + 0.2
     figure = Figure(figsize=(text_width + 8.5, height + 1.7), layout="constrained")
     names, axes, numbers = figure.subplots(1, 3, sharey=True, width_ratios=(text_width, 7.2, 0.9))
-    for index, (title, depth, value) in enumerate(zip(titles, depths, verdict.robustness, strict=True)):
-        label(names, (0.17 * depth / text_width, index), title, ha="left", color=INK, size=size)
+    for index, (row, value) in enumerate(zip(rows, verdict.robustness, strict=True)):
+        label(names, (0.17 * row.depth / text_width, index), row.caption, ha="left", color=INK, size=size)
         label(numbers, (1, index), "" if value is None else f"{value:+.3g}", ha="right", color=INK, size=size)
         _draw_phases(axes, index, verdict.phases[index], verdict.last)
     numbers.set_title("robustness", size=9, loc="right", color=INK)

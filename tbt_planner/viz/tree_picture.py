@@ -18,7 +18,6 @@ from tbt_planner.viz.rows import Row, rows_of
 _FONT = 10.0
 _LINE = 2.7
 _INDENT = 2.2
-_LONGEST = 48
 
 
 def draw_tree(axes: Axes, nodes: Node | Iterable[Any]) -> None:
@@ -45,7 +44,7 @@ def draw_tree(axes: Axes, nodes: Node | Iterable[Any]) -> None:
             "edgecolor": INK if row.active else row.colour,
             "linewidth": font * (0.2 if row.active else 0.1),
         }
-        label(axes, (x, y), _caption(row), ha="left", fontsize=max(font, 1), color=INK, bbox=box)
+        label(axes, (x, y), row.caption, ha="left", fontsize=max(font, 1), color=INK, bbox=box)
     axes.add_collection(LineCollection(links, colors=[IDLE], linewidths=font / 10, zorder=1), autolim=False)
 
 
@@ -67,11 +66,7 @@ def tree_dot(nodes: Node | Iterable[Any]) -> str:
     return "\n".join([*lines, "}", ""])
 
 
-def _caption(row: Row) -> str:
-    return row.title if len(row.title) <= _LONGEST else f"{row.title[: _LONGEST - 1]}…"
-
-
 def _extent(rows: list[Row]) -> tuple[float, float]:
     # A typical letter is 0.6 of the font's size wide.
-    ends = [row.depth * _INDENT + 0.6 * len(_caption(row)) for row in rows]
+    ends = [row.depth * _INDENT + 0.6 * len(row.caption) for row in rows]
     return max(ends, default=0) + 2, max(len(rows), 1) * _LINE

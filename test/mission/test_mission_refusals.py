@@ -4,7 +4,6 @@ import pytest
 import yaml
 from mission_texts import CLEAN, EVERY_KEY, changed
 
-from tbt_planner.document import yaml_reader
 from tbt_planner.errors import InputError
 from tbt_planner.mission import make_mission, parse_mission
 
@@ -106,7 +105,7 @@ def test_mistake_is_refused_at_its_line(old, new, line, words):
 
 @pytest.mark.parametrize(("old", "new", "line", "words"), SYNTAX)
 def test_syntax_error_is_the_same_without_libyaml(old, new, line, words, monkeypatch):
-    monkeypatch.setattr(yaml_reader, "_LOADER", yaml.BaseLoader)
+    monkeypatch.delattr(yaml, "CBaseLoader", raising=False)
     check(old, new, line, words)
 
 

@@ -11,7 +11,7 @@ import yaml
 from monitored import on_a_line, samples
 
 from tbt_planner.mission import load_mission, make_mission, plan_mission
-from tbt_planner.model.plan import Status
+from tbt_planner.model.plan import Plan, Status
 from tbt_planner.planning.explain import conflict, explain
 from tbt_planner.planning.explain.parts import parts_of
 from tbt_planner.planning.explain.trials import Trials
@@ -116,10 +116,8 @@ def test_a_cancelled_explanation_claims_nothing():
 
 
 def test_a_conflict_that_is_not_proved_smallest_says_so(monkeypatch):
-    def out_of_time(mission, trials):
-        return conflict._by_deletion(mission, parts_of(mission), trials, least=0)
-
-    monkeypatch.setattr("tbt_planner.planning.explain.explanation.find_conflict", out_of_time)
+    plan, late = Trials.plan, [Plan(status=Status.TIMEOUT)]
+    monkeypatch.setattr(Trials, "plan", lambda *arguments: late.pop() if late else plan(*arguments))
     text = why({"sequence": [{"wait": 0}, D]}, 3)
     assert text.startswith("Conflict (not proved smallest in the time limit): 'Reach D', ending at rest")
 

@@ -19,7 +19,6 @@ from tbt_planner.mission import load_mission, parse_mission
 from tbt_planner.resources import shipped
 from tbt_planner.semantics.node import Node
 from tbt_planner.solvers import Progress
-from tbt_planner.viz import terminal
 from tbt_planner.viz.map import arcs, draw_map
 from tbt_planner.viz.pictures import save_map, save_tree
 from tbt_planner.viz.terminal import note_if_slow, progress_line, tree_text
@@ -70,9 +69,8 @@ def test_tree_suits_its_stream(monkeypatch):
     assert tree_text(ROWS, Terminal()) == tree_text(ROWS)
 
 
-def test_progress_shows_on_a_terminal_once_a_solve_is_long_and_is_wiped(monkeypatch):
-    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=iter([0, 0.1, 1, 2]).__next__))
-    with progress_line(stream := Terminal()) as show:
+def test_progress_shows_on_a_terminal_once_a_solve_is_long_and_is_wiped():
+    with progress_line(stream := Terminal(), clock=iter([0, 0.1, 1, 2]).__next__) as show:
         for progress in (Progress(None, 1, None), Progress(None, 2, None), Progress(4, 3, 0.25)):
             show(progress)
     lines = ["", "1.0 s: no plan yet, bound 2", "2.0 s: best cost 4, bound 3, gap 25.00%", ""]

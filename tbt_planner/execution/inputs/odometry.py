@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class Transform:
     y: float
     yaw: float
 
+    @classmethod
+    def of(cls, message: Any) -> Transform:
+        """Read a ``geometry_msgs/Transform``, from rclpy or from a bag."""
+        return cls(message.translation.x, message.translation.y, yaw_of(_quaternion(message.rotation)))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Odometry:
@@ -45,6 +51,26 @@ class Odometry:
     frame: str = ""
     child_frame: str = ""
     transform: Transform | None = None
+
+    @classmethod
+    def of(cls, message: Any, frame_id: str, look_up: Callable[[str], Transform | None]) -> Odometry:
+        """Read a message from rclpy or from a bag. ``look_up`` gives another frame's pose in ``frame_id``."""
+        frame = message.header.frame_id.lstrip("/") or frame_id
+        pose, twist = message.pose.pose, message.twist.twist.linear
+        return cls(
+            stamp=seconds_of(message.header.stamp),
+            position=(pose.position.x, pose.position.y),
+            velocity=(twist.x, twist.y),
+            orientation=_quaternion(pose.orientation),
+            frame=frame,
+            child_frame=message.child_frame_id,
+            transform=None if _same_frame(frame, frame_id) else look_up(frame),
+        )
+
+
+def seconds_of(time: Any) -> float:
+    """Return a message's stamp or duration in seconds."""
+    return float(time.sec + time.nanosec / 1e9)
 
 
 def yaw_of(orientation: Sequence[float]) -> float:
@@ -137,6 +163,10 @@ class Locator:
         offset = (reckoned - position) * trust
         length, reach = math.hypot(*offset), self._options.smoothing
         return position + (offset if length <= reach else offset * (reach / length))
+
+
+def _quaternion(turn: Any) -> tuple[float, float, float, float]:
+    return turn.x, turn.y, turn.z, turn.w
 
 
 def _same_frame(one: str, other: str) -> bool:

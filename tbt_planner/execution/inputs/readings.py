@@ -20,6 +20,11 @@ _RECKONING_SECONDS = 0.15
 """How far a sample may be extrapolated from the last odometry."""
 
 
+def signal_topic(mission: Mission, name: str) -> str:
+    """Return the topic that feeds an outside signal."""
+    return mission.signal_topics.get(name, f"signals/{name}")
+
+
 def signals_at(world: World, motions: Mapping[str, Motion]) -> dict[str, float]:
     """Return the robots' motions under the names that formulas read."""
     sample: dict[str, float] = {}
@@ -64,7 +69,7 @@ class Inputs:
         self._signals = {name: self._signals.get(name, signal) for name, signal in signals.items()}
         topics = {robot: f"{robot}/odom" for robot in robots}
         topics |= {name: f"{robot}/battery_state" for robot, name in self._batteries.items()}
-        topics |= {name: mission.signal_topics.get(name, f"signals/{name}") for name in world.signals}
+        topics |= {name: signal_topic(mission, name) for name in world.signals}
         self._topics = {name: self._topic(topic) for name, topic in topics.items()}
         leaves = (node.leaf for _, _, node in mission.tree.walk())
         predicates = {part: None for leaf in leaves for part in leaf.walk() if isinstance(part, Predicate)}

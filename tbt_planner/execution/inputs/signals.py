@@ -10,7 +10,7 @@ import numpy as np
 from tbt_planner.logic.evaluate import judge
 from tbt_planner.logic.formula import EPSILON, Predicate
 
-_OVERFULL = 1.05
+OVERFULL = 1.05
 """Drivers report a little over full. Above this, a level must be in percent."""
 
 
@@ -115,9 +115,9 @@ class Battery(Signal):
     in_percent = False
 
     def add(self, reading: float, now: float) -> None:
-        self.in_percent = self.in_percent or _OVERFULL < reading <= 100 * _OVERFULL
+        self.in_percent = self.in_percent or OVERFULL < reading <= 100 * OVERFULL
         level = reading / 100 if self.in_percent else reading
-        super().add(1.0 if 1 < level <= _OVERFULL else level, now)
+        super().add(1.0 if 1 < level <= OVERFULL else level, now)
 
     def _fault_of(self, reading: float) -> str | None:
         return None if 0 <= reading <= 1 else "the level is NaN, negative or over 100%"

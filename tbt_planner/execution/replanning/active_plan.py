@@ -40,10 +40,13 @@ class ActivePlan:
         """Return the planned samples from that mission step on."""
         return {name: samples[step - self.origin :] for name, samples in self.plan.trace.items()}
 
-    def cost_from(self, step: int) -> float:
-        """Return the sum of the squared accelerations from that mission step on."""
-        assert self.plan.controls is not None
-        return float(np.square(self.plan.controls[step - self.origin :]).sum())
+    def improves_on(self, old: ActivePlan, gap: float) -> bool:
+        """Whether this keeps more margin, or is cheaper than the rest of ``old`` by the fraction ``gap``."""
+        assert self.plan.controls is not None and old.plan.controls is not None
+        rest = np.square(old.plan.controls[self.origin - old.origin :]).sum()
+        return (
+            self.relaxation < old.relaxation or np.square(self.plan.controls).sum() < (1 - gap) * rest - 1e-9
+        )
 
     def completes(self, monitor: Monitor, signals: Mapping[str, float]) -> bool:
         """Whether the rest of the plan still makes the tree succeed, after what has happened."""

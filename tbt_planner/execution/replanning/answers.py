@@ -12,10 +12,10 @@ class NoPlanExists:
     """Every try is proved infeasible.
 
     Attributes:
-        hopeless: the nodes whose deadlines no change of a signal could let the robots meet.
+        missed_deadlines: the nodes whose deadlines no change of a signal could let the robots meet.
     """
 
-    hopeless: tuple[int, ...] = ()
+    missed_deadlines: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

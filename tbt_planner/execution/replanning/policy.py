@@ -9,7 +9,6 @@ from enum import IntEnum
 from functools import partial
 
 from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
-from tbt_planner.execution.inputs.readings import signals_at
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.replanning.active_plan import ActivePlan
@@ -212,14 +211,9 @@ class ReplanPolicy:
                 self.halt(now, motions)
             return
         lead_in = self._lead_in(now, start, motions)
-        ahead = monitor.copy()
-        ahead.horizon = max(ahead.horizon, min(origin, progress.longest))
-        while ahead.step + 1 < origin:
-            time = progress.time_of(ahead.step + 1)
-            ahead.update(self._sample(lead_in, time) | dict(signals))
-        sample = self._sample(lead_in, start) | dict(signals)
+        sample = progress.sample_of(lead_in, start) | dict(signals)
         request = ReplanRequest(
-            monitor=ahead,
+            monitor=progress.forecast(origin, lead_in, signals),
             world=self._world.moved(sample),
             sample=sample,
             longest=progress.longest,
@@ -234,14 +228,11 @@ class ReplanPolicy:
         self._need = self._need if self._need >= _Need.OFF_TRACK else _Need.NONE
         self._solver.ask(request, now, start, can_wait=standing and progress.start_time is None)
 
-    def _sample(self, paths: Paths, time: float) -> dict[str, float]:
-        return signals_at(self._world, {robot: path.at(time) for robot, path in paths.items()})
-
     def _lead_in(self, now: float, start: float, motions: Motions) -> Paths:
         """Return how the robots move until ``start``. If they cannot safely carry on, they brake at once."""
         if self._need >= _Need.OFF_TRACK:
             bridge = self._dispatcher.bridge(now, start, motions)
-            points = [self._sample(bridge, time) for time in (now, (now + start) / 2, start)]
+            points = [self._progress.sample_of(bridge, time) for time in (now, (now + start) / 2, start)]
             if self._budget.lead == 1 and keeps_clear(self._world, points):
                 return bridge
             self.halt(now, motions)
@@ -250,11 +241,8 @@ class ReplanPolicy:
     def _consider(self, new: ActivePlan, pending: _Pending, now: float, motions: Motions) -> bool:
         """Take the plan up, unless it is stale or no better than the present one."""
         self._budget.reset()
-        if (
-            self.active is not None
-            and pending.need is _Need.IMPROVE
-            and not self._is_better(new, self.active)
-        ):
+        old = self.active if pending.need is _Need.IMPROVE else None
+        if old is not None and not new.improves_on(old, self._options.gap):
             return False
         tolerance = _STRAYED * self._options.replan_distance
         if any(path.at(now).distance(motions[robot]) > tolerance for robot, path in pending.lead_in.items()):
@@ -276,10 +264,6 @@ class ReplanPolicy:
         self._need, self._unexplained, self.impossible, self.reason = _Need.NONE, None, False, ""
         self.plans += 1
         return True
-
-    def _is_better(self, new: ActivePlan, old: ActivePlan) -> bool:
-        cheaper = new.cost_from(new.origin) < (1 - self._options.gap) * old.cost_from(new.origin) - 1e-9
-        return cheaper or new.relaxation < old.relaxation
 
     def _accept_miss(
         self, answer: NoPlanFound | TooLate | PlannerError, pending: _Pending, now: float
@@ -312,5 +296,5 @@ class ReplanPolicy:
             self.impossible, self.reason = True, "no plan exists from here"
             self._unexplained = pending.request if self._options.explain_time_limit else None
         if pending.standing:
-            self._progress.give_up(answer.hopeless)
+            self._progress.give_up(answer.missed_deadlines)
             self.explain(now)

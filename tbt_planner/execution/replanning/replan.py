@@ -108,7 +108,7 @@ class Replan:
         proved = isinstance(answer, NoPlanExists)
         if isinstance(answer, ActivePlan) or not (proved or self._request.exhausted):
             return answer
-        hopeless = []
+        missed_deadlines = []
         for attempt in monitor.attempts(self._request.longest):
             if self._is_over():
                 return _OUT_OF_TIME if proved else answer
@@ -127,8 +127,8 @@ class Replan:
             if isinstance(fallback, NoPlanFound):
                 answer = fallback
             elif self._is_up_to_the_robots(attempt):
-                hopeless.append(attempt.id)
-        return NoPlanExists(tuple(hopeless)) if isinstance(answer, NoPlanExists) else answer
+                missed_deadlines.append(attempt.id)
+        return NoPlanExists(tuple(missed_deadlines)) if isinstance(answer, NoPlanExists) else answer
 
     def _tries(self, monitor: Monitor) -> Iterator[tuple[int, int]]:
         """Yield relaxation levels and horizons: a little more time, then less margin, then much more time."""
