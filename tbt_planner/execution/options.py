@@ -58,7 +58,7 @@ class Options(OdometryOptions):
     """The executive's settings."""
 
     solver: str = text("search", "The solver.", SOLVERS)
-    time_limit: float = number(10.0, 0.01, 3600.0, "The most seconds for a solve that finds no plan sooner.")
+    time_limit: float = number(10.0, 0.01, 3600.0, "The most seconds for one replan, with all its tries.")
     gap: float = number(0.05, 0.0, 0.9, "The fraction by which a new route must be cheaper than the old.")
     explain_time_limit: float = number(5.0, 0.0, 600.0, "Seconds for explaining why there is no plan.")
     tracking_margin: float = number(0.05, 0.0, 10.0, "Metres that plans aim deeper than the status demands.")
