@@ -18,13 +18,19 @@ IN_VENV := PATH="$(BIN):$$PATH" \
 # Inherited from another environment with ROS wheels, this keeps ours from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint benchmark install-check matrix setup clean
+.PHONY: demo test test-bounds lint benchmark install-check matrix setup clean
 
 demo: setup
 	@$(IN_VENV) tbt-planner demo $(ARGS)
 
 test: setup $(VENV)/.extra-test
 	@$(IN_VENV) python -m pytest $(ARGS)
+
+# Compiled code checks no index, so a bad one would corrupt memory in silence. This compiles it with checks.
+# The MIQP solvers, and the rules that test_search_rules.py runs in Python, gain nothing from them.
+test-bounds: $(VENV)/.extra-test
+	@$(IN_VENV) NUMBA_BOUNDSCHECK=1 python -m pytest test/solvers --ignore test/solvers/miqp \
+		--ignore test/solvers/test_search_rules.py $(ARGS)
 
 lint: $(VENV)/.extra-lint
 	$(VENV)/bin/ruff check

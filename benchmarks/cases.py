@@ -26,9 +26,9 @@ from benchmarks.measuring import (
 )
 from tbt_planner import InputError, Plan, Problem, SolverError, Status, solve
 from tbt_planner.solvers import ENCODINGS
+from tbt_planner.solvers.condensed import condense
 from tbt_planner.solvers.graph import TRUE, Graph, build_graph
-from tbt_planner.solvers.response import respond
-from tbt_planner.solvers.search.plain import DenseQp
+from tbt_planner.solvers.search.reference_search import DenseQp
 
 SEARCH_CAP = 5.0
 BATCH = 20
@@ -51,13 +51,13 @@ def _chosen(graph: Graph, shortfalls: list[float]) -> list[int]:
 
 def floor_of(problem: Problem, plan: Plan) -> Callable[[], object]:
     """Return ``BATCH`` cold DAQP solves with the plan's logic fixed. Controls have simple bounds."""
-    response = respond(problem)
-    graph = build_graph(problem, response)
-    qp = DenseQp(problem, response, graph)
+    dynamics = condense(problem)
+    graph = build_graph(problem, dynamics)
+    qp = DenseQp(problem, dynamics, graph)
     chosen = _chosen(graph, qp.shortfalls(plan.controls.ravel()).tolist())
-    hessian, slope, rows, upper, lower, _ = qp.arguments(chosen)
-    upper = np.concatenate((np.tile(response.control_high, problem.steps), upper[: len(chosen)]))
-    lower = np.concatenate((np.tile(response.control_low, problem.steps), lower[: len(chosen)]))
+    hessian, slope, rows, upper = qp.arguments(chosen)
+    upper = np.concatenate((np.tile(dynamics.control_high, problem.steps), upper[: len(chosen)]))
+    lower = np.concatenate((np.tile(dynamics.control_low, problem.steps), np.full(len(chosen), -1e30)))
     arguments = hessian, slope, rows[: len(chosen)].copy(), upper, lower, np.zeros(len(upper), np.intc)
     if abs(qp.cost(daqp.solve(*arguments)[0]) - plan.cost) > 1e-4 * max(plan.cost, 1):
         raise RuntimeError("the floor's QP does not give the plan")

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.model.system import Array, LinearSystem, Polytope, as_array
 from tbt_planner.semantics.node import Node
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +37,7 @@ class Problem:
         signals: outside signals that no control changes, such as a battery's level. Each is one number or
             T + 1 samples, with NaN for no reading.
         tree: the named nodes that the plan reports on. It adds no constraint.
+        robot_controls: for a fleet, each robot's slice of u. It only speeds up the search.
     """
 
     system: LinearSystem
@@ -48,6 +51,7 @@ class Problem:
     horizon: Literal["final", "any"] = "final"
     signals: Mapping[str, float | Array] = field(default_factory=dict)
     tree: Node | None = None
+    robot_controls: Sequence[slice] = ()
 
     def __post_init__(self) -> None:
         f.as_formula(self.formula)
@@ -65,6 +69,13 @@ class Problem:
         if self.controls.normals.shape[1] != m:
             found = self.controls.normals.shape[1]
             raise InputError(f"the polytope of controls has {found} coordinates, and the system has {m}")
+        try:
+            for columns in self.robot_controls:
+                columns.indices(m)
+        except (AttributeError, TypeError, ValueError):
+            raise InputError(
+                f"robot_controls must be a list of slices, found {self.robot_controls!r}"
+            ) from None
         self.system.cut_to(self.steps)
         object.__setattr__(self, "initial_state", as_array("initial_state", self.initial_state, (n,)))
         for name, size in (("R", m), ("Q", n)):
@@ -93,6 +104,18 @@ class Problem:
     def goal(self) -> f.Formula:
         """The formula whose value at (start, T) must be True, for either kind of ``horizon``."""
         return self.formula if self.horizon == "final" else f.AnyHorizon(self.formula, 1)
+
+    def cached(self, name: str, find: Callable[[], Item], key: object = None) -> Item:
+        """Return ``find()``, which reads only the system, the cost and ``key``, by way of the system's cache.
+
+        A problem with R, Q or time-varying matrices goes without, since these may differ between solves.
+        """
+        if not (self.R is self.Q is None and self.system.is_constant):
+            return find()
+        if (known := self.system.cache.get(name)) is None or known[0] != key:
+            self.system.cache[name] = known = (key, find())
+        item: Item = known[1]
+        return item
 
     def cost(self, states: Array, controls: Array) -> float:
         """Return the objective for states (T + 1, n) and controls (T, m)."""

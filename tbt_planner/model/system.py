@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,6 +41,11 @@ def _frozen(array: Array) -> Array:
 
 def _differs(wanted: int | None, size: int) -> bool:
     return wanted is not None and wanted != size
+
+
+class _Cache(dict[str, Any]):
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Cache, ()  # a copy or a pickle starts empty
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -96,6 +102,14 @@ class LinearSystem:
     def is_constant(self) -> bool:
         """Whether each matrix is given once for all steps."""
         return self.A.ndim == self.B.ndim == self.C.ndim == self.D.ndim == 2
+
+    @cached_property
+    def cache(self) -> dict[str, Any]:
+        """What one solve leaves for the next solve of this object, by name.
+
+        An item is replaced and never changed. So no plan depends on the cache, and threads need no lock.
+        """
+        return _Cache()
 
     def cut_to(self, steps: int) -> tuple[Array, Array, Array, Array]:
         """Return what ``over`` does, but a constant matrix as a stack of one."""

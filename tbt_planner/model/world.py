@@ -175,6 +175,7 @@ class World:
             controls=self.derived("controls", self._controls),
             signals={**batteries, **self.signals},
             tree=tree,
+            robot_controls=[robot.control_columns for robot in self.robots],
         )
 
     def _controls(self) -> Polytope:

@@ -8,12 +8,15 @@ import time
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 
+import numpy as np
+
 from tbt_planner.errors import InputError, SolverError
+from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import TOLERANCE, Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import OPTIMAL_GAP, NodeReport, Plan, Status, relative_gap
 from tbt_planner.model.problem import Problem
-from tbt_planner.model.system import Array
+from tbt_planner.model.system import Array, LinearSystem, Polytope
 from tbt_planner.semantics.report import report
 from tbt_planner.solvers.ordered import Solver, solve_in_order
 from tbt_planner.solvers.outcome import Outcome, Progress, Settings
@@ -67,7 +70,7 @@ def solve(
         threads=threads,
         encoding=encoding or ENCODINGS[0],
         parameters=parameters or {},
-        guess=guess,
+        warm_start=guess,
         cancel=cancel,
         progress=progress,
     )
@@ -103,15 +106,23 @@ def _check_options(
 
 @cache
 def _load(solver: str) -> Solver:
-    # These imports are slow, and the MIQP solvers are optional.
+    """Import a solver, and compile or load the code that it needs. The MIQP solvers are optional."""
+    smallest = Problem(
+        system=LinearSystem([[1]], [[1]]),
+        initial_state=np.zeros(1),
+        steps=2,
+        formula=f.Eventually(f.at_least("y0", 0.5)),
+        controls=Polytope.box([-1], [1]),
+    )
     if solver == "search":
-        from tbt_planner.solvers import search
+        from tbt_planner.solvers.search import driver
 
-        search.warm_up()
-        return search.solve
+        driver.warm_up(smallest)
+        return driver.solve
     from tbt_planner.solvers import miqp
 
     miqp.load(solver)
+    miqp.build(smallest, "compact")
     return partial(miqp.solve, solver)
 
 

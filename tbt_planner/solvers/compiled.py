@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from functools import cache
+from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
@@ -18,6 +19,7 @@ Floats = NDArray[np.float64]
 Masks = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+Record = TypeVar("Record")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. Infinity and NaN keep their meaning.
@@ -77,3 +79,13 @@ def of_one_type(function: Function) -> Function:
         return chosen[0](*arguments)
 
     return cast("Function", call)
+
+
+def new_record(fields: type[Record]) -> Record:
+    """Return zeros for a TypedDict of ints and floats, as a NumPy record that compiled code can change."""
+    return cast("Record", np.zeros(1, _record_type(cast("type", fields)))[0])
+
+
+@cache
+def _record_type(fields: type) -> np.dtype[np.void]:
+    return np.dtype(list(get_type_hints(fields).items()))

@@ -14,7 +14,7 @@ from numba.core import config
 from numba.core.dispatcher import Dispatcher
 from numba.core.types.containers import BaseNamedTuple
 
-_EXTENSIONS = ("by_reference.py", "vector.py")
+_EXTENSIONS = ("by_reference.py", "compiled.py", "vector.py")
 """They change the code that Numba generates, without being called."""
 
 
@@ -34,8 +34,10 @@ def _facts(item: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[obj
         yield function.__module__, function.__name__
         if item not in seen:
             seen.add(item)
-            names, scope = _names(function.__code__), function.__globals__
-            parts = [function.__code__, function.__defaults__, *sorted(options.items())]
+            code, scope = function.__code__, function.__globals__
+            names = _names(code)
+            constants = [None if own is function.__doc__ else own for own in code.co_consts]
+            parts = [code.co_code, code.co_names, *constants, function.__defaults__, *sorted(options.items())]
             parts += [cell.cell_contents for cell in function.__closure__ or ()]
             parts += [scope[name] for name in names if name in scope]
     elif isinstance(item, CodeType):

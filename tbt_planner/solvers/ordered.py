@@ -20,7 +20,7 @@ def solve_in_order(run: Solver, problem: Problem, settings: Settings) -> Outcome
     A child is passed over only on a proof that no plan runs it.
     """
     formula = problem.formula
-    while (path := _first_ordered(formula)) is not None:
+    while (path := first_ordered(formula)) is not None:
         selector = _at(formula, path)
         settled: f.Formula = f.FALSE
         for index in range(len(selector.operands)):
@@ -47,7 +47,7 @@ _ANY_PLAN = 0.999
 _CHOICES, _DEAD_ENDS = (f.Sel, f.Or), (f.Predicate, f.Not, f.Unproved)
 
 
-def _first_ordered(formula: f.Formula) -> Path | None:
+def first_ordered(formula: f.Formula) -> Path | None:
     """Return the way to the first ordered selector that must succeed, as opposed to fail."""
     if not any(isinstance(part, _CHOICES) and part.ordered for part in f.all_parts(formula)):
         return None

@@ -31,7 +31,7 @@ class Settings:
     threads: int | None = None
     encoding: str = "compact"
     parameters: Mapping[str, object] = field(default_factory=dict)
-    guess: Mapping[str, Array] | None = None
+    warm_start: Mapping[str, Array] | None = None
     cancel: threading.Event | None = None
     progress: Callable[[Progress], None] | None = None
 

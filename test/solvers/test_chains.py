@@ -17,14 +17,14 @@ from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import LinearSystem, Polytope
 from tbt_planner.model.world import World
 from tbt_planner.solvers import solve
-from tbt_planner.solvers.search import chaining, team
-from tbt_planner.solvers.search.ascent import ascend
-from tbt_planner.solvers.search.boxes import boxes_of
-from tbt_planner.solvers.search.chains import root_costs
-from tbt_planner.solvers.search.knots import knots_of
-from tbt_planner.solvers.search.parts import find_parts
-from tbt_planner.solvers.search.state import new_floors
-from tbt_planner.solvers.search.tree import Tree
+from tbt_planner.solvers.search.bounds.chains import finding
+from tbt_planner.solvers.search.bounds.chains.boxes import boxes_of
+from tbt_planner.solvers.search.bounds.chains.r_algorithm import ascend
+from tbt_planner.solvers.search.bounds.chains.shortest_path import root_costs
+from tbt_planner.solvers.search.bounds.chains.waypoints import waypoints_of
+from tbt_planner.solvers.search.branching.state import new_robot_bounds
+from tbt_planner.solvers.search.branching.tree import Tree
+from tbt_planner.solvers.search.prepared import Tuning, find_robots
 
 KINDS = {
     "one robot": random_tour,
@@ -44,8 +44,8 @@ def finish(steps):
 
 def chains_of(problem):
     prepared = prepare(problem)
-    goals = chaining.goals_by_part(prepared, find_parts(prepared))
-    return finish(chaining.find_chains(prepared, goals, Tree(prepared)))
+    goals = finding.goals_by_robot(prepared, find_robots(prepared))
+    return finish(finding.find_chains(prepared, goals, Tree(prepared)))
 
 
 def tour(count, steps, *, stay=0, accel=1.0, end_at_rest=True):
@@ -58,10 +58,8 @@ def tour(count, steps, *, stay=0, accel=1.0, end_at_rest=True):
 @pytest.fixture(scope="module", params=KINDS)
 def missions(request):
     """Problems, each with its cost by the search that has no chains."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(team, "PATIENCE", (math.inf,) * 3)
-        problems = [KINDS[request.param](np.random.default_rng(seed)) for seed in range(60)]
-        return [(problem, proved_cost(problem)) for problem in problems]
+    problems = [KINDS[request.param](np.random.default_rng(seed)) for seed in range(60)]
+    return [(problem, proved_cost(problem, Tuning(chains_after=(math.inf,) * 3))) for problem in problems]
 
 
 def test_chains_never_pass_the_optimum_and_come_near_it(missions):
@@ -70,29 +68,27 @@ def test_chains_never_pass_the_optimum_and_come_near_it(missions):
     assert sum(share > 0.6 for share in shares) >= 2
 
 
-def test_any_prices_give_a_bound(missions, monkeypatch):
+def test_any_multipliers_give_a_bound(missions, monkeypatch):
     def near_the_top(function, size, enough):
         top = yield from ascend(function, size, enough)
         return top + rng.normal(0, rng.choice([1e-3, 0.1, 10]), size)
 
     rng = np.random.default_rng(0)
-    monkeypatch.setattr(chaining, "ascend", near_the_top)
+    monkeypatch.setattr(finding, "ascend", near_the_top)
     for index, (problem, cost) in enumerate(missions):
         assert sum(root_costs(chains_of(problem))) <= cost * (1 + 1e-7), index
 
 
 def test_chains_from_the_root_on_lose_no_optimum(missions, monkeypatch):
-    def take_floors(own, floors):
-        taken.update([index] * len(floors.chains.part))
-        given(own, floors)
+    def take_robot_bounds(own, robot_bounds):
+        taken.update([index] * len(robot_bounds.chains.robot))
+        given(own, robot_bounds)
 
-    taken, given = set(), Tree.take_floors
-    monkeypatch.setattr(team, "HEAD_START", 0)
-    monkeypatch.setattr(team, "PATIENCE", (0, 0, 0))
-    monkeypatch.setattr(team, "ROUND", 10**9)  # so that the pricing ends before the search begins
-    monkeypatch.setattr(Tree, "take_floors", take_floors)
+    taken, given = set(), Tree.take_robot_bounds
+    tuning = Tuning(head_start=0, chains_after=(0, 0, 0), round=10**9)  # the chains come before any branch
+    monkeypatch.setattr(Tree, "take_robot_bounds", take_robot_bounds)
     for index, (problem, cost) in enumerate(missions):
-        assert proved_cost(problem) == close(cost), index
+        assert proved_cost(problem, tuning) == close(cost), index
     assert len(taken) > 15
 
 
@@ -101,12 +97,14 @@ def test_windows_trimmed_by_a_tight_cutoff_keep_the_optimum(missions):
     for index, (problem, cost) in enumerate(missions):
         if 0 < cost < math.inf:
             prepared = prepare(problem)
-            floors = new_floors(find_parts(prepared), prepared.outline)
+            robot_bounds = new_robot_bounds(
+                find_robots(prepared), prepared.outline.goals.shape, chains_of(problem)
+            )
             own = Tree(prepared)
-            own.take_floors(floors._replace(chains=chains_of(problem)))
+            own.take_robot_bounds(robot_bounds)
             own.begin(cost * (1 + 1e-5), 0.0)
             finish(own.run(math.inf))
-            assert own.best == close(cost), index
+            assert own.incumbent_cost == close(cost), index
 
 
 @pytest.mark.parametrize("options", [{}, {"stay": 2}, {"end_at_rest": False}], ids=str)
@@ -117,7 +115,7 @@ def test_ten_goals_are_proved_in_few_branches_from_a_tight_bound(options):
     assert 0.95 * plan.cost < sum(root_costs(chains_of(problem))) <= plan.cost
 
 
-def test_crowd_with_a_tour_each_gets_a_plan_near_its_bound():
+def test_large_fleet_with_a_tour_each_gets_a_plan_near_its_bound():
     world = World(time_step=0.5, robots=tuple(Robot(f"r{i}", (8.0 * i, 0.0), accel=5.0) for i in range(9)))
     rng = np.random.default_rng(0)
     tours = [
@@ -144,10 +142,10 @@ def test_box_of_a_slanted_goal_is_the_least_around_its_corners(origin):
     goal = Region("goal", tuple(map(tuple, corners.tolist()))).contains("r.x", "r.y")
     problem = World(time_step=0.5, robots=(Robot("r", tuple(origin)),)).problem_of(f.Eventually(goal), 20)
     prepared = prepare(problem)
-    (knot,) = knots_of(boxes_of(problem, prepared.graph), 0, prepared.outline.goals[0])
-    assert knot.tight.tolist() == [True, False, True, False]
-    assert knot.low[::2] - origin == pytest.approx([0.6, 0.5], abs=1e-4)
-    assert knot.high[::2] - origin == pytest.approx([2.0, 2.2], abs=1e-4)
+    (waypoint,) = waypoints_of(boxes_of(problem, prepared.graph), 0, prepared.outline.goals[0])
+    assert waypoint.tight.tolist() == [True, False, True, False]
+    assert waypoint.low[::2] - origin == pytest.approx([0.6, 0.5], abs=1e-4)
+    assert waypoint.high[::2] - origin == pytest.approx([2.0, 2.2], abs=1e-4)
 
 
 def test_goals_in_any_order_make_no_chain():

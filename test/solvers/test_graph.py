@@ -8,12 +8,12 @@ from random_formulas import ALL, PAPER, random_formula, random_problem
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.solvers.condensed import condense
 from tbt_planner.solvers.graph import FALSE, TRUE, build_graph
-from tbt_planner.solvers.response import respond
 
 
 def graph_of(problem):
-    return build_graph(problem, respond(problem))
+    return build_graph(problem, condense(problem))
 
 
 @pytest.mark.parametrize("kinds", [ALL, PAPER, ("seq", "sel", "eventually", "and", "or", "deadline")])

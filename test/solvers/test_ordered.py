@@ -7,7 +7,7 @@ from tbt_planner.model.plan import Status
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
 from tbt_planner.solvers import solve
-from tbt_planner.solvers.ordered import _first_ordered
+from tbt_planner.solvers.ordered import first_ordered
 
 
 def reach(x):
@@ -39,4 +39,4 @@ def test_shared_parts_are_searched_once_for_an_ordered_selector():
     for _ in range(60):
         shared = f.Or((shared, shared))
     choice = f.Or((reach(-4), reach(1)), ordered=True)
-    assert _first_ordered(f.And((shared, choice))) == (1,)
+    assert first_ordered(f.And((shared, choice))) == (1,)

@@ -1,8 +1,9 @@
-"""The compiled search against enumeration, against the plain search, and on the reference cases."""
+"""The compiled search against enumeration, against the reference search, and on the reference cases."""
 
 import json
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,34 +16,46 @@ from tbt_planner.logic import formula as f
 from tbt_planner.mission import load_mission
 from tbt_planner.model.plan import Status
 from tbt_planner.solvers import solve
+from tbt_planner.solvers.api import checked_plan
+from tbt_planner.solvers.condensed import condense
 from tbt_planner.solvers.graph import FALSE, TRUE, build_graph
+from tbt_planner.solvers.ordered import solve_in_order
 from tbt_planner.solvers.outcome import Settings
-from tbt_planner.solvers.response import respond
-from tbt_planner.solvers.search import driver, improving, team, tree
-from tbt_planner.solvers.search.plain import DenseQp, solve_plainly
+from tbt_planner.solvers.search import driver, prepared
+from tbt_planner.solvers.search.branching import tree
+from tbt_planner.solvers.search.prepared import Tuning
+from tbt_planner.solvers.search.reference_search import DenseQp, solve_by_reference_search
 
 CASES = Path(__file__).parents[1] / "cases"
 OPTIMA = json.loads((CASES / "optima.json").read_text())
 GOALS = ("seq", "seq", "sel", "eventually", "eventually", "and", "or", "until", "at_least", "deadline")
+ALONE = Tuning(head_start=math.inf)
+"""The exact search with no help."""
 
 
 def case(name):
     return load_mission(CASES / f"{name}.yaml").problem()
 
 
-def prepare(problem):
-    response = respond(problem)
-    return driver._prepare(problem, response, build_graph(problem, response, pinned=True))
+def prepare(problem, **tuning):
+    dynamics = condense(problem)
+    graph = build_graph(problem, dynamics, with_events=True)
+    return prepared.prepare(problem, dynamics, graph, Tuning(**tuning))
 
 
-def proved_cost(problem, **options):
-    plan = solve(problem, **options)
+def solve_tuned(problem, tuning, **settings):
+    outcome = solve_in_order(partial(driver.solve, tuning=tuning), problem, Settings(**settings))
+    return checked_plan(problem, outcome, "search", 0.0)
+
+
+def proved_cost(problem, tuning=None, **options):
+    plan = solve(problem, **options) if tuning is None else solve_tuned(problem, tuning, **options)
     assert plan.status in (Status.OPTIMAL, Status.INFEASIBLE), plan.reason
     return plan.cost if plan.found else math.inf
 
 
-def plain_cost(problem):
-    outcome = solve_plainly(problem, Settings(gap=1e-8))
+def reference_cost(problem):
+    outcome = solve_by_reference_search(problem, Settings(gap=1e-8), Tuning.most_dense_entries)
     assert outcome.reason is None
     return outcome.lower_bound
 
@@ -81,13 +94,13 @@ def test_search_agrees_with_enumerating_every_choice():
     costs = []
     for seed in range(200):
         problem = random_problem(np.random.default_rng(seed), steps=4, kinds=PAPER if seed % 2 else ALL)
-        response = respond(problem)
-        graph = build_graph(problem, response)
+        dynamics = condense(problem)
+        graph = build_graph(problem, dynamics)
         try:
             choices = every_choice(graph, graph.root)
         except OverflowError:
             continue
-        qp = DenseQp(problem, response, graph)
+        qp = DenseQp(problem, dynamics, graph)
         answers = [qp.solve(sorted(literals)) for literals in choices]
         assert all(proved for _, proved in answers)
         costs.append(min((qp.cost(u) for u, _ in answers if u is not None), default=math.inf))
@@ -96,12 +109,12 @@ def test_search_agrees_with_enumerating_every_choice():
 
 
 @pytest.mark.parametrize("kinds", [ALL, GOALS])
-def test_pins_windows_and_probes_lose_no_optimum(kinds):
+def test_events_time_windows_and_strong_branching_lose_no_optimum(kinds):
     found = 0
     for seed in range(150):
         problem = random_problem(np.random.default_rng(seed), steps=6, depth=3, kinds=kinds)
         cost = proved_cost(problem)
-        assert cost == close(plain_cost(problem)), seed
+        assert cost == close(reference_cost(problem)), seed
         found += cost < math.inf
     assert 40 < found < 145
 
@@ -109,22 +122,16 @@ def test_pins_windows_and_probes_lose_no_optimum(kinds):
 def test_search_solves_all_of_problem_1():
     for seed in (*range(150), 972):  # the last has a nearly singular cost whose pivots look harmless
         problem = general_problem(seed)
-        assert proved_cost(problem) == close(plain_cost(problem)), seed
+        assert proved_cost(problem) == close(reference_cost(problem)), seed
 
 
-def test_floors_group_bounds_and_improved_plans_lose_no_optimum(monkeypatch):
+def test_robot_bounds_group_bounds_and_improved_plans_lose_no_optimum():
     """The side searches get nearly all the work, so that their bounds are in force from the root on."""
     helped = 0
     for seed in range(60):
         problem = random_fleet(np.random.default_rng(seed), robots=2 + seed % 3, steps=6)
-        monkeypatch.setattr(team, "HEAD_START", math.inf)
-        alone = solve(problem)
-        monkeypatch.setattr(team, "HEAD_START", 0)
-        monkeypatch.setattr(team, "EXACT_SHARE", 0.1)
-        monkeypatch.setattr(tree, "SLICE", 30_000)
-        monkeypatch.setattr(improving, "FEW", 1 if seed % 2 else 8)
-        plan = solve(problem)
-        monkeypatch.undo()
+        tuning = Tuning(head_start=0, exact_share=0.1, slice=30_000, small_fleet=1 if seed % 2 else 8)
+        alone, plan = solve_tuned(problem, ALONE), solve_tuned(problem, tuning)
         assert plan.status is alone.status in (Status.OPTIMAL, Status.INFEASIBLE), seed
         assert plan.cost == (close(alone.cost) if alone.found else None), seed
         helped += plan.stats["qps"] != alone.stats["qps"]
@@ -134,16 +141,15 @@ def test_floors_group_bounds_and_improved_plans_lose_no_optimum(monkeypatch):
 def test_gains_of_different_robots_add_up_to_no_more_than_the_optimum():
     for seed in range(25):
         problem = random_fleet(np.random.default_rng(seed), robots=2, steps=5)
-        assert proved_cost(problem) == close(plain_cost(problem)), seed
+        assert proved_cost(problem) == close(reference_cost(problem)), seed
 
 
 @pytest.mark.parametrize("name", ["battery_low_50", "authors_fleet"])
 def test_at_the_cap_on_memory_the_search_goes_on_depth_first(name, monkeypatch):
     frontiers = []
     enlarged = tree.enlarged
-    monkeypatch.setattr(tree, "MOST_BYTES", 1)
     monkeypatch.setattr(tree, "enlarged", lambda *args: frontiers.append(enlarged(*args)) or frontiers[-1])
-    assert proved_cost(case(name)) == close(OPTIMA[name]["cost"])
+    assert proved_cost(case(name), Tuning(most_bytes=1)) == close(OPTIMA[name]["cost"])
     assert any(frontier.sizes["frozen"] for frontier in frontiers)
 
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from random_fleets import near, random_fleet
-from test_search import CASES, OPTIMA, case, close, plain_cost, proved_cost
+from test_search import CASES, OPTIMA, case, close, prepare, proved_cost, reference_cost, solve_tuned
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
@@ -17,8 +17,9 @@ from tbt_planner.model.plan import Status
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
 from tbt_planner.solvers import outcome, solve, warm_up
-from tbt_planner.solvers.search import driver, parts, plain
-from tbt_planner.solvers.search.timetable import spread_evenly
+from tbt_planner.solvers.search import driver
+from tbt_planner.solvers.search.heuristics.large_neighbourhood import spread_evenly
+from tbt_planner.solvers.search.prepared import Tuning, find_robots
 
 UTM = np.array([691_234.5, 5_334_567.8])
 
@@ -70,18 +71,40 @@ def through_a_gap(width, origin):
 
 
 def test_gap_of_1_cm_is_found_and_one_closed_by_1_cm_is_not():
-    assert proved_cost(through_a_gap(0.01, UTM)) == close(plain_cost(through_a_gap(0.01, np.zeros(2))))
+    assert proved_cost(through_a_gap(0.01, UTM)) == close(reference_cost(through_a_gap(0.01, np.zeros(2))))
     assert solve(through_a_gap(0.01, UTM)).found
     assert solve(through_a_gap(-0.01, UTM)).status is Status.INFEASIBLE
 
 
-def test_each_robot_is_a_part(monkeypatch):
-    seen = []
-    monkeypatch.setattr(
-        driver, "_search", lambda prepared, _: seen.append(prepared) or outcome.Outcome(None, 0)
-    )
-    solve(case("ring_12"))
-    assert parts.find_parts(seen[0]) == [3 << 2 * robot for robot in range(12)]
+def test_a_world_states_its_robots_even_if_the_formula_never_reads_their_axes_together():
+    world = World(time_step=0.5, robots=(Robot("a"), Robot("b")))
+    problem = world.problem_of(f.And(tuple(f.Eventually(f.at_least(name, 1)) for name in ("a.x", "b.y"))), 6)
+    assert find_robots(prepare(problem)) == [0b0011, 0b1100]
+
+
+def test_the_robots_of_a_system_that_states_none_are_read_off_the_formula():
+    problem = replace(case("ring_12"), robot_controls=())
+    assert find_robots(prepare(problem)) == [3 << 2 * robot for robot in range(12)]
+
+
+@pytest.mark.parametrize(
+    "columns", [[slice(0, 1)], [slice(1, 4), slice(2, 99)], [slice(0, None, 2), slice(1, None, 2)]], ids=str
+)
+def test_wrongly_stated_robots_lose_no_optimum(columns):
+    eager = Tuning(head_start=0, exact_share=0.1, slice=30_000, chains_after=(0, 0, 0))
+    for seed in range(12):
+        problem = random_fleet(np.random.default_rng(seed), robots=3, steps=6)
+        assert proved_cost(replace(problem, robot_controls=columns), eager) == close(proved_cost(problem)), (
+            seed
+        )
+
+
+@pytest.mark.parametrize(
+    "columns", [slice(0, 2), [[0, 1]], [slice("a", "b")], [slice(0, 2, 0)], None], ids=str
+)
+def test_robots_that_are_no_slices_of_the_controls_are_refused(columns):
+    with pytest.raises(InputError, match="robot_controls must be a list of slices"):
+        replace(case("reach_avoid"), robot_controls=columns)
 
 
 def test_twelve_robots_get_a_plan_and_a_bound_with_progress_until_cancelled():
@@ -99,19 +122,17 @@ def test_twelve_robots_get_a_plan_and_a_bound_with_progress_until_cancelled():
     assert bounds == sorted(bounds)
 
 
-def test_singular_cost_on_a_large_fleet_is_refused_with_the_way_out(monkeypatch):
-    monkeypatch.setattr(plain, "MOST_ENTRIES", 1e6)
+def test_singular_cost_on_a_large_fleet_is_refused_with_the_way_out():
     problem = case("ring_12")
     with pytest.raises(InputError, match="make R positive definite"):
-        solve(replace(problem, R=np.diag([0.0] + [1.0] * 23)))
+        solve_tuned(replace(problem, R=np.diag([0.0] + [1.0] * 23)), Tuning(most_dense_entries=1e6))
 
 
-def test_failed_qp_is_no_proof_and_goes_to_the_plain_search(monkeypatch):
+def test_failed_qp_is_no_proof_and_goes_to_the_reference_search(monkeypatch):
     failed = outcome.Outcome(None, 0.1, reason="failed")
-    monkeypatch.setattr(driver, "_search", lambda *_: failed)
+    monkeypatch.setattr(driver, "run_portfolio", lambda *_: failed)
     assert proved_cost(case("reach_avoid")) == close(OPTIMA["reach_avoid"]["cost"])
-    monkeypatch.setattr(plain, "MOST_ENTRIES", 1)
-    assert solve(case("reach_avoid")).status is Status.TIMEOUT
+    assert solve_tuned(case("reach_avoid"), Tuning(most_dense_entries=1)).status is Status.TIMEOUT
 
 
 def test_a_mission_is_not_a_problem():

@@ -10,14 +10,17 @@ from interpreted import interpret
 from random_fleets import random_fleet
 from random_formulas import ALL, random_problem
 from random_tours import random_tour
-from test_search import GOALS, case, close, proved_cost
+from test_search import ALONE, GOALS, case, close, proved_cost, solve_tuned
 from test_search_limits import UTM, moved, through_a_gap
 
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import LinearSystem, Polytope
 from tbt_planner.solvers import solve
 from tbt_planner.solvers.graph import build
-from tbt_planner.solvers.search import branching, loop, outline, qp, rows, surrogate, team, tree, windows
+from tbt_planner.solvers.search.bounds import surrogate
+from tbt_planner.solvers.search.branching import loop, outline, strong_branching, time_windows, tree
+from tbt_planner.solvers.search.prepared import Tuning
+from tbt_planner.solvers.search.qp import active_set, rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # compiled code divides by zero in silence
 
@@ -36,7 +39,6 @@ def missions():
 @pytest.fixture
 def source(missions, monkeypatch):
     interpret(monkeypatch)
-    monkeypatch.setattr(team, "HEAD_START", math.inf)
     return monkeypatch
 
 
@@ -49,7 +51,7 @@ def counted(monkeypatch, module, name, replacement):
 
 def assert_same_costs(missions):
     for index, (problem, cost) in enumerate(missions):
-        assert proved_cost(problem) == close(cost), index
+        assert proved_cost(problem, ALONE) == close(cost), index
 
 
 def test_surrogate_never_passes_the_qp_that_it_stands_for(missions, source):
@@ -57,58 +59,58 @@ def test_surrogate_never_passes_the_qp_that_it_stands_for(missions, source):
 
     def least_cost(state, option):
         bound = surrogate.least_cost(state, option)
-        if branching._try(state, option, True, math.inf) == qp.SOLVED:
+        if strong_branching.solve_option(state, option, True, math.inf) == active_set.SOLVED:
             shares.append(bound / state.trial.totals["cost"])
         return bound
 
-    source.setattr(branching, "least_cost", least_cost)
+    source.setattr(strong_branching, "least_cost", least_cost)
     assert_same_costs(missions)
     assert len(shares) > 100 and 0.95 < max(shares) <= 1 + 1e-6
 
 
 def test_surrogate_loses_no_optimum(missions, source):
-    spared = counted(source, branching, "least_cost", lambda *_: 0.0)
+    spared = counted(source, strong_branching, "least_cost", lambda *_: 0.0)
     assert_same_costs(missions)
     assert len(spared) > 100
 
 
-def test_probes_of_an_options_own_rows_lose_no_optimum(missions, source):
+def test_strong_branching_on_an_options_own_rows_loses_no_optimum(missions, source):
     def whole_qp(space, solution, _, y, cutoff):
         solution.y[:] = y
-        return qp.minimise(space, solution, held[0], 0, cutoff)
+        return active_set.minimise(space, solution, held[0], 0, cutoff)
 
     def assume(state, option):
         assumed(state, option)
         held[:] = [state.choices.held[: state.choices.counts["held"]]]
 
-    held, assumed = [], branching.assume
-    source.setattr(branching, "assume", assume)
-    source.setattr(branching, "complete", lambda *_: qp.SOLVED)
-    probes = counted(source, branching, "take_in", whole_qp)
+    held, assumed = [], strong_branching.assume
+    source.setattr(strong_branching, "assume", assume)
+    source.setattr(strong_branching, "complete", lambda *_: active_set.SOLVED)
+    solved = counted(source, strong_branching, "take_in", whole_qp)
     assert_same_costs(missions)
-    assert len(probes) > 1000
+    assert len(solved) > 1000
 
 
 def test_windows_from_one_goal_alone_keep_each_step_that_all_goals_allow(missions, source):
     def narrow_by(state, event):
         ends = state.windows.ends.copy()
-        possible = windows._follow_order(state, ends, True)
+        possible = time_windows.follow_order(state, ends, True)
         cached(state, event)
         assert not possible or all(state.windows.ends[::2] <= ends[::2])
         assert not possible or all(state.windows.ends[1::2] >= ends[1::2])
         state.windows.ends[:] = ends
         return possible
 
-    cached = windows._narrow_by
-    narrowed = counted(source, windows, "_narrow_by", narrow_by)
+    cached = time_windows.narrow_by
+    narrowed = counted(source, time_windows, "narrow_by", narrow_by)
     assert_same_costs(missions)
     assert len(narrowed) > 100
 
 
-@pytest.mark.parametrize(("calm", "cool"), [(math.inf, 0.0), (3, 2.0)], ids=["never", "eagerly"])
-def test_putting_off_rows_and_tasks_loses_no_optimum(missions, source, calm, cool):
-    source.setattr(loop, "_CALM", calm)
-    source.setattr(loop, "_COOL", cool)
+@pytest.mark.parametrize(("period", "reset"), [(math.inf, 0.0), (3, 2.0)], ids=["never", "eagerly"])
+def test_checking_constraints_and_tasks_lazily_loses_no_optimum(missions, source, period, reset):
+    source.setattr(loop, "LAZY_PERIOD", period)
+    source.setattr(loop, "LAZY_RESET", reset)
     assert_same_costs(missions)
 
 
@@ -126,12 +128,10 @@ def test_every_problem_gives_the_compiled_code_the_same_types(monkeypatch):
     types = {}
     for name in ("mark_wanted", "expand", "compact"):
         watch(build, name)
-    (
-        watch(tree, "advance"),
-        watch(tree, "work_out_implied"),
-        watch(outline, "_summarise"),
-        watch(rows, "_fill"),
-    )
+    watch(tree, "advance")
+    watch(tree, "work_out_implied")
+    watch(outline, "summarise")
+    watch(rows, "fill_rows")
     for seed in range(40):
         problem = general_problem(seed)
         system, controls = problem.system, problem.controls
@@ -148,8 +148,7 @@ def test_every_problem_gives_the_compiled_code_the_same_types(monkeypatch):
         solve(problem), solve(turned)
     for name in ("ring_12", "ring_6", "patrol_8", "too_few_steps"):
         solve(case(name), gap=0.5)
-    monkeypatch.setattr(team, "HEAD_START", 0)
-    monkeypatch.setattr(team, "PATIENCE", (0, 0, 0))
+    eager = Tuning(head_start=0, chains_after=(0, 0, 0))
     for seed in range(20):
-        solve(random_tour(np.random.default_rng(seed), robots=1 + seed % 2), gap=0.1)
+        solve_tuned(random_tour(np.random.default_rng(seed), robots=1 + seed % 2), eager, gap=0.1)
     assert {name: len(seen) for name, seen in types.items()} == dict.fromkeys(types, 1)

@@ -2,22 +2,20 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from random_fleets import random_fleet
 from random_formulas import ALL, random_problem
-from test_search import GOALS, OPTIMA, case, close, prepare, proved_cost
+from test_search import ALONE, GOALS, OPTIMA, case, close, prepare, proved_cost
 
 from tbt_planner.solvers import solve
-from tbt_planner.solvers.search import bounding, team, tree
-from tbt_planner.solvers.search.parts import find_parts
+from tbt_planner.solvers.search.bounds.decomposition import DecompositionBound
+from tbt_planner.solvers.search.branching import tree
+from tbt_planner.solvers.search.prepared import Tuning, find_robots
 
-
-def alone(problem, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(team, "HEAD_START", math.inf)
-        return proved_cost(problem)
+SHORT_ROUNDS = Tuning(head_start=0, round=5_000, exact_share=30, slice=5_000, fewest_to_split=2)
 
 
 def spy_on(monkeypatch, owner, name):
@@ -26,16 +24,7 @@ def spy_on(monkeypatch, owner, name):
     return calls
 
 
-@pytest.fixture
-def short_rounds(monkeypatch):
-    monkeypatch.setattr(team, "HEAD_START", 0)
-    monkeypatch.setattr(team, "ROUND", 5_000)
-    monkeypatch.setattr(team, "EXACT_SHARE", 30)
-    monkeypatch.setattr(tree, "SLICE", 5_000)
-    monkeypatch.setattr(tree, "FEWEST_TO_SPLIT", 2)
-
-
-def test_splitting_the_open_branches_loses_no_optimum(short_rounds, monkeypatch):
+def test_splitting_the_open_branches_loses_no_optimum(monkeypatch):
     splits = spy_on(monkeypatch, tree.Tree, "split")
     for seed in range(120):
         rng = np.random.default_rng(seed)
@@ -43,35 +32,33 @@ def test_splitting_the_open_branches_loses_no_optimum(short_rounds, monkeypatch)
             problem = random_problem(rng, steps=8, depth=3, kinds=(ALL, GOALS)[seed % 3 - 1])
         else:
             problem = random_fleet(rng, robots=2 + seed % 2, steps=6)
-        assert proved_cost(problem) == close(alone(problem, monkeypatch)), seed
+        assert proved_cost(problem, SHORT_ROUNDS) == close(proved_cost(problem, ALONE)), seed
     assert len(splits) > 100
 
 
 @pytest.mark.parametrize("name", ["battery_low_50", "authors_fleet"])
-def test_halves_at_the_cap_on_memory_lose_no_optimum(name, short_rounds, monkeypatch):
-    def split_and_reach_the_cap(own, mate):
-        split(own, mate)
-        for half in (own, mate):
-            half._frontier = tree.enlarged(half._frontier, 0, 0, most_bytes=1)
-            frozen.append(half._frontier.sizes["frozen"])
+def test_halves_at_the_cap_on_memory_lose_no_optimum(name, monkeypatch):
+    def split_and_reach_the_cap(own, peer):
+        split(own, peer)
+        for half in (own, peer):
+            half.frontier = tree.enlarged(half.frontier, 0, 0, most_bytes=1)
+            frozen.append(half.frontier.sizes["frozen"])
 
     frozen, split = [], tree.Tree.split
-    monkeypatch.setattr(team, "ROUND", 200_000)
     monkeypatch.setattr(tree.Tree, "split", split_and_reach_the_cap)
-    assert proved_cost(case(name)) == close(OPTIMA[name]["cost"])
+    assert proved_cost(case(name), replace(SHORT_ROUNDS, round=200_000)) == close(OPTIMA[name]["cost"])
     assert frozen and all(frozen)
 
 
 def test_regrouped_bounds_stay_under_the_optimum(monkeypatch):
-    monkeypatch.setattr(bounding, "FEW", 1)
-    regroupings = spy_on(monkeypatch, bounding.Bounder, "_regroup")
+    regroupings = spy_on(monkeypatch, DecompositionBound, "regroup")
     for seed in range(12):
         problem = random_fleet(np.random.default_rng(seed), robots=5, steps=5)
-        if (cost := alone(problem, monkeypatch)) < math.inf:
-            prepared = prepare(problem)
-            bounder = bounding.Bounder(prepared, find_parts(prepared))
-            list(bounder.steps())
-            assert 0 < bounder.lower_bound <= cost * (1 + 1e-6), seed
+        if (cost := proved_cost(problem, ALONE)) < math.inf:
+            prepared = prepare(problem, small_fleet=1)
+            decomposition = DecompositionBound(prepared, find_robots(prepared))
+            list(decomposition.steps())
+            assert 0 < decomposition.lower_bound <= cost * (1 + 1e-6), seed
     assert len(regroupings) >= 3
 
 

@@ -2,22 +2,21 @@
 
 from numba.core.dispatcher import Dispatcher
 
-from tbt_planner.solvers.search import (
-    branching,
+from tbt_planner.solvers.search.bounds import robot_bounds, surrogate
+from tbt_planner.solvers.search.branching import (
     choices,
-    cholesky,
-    floors,
     frontier,
-    guide,
     loop,
-    qp,
-    surrogate,
+    strong_branching,
+    time_windows,
     tree,
     violations,
-    windows,
 )
+from tbt_planner.solvers.search.heuristics import warm_start
+from tbt_planner.solvers.search.qp import active_set, cholesky
 
-MODULES = (branching, choices, cholesky, floors, frontier, guide, loop, qp, surrogate, violations, windows)
+MODULES = (choices, frontier, loop, strong_branching, time_windows, violations)
+MODULES += (robot_bounds, surrogate, warm_start, active_set, cholesky)
 
 
 def interpret(monkeypatch):
@@ -26,4 +25,4 @@ def interpret(monkeypatch):
         for name, value in list(vars(module).items()):
             if isinstance(value, Dispatcher) and value.targetoptions.get("no_cpython_wrapper"):
                 monkeypatch.setattr(module, name, value.py_func)
-    monkeypatch.setattr(tree, "advance", loop._advance)
+    monkeypatch.setattr(tree, "advance", loop.advance_kernel)

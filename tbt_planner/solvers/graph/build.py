@@ -9,9 +9,9 @@ import numpy as np
 from tbt_planner.errors import InputError
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Flags, Floats, Ints
+from tbt_planner.solvers.condensed import CondensedDynamics
 from tbt_planner.solvers.graph.expansion import TRUE, HalfSpaces, Nodes, compact, expand, mark_wanted
 from tbt_planner.solvers.graph.template import template_of
-from tbt_planner.solvers.response import Response
 
 MOST_INPUTS = 1_000_000_000
 
@@ -24,8 +24,8 @@ class Graph(NamedTuple):
     Σ weight · y[step, output] ≥ bound, where a strict inequality has been moved by ε and outside signals have
     been moved into the bound.
 
-    A literal whose ``event`` is not -1 is that event's pin, and ``landmarks`` has a node for each event. See
-    ``events.py``.
+    A literal whose ``event`` is not -1 is that event's indicator, and ``landmarks`` has a node for each
+    event. See ``events.py``.
     """
 
     root: int
@@ -51,19 +51,19 @@ class Graph(NamedTuple):
         return [(signal, weight) for signal, weight in terms if signal < self.spaces.outputs]
 
 
-def build_graph(problem: Problem, response: Response, *, pinned: bool = False) -> Graph:
+def build_graph(problem: Problem, dynamics: CondensedDynamics, *, with_events: bool = False) -> Graph:
     """Return the graph that holds for exactly those runs that make the problem's goal True.
 
-    If it is ``pinned``, it has events, and that statement takes each pin to be true.
+    If it is built ``with_events``, that statement takes each indicator to be true.
     """
-    program, spaces, tops = template_of(problem, pinned=pinned)
-    outputs = response.low.shape[1]
-    first_pin = outputs + len(problem.signals)
-    low, high = limits = np.empty((2, problem.steps + 1, first_pin + len(tops) - 1))
+    program, spaces, tops = template_of(problem, with_events=with_events)
+    outputs = dynamics.low.shape[1]
+    first_indicator = outputs + len(problem.signals)
+    low, high = limits = np.empty((2, problem.steps + 1, first_indicator + len(tops) - 1))
     for column, samples in enumerate(problem.signals.values(), outputs):
         limits[:, :, column] = samples
-    low[:, :outputs], high[:, :outputs] = response.low, response.high
-    low[:, first_pin:], high[:, first_pin:] = -1.0, 1.0
+    low[:, :outputs], high[:, :outputs] = dynamics.low, dynamics.high
+    low[:, first_indicator:], high[:, first_indicator:] = -1.0, 1.0
 
     cells = np.empty((len(program.operation), problem.steps + 2), dtype=np.int32)
     count, most_inputs = mark_wanted(program, cells, tops, problem.start)
@@ -74,7 +74,7 @@ def build_graph(problem: Problem, response: Response, *, pinned: bool = False) -
     nodes = _new_nodes(count + TRUE + 3, most_inputs)
     expand(program, spaces, low, high, cells, nodes)
     roots = cells[:, problem.start].take(tops)
-    fields = compact(nodes, roots, spaces, first_pin)
+    fields = compact(nodes, roots, spaces, first_indicator)
     return Graph(roots.item(0), *fields, spaces, roots[1:])
 
 

@@ -1,10 +1,11 @@
 """Events: the goals that a proof of the formula meets at one step each.
 
 A sequence's graph decides its goals from first to last, so a bound knows nothing of the later ones. To let
-a search settle any goal first, the goal gets a *pin*: a free Boolean for each step, which says "this is the
-step that counts". The formula is True exactly when it is so with at most one true pin for each event.
+a search settle any goal first, the goal gets an *indicator*: a free Boolean for each step, which says "this
+is the step that counts". The formula is True exactly when it is so with at most one true indicator for each
+event.
 
-The event's *landmark* says that its goal and its pin hold together at some step, whatever the order.
+The event's *landmark* says that its goal and its indicator hold together at some step, whatever the order.
 """
 
 from __future__ import annotations
@@ -16,32 +17,32 @@ from tbt_planner.logic import formula as f
 from tbt_planner.solvers.graph.traits import Traits
 
 MOST_EVENTS = 62
-"""Sets of events are masks of one word. Later goals have no pin, which only makes the search slower."""
+"""Sets of events are masks of one word. Later goals have no indicator, which only makes the search slower."""
 
 _PROVED_ONCE = (f.And, f.Or, f.AtLeast, f.Seq, f.Sel, f.Deadline, f.AnyHorizon)
 """A proof that one of these is True needs each operand to be True at one pair (t1, t2), or not at all."""
 
 
-def pin_name(event: int) -> str:
-    """Return the name of the signal that stands for an event's pins."""
+def indicator_name(event: int) -> str:
+    """Return the name of the signal that stands for an event's indicators."""
     return f"\0pin {event}"
 
 
 @cache
-def _pin(event: int) -> f.Formula:
-    return f.at_least(pin_name(event), 0.0)
+def _indicator(event: int) -> f.Formula:
+    return f.at_least(indicator_name(event), 0.0)
 
 
 def with_landmarks(formula: f.Formula, traits: Traits) -> list[f.Formula]:
-    """Return the formula with pins, and then each event's landmark."""
+    """Return the formula with indicators, and then each event's landmark."""
     landmarks: list[f.Formula] = []
     barren: set[int] = set()
 
-    def pinned(goal: f.Formula) -> f.Formula:
+    def with_indicator(goal: f.Formula) -> f.Formula:
         inner = visit(goal)
         if len(landmarks) == MOST_EVENTS or not traits.final(goal, 1):
             return inner
-        event = f.And((_pin(len(landmarks)), inner))
+        event = f.And((_indicator(len(landmarks)), inner))
         landmarks.append(f.Eventually(event))
         return event
 
@@ -50,9 +51,9 @@ def with_landmarks(formula: f.Formula, traits: Traits) -> list[f.Formula]:
             return part
         before, changed = len(landmarks), part
         if isinstance(part, f.Eventually):
-            changed = part.map(pinned)
+            changed = part.map(with_indicator)
         elif isinstance(part, f.Until):
-            changed = replace(part, goal=pinned(part.goal))
+            changed = replace(part, goal=with_indicator(part.goal))
         elif isinstance(part, _PROVED_ONCE) and not traits.untimed(part):
             changed = part.map(visit)
         if len(landmarks) > before:

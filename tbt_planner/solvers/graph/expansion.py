@@ -199,27 +199,23 @@ def _expand(
 @of_one_type
 @entry
 def compact(
-    nodes: Nodes, roots: Ints, spaces: HalfSpaces, first_pin: int
+    nodes: Nodes, roots: Ints, spaces: HalfSpaces, first_indicator: int
 ) -> tuple[int, Flags, Ints, Ints, Ints, Ints, Floats, Ints]:
     """Return the fields of a graph from ``first_gate`` to ``event``, and renumber ``roots``."""
     old, start = np.zeros(len(nodes.kind), np.int32), np.zeros(len(nodes.kind), np.int32)
     inputs = np.empty(nodes.start[roots.max() + 1], np.int32)
     first_gate, count = _renumber(nodes, roots, old, start, inputs)
     is_and, bound = np.empty(count, np.bool_), np.empty(first_gate)
-    space, step, event = (
-        np.empty(first_gate, np.int32),
-        np.empty(first_gate, np.int32),
-        np.empty(first_gate, np.int32),
-    )
+    space, step = np.empty(first_gate, np.int32), np.empty(first_gate, np.int32)
+    event = np.empty(first_gate, np.int32)
     for node in range(count):
         is_and[node] = nodes.kind[old[node]] == AND
     for node in range(first_gate):
-        space[node], step[node], bound[node] = (
-            nodes.space[old[node]],
-            nodes.step[old[node]],
-            nodes.bound[old[node]],
+        space[node], step[node] = nodes.space[old[node]], nodes.step[old[node]]
+        bound[node] = nodes.bound[old[node]]
+        event[node] = (
+            max(spaces.signal[spaces.start[space[node]]] - first_indicator, -1) if node > TRUE else -1
         )
-        event[node] = max(spaces.signal[spaces.start[space[node]]] - first_pin, -1) if node > TRUE else -1
     return first_gate, is_and, start[: count + 1], inputs[: start[count]], space, step, bound, event
 
 

@@ -118,9 +118,8 @@ class _Lowering:
         gate = self.layers.gate
         if needed in (1, len(parts)):
             return gate(OR if needed == 1 else AND, parts)
-        enough = [self.layers.after(-1)] + [
-            self.layers.up_to(-1)
-        ] * needed  # by count, among the parts so far
+        # enough[k]: at least k of the parts so far hold
+        enough = [self.layers.after(-1)] + [self.layers.up_to(-1)] * needed
         for part in parts:
             enough[1:] = [gate(OR, (gate(AND, (part, enough[k])), enough[k + 1])) for k in range(needed)]
         return enough[needed]

@@ -1,4 +1,4 @@
-"""A problem's layers as arrays. They hold no state, so a replan can take them over from the solve before."""
+"""A problem's layers as arrays. They hold no state, so a replan can take them from the cache."""
 
 from __future__ import annotations
 
@@ -10,16 +10,15 @@ import numpy as np
 from tbt_planner.logic import formula as f
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Ints
-from tbt_planner.solvers.graph.events import pin_name, with_landmarks
+from tbt_planner.solvers.graph.events import indicator_name, with_landmarks
 from tbt_planner.solvers.graph.expansion import HalfSpaces, Program
 from tbt_planner.solvers.graph.layers import Layers, check_size
 from tbt_planner.solvers.graph.lowering import lower
 from tbt_planner.solvers.graph.stretching import FAR, fewest_steps, shrunk, stretched
 from tbt_planner.solvers.graph.traits import Traits
-from tbt_planner.solvers.kept import kept_with
 
-KEPT = 4
-"""The templates kept with a system. A live replan may try a few margins in turn."""
+CACHED = 4
+"""The templates in a system's cache. A live replan may try a few margins in turn."""
 
 
 class Template(NamedTuple):
@@ -36,45 +35,42 @@ class _Setting(NamedTuple):
     start: int
     signals: tuple[str, ...]
     fixed: tuple[str, ...]
-    pinned: bool
+    with_events: bool
 
 
-class _Kept(NamedTuple):
+class _Cached(NamedTuple):
     setting: _Setting
     goal: f.Formula
     fewest_steps: float
     template: Template
 
 
-def template_of(problem: Problem, *, pinned: bool) -> Template:
+def template_of(problem: Problem, *, with_events: bool) -> Template:
     """Return the problem's template. It is the same whether or not an earlier solve left it."""
     steps, signals = problem.steps, problem.signals
     fixed = [name for name, samples in signals.items() if isinstance(samples, float) or not np.ndim(samples)]
-    setting, goal = (
-        _Setting(problem.start, tuple(signals), tuple(fixed), pinned),
-        stretched(problem.goal, steps),
-    )
-    store = kept_with(problem.system)
-    recent: tuple[_Kept, ...] = store.get("templates", ())
-    for kept in recent:
-        if kept.setting == setting and kept.fewest_steps <= steps and f.are_equal(kept.goal, goal):
+    setting = _Setting(problem.start, tuple(signals), tuple(fixed), with_events)
+    goal = stretched(problem.goal, steps)
+    recent: tuple[_Cached, ...] = problem.system.cache.get("templates", ())
+    for cached in recent:
+        if cached.setting == setting and cached.fewest_steps <= steps and f.are_equal(cached.goal, goal):
             break
     else:
         if (fewest := fewest_steps(goal)) > steps:
             return _lowered(problem, problem.goal, setting, steps)
-        kept = _Kept(setting, goal, fewest, _lowered(problem, goal, setting, FAR))
-    store["templates"] = (kept, *[other for other in recent if other is not kept])[:KEPT]
-    (operation, argument, start, operands), spaces, tops = kept.template
+        cached = _Cached(setting, goal, fewest, _lowered(problem, goal, setting, FAR))
+    problem.system.cache["templates"] = (cached, *[other for other in recent if other is not cached])[:CACHED]
+    (operation, argument, start, operands), spaces, tops = cached.template
     check_size(len(operation), steps)
     return Template(Program(operation, shrunk(argument, steps), start, shrunk(operands, steps)), spaces, tops)
 
 
 def _lowered(problem: Problem, goal: f.Formula, setting: _Setting, last: int) -> Template:
     layers, traits = Layers(problem.steps, last), Traits(last, setting.fixed)
-    formulas = with_landmarks(goal, traits) if setting.pinned else [goal]
-    pins = [pin_name(event) for event in range(len(formulas) - 1)]
+    formulas = with_landmarks(goal, traits) if setting.with_events else [goal]
+    indicators = [indicator_name(event) for event in range(len(formulas) - 1)]
     tops = np.array(lower(formulas, setting.start, layers, traits), dtype=np.int32)
-    return Template(_program(layers), _half_spaces(layers, [*setting.signals, *pins], problem), tops)
+    return Template(_program(layers), _half_spaces(layers, [*setting.signals, *indicators], problem), tops)
 
 
 def _program(layers: Layers) -> Program:

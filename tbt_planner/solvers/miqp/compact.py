@@ -8,20 +8,18 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
-from tbt_planner.logic import formula as f
 from tbt_planner.model.problem import Problem
-from tbt_planner.model.system import Array, LinearSystem, Polytope
+from tbt_planner.model.system import Array
+from tbt_planner.solvers.condensed import condense
 from tbt_planner.solvers.graph import FALSE, TRUE, build_graph
 from tbt_planner.solvers.miqp.dynamics import Dynamics, count_variables
 from tbt_planner.solvers.miqp.flows import Choice, Flows
 from tbt_planner.solvers.miqp.names import describe
 from tbt_planner.solvers.miqp.program import refuse_if_too_large
 from tbt_planner.solvers.miqp.reach import least_within, reachable_ranges
-from tbt_planner.solvers.response import respond
 
 _Direction = tuple[tuple[int, float], ...]
 
@@ -32,7 +30,7 @@ class Compact:
     def __init__(self, problem: Problem, check: Callable[[], None]) -> None:
         self._problem, self._check = problem, check
         refuse_if_too_large(count_variables(problem), "compact", "the solver search")
-        self._graph = graph = build_graph(problem, respond(problem))
+        self._graph = graph = build_graph(problem, condense(problem))
         # At most one variable for each input of an OR, one for each gate, and binaries for half the inputs.
         widths = np.diff(graph.start)[graph.first_gate :]
         choices = int(widths[~graph.is_and[graph.first_gate : len(graph.start) - 1]].sum())
@@ -110,16 +108,3 @@ class Compact:
         """Return the least value of each direction at each step, over the runs that keep what is forced."""
         free = reachable_ranges(self._problem, directions, self._check)[0]
         return np.maximum.reduce([free, floors, least_within(self._problem, directions, floors)])
-
-
-@cache
-def warm_up() -> None:
-    """Compile the graph's kernels, or load them from the cache, so that no solve has to wait."""
-    problem = Problem(
-        system=LinearSystem([[1]], [[1]]),
-        initial_state=np.zeros(1),
-        steps=2,
-        formula=f.Eventually(f.at_least("y0", 1)),
-        controls=Polytope.box([-1], [1]),
-    )
-    build_graph(problem, respond(problem))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from tbt_planner.errors import SolverError
 from tbt_planner.model.problem import Problem
-from tbt_planner.solvers.miqp.compact import Compact, warm_up
+from tbt_planner.solvers.miqp.compact import Compact
 from tbt_planner.solvers.miqp.program import Program, StoppedError
 from tbt_planner.solvers.miqp.rounds import Backend, solve_in_rounds
 from tbt_planner.solvers.miqp.ternary import Ternary
@@ -27,7 +27,6 @@ def load(solver: str) -> Backend:
             f"the solver {solver} needs the Python package {package} ({error}); install it with "
             f"'pip install {package}', or use the solver search, which needs nothing more"
         ) from None
-    warm_up()
     return importlib.import_module(f"{__package__}.{solver}").run
 
 

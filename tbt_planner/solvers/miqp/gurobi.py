@@ -51,7 +51,7 @@ def run(program: Program, scale: float, settings: Settings, report: Report) -> A
     """Minimise ``scale`` times the program's objective."""
     try:
         with gp.Env(empty=True) as env:
-            _set_parameters(env, settings)
+            set_parameters(env, settings)
             env.start()
             with gp.Model("tbt_planner", env) as model:
                 variables = _load(model, program, scale)
@@ -61,7 +61,7 @@ def run(program: Program, scale: float, settings: Settings, report: Report) -> A
         raise SolverError(_explain(error, program)) from None
 
 
-def _set_parameters(env: gp.Env, settings: Settings) -> None:
+def set_parameters(env: gp.Env, settings: Settings) -> None:
     """Set ours, then the user's. A Compute Server's or a WLS licence's must precede the start."""
     ours = {
         "LogToConsole": 0,

@@ -10,17 +10,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import daqp
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from tbt_planner.logic.evaluate import TOLERANCE
 from tbt_planner.model.system import Array
+from tbt_planner.solvers.dense_qp import ALLOWED_MISS, least_miss, minimise
 from tbt_planner.solvers.miqp.dynamics import Dynamics, HalfSpace
 from tbt_planner.solvers.miqp.program import Terms
 
-_ALLOWED_MISS = TOLERANCE / 4
 _ON = 0.999
 _NEAR = 1e-3
 """The QP begins with the half-spaces this close to the solver's trajectory, and adds any that it misses."""
@@ -103,42 +101,18 @@ class _Qp:
         working = self._slack(guess) < _NEAR
         while True:
             rows = np.flatnonzero(working)
-            u, _, flag, info = daqp.solve(
-                hessian.copy(),
-                gradient.copy(),
-                np.ascontiguousarray(-(self._rows[rows] @ self._gain)),
-                -self._sides[rows],
-                np.full(len(rows), -1e30),
-                np.zeros(len(rows), dtype=np.intc),
-                primal_tol=1e-11,
-                eps_prox=0.0 if definite else 1e-4,
-                eta_prox=1e-11,
-                iter_limit=20_000,
-            )
-            missed = ~(self._slack(u) >= -_ALLOWED_MISS) if flag == 1 else working
-            if flag != 1 or (missed & working).any():
+            normals = np.ascontiguousarray(-(self._rows[rows] @ self._gain))
+            found = minimise(hessian, gradient, normals, -self._sides[rows], 0.0 if definite else 1e-4)
+            if found is None or ((missed := ~(self._slack(found[0]) >= -ALLOWED_MISS)) & working).any():
                 return None, None
             if not missed.any():
-                return u, rows[info["lam"] != 0]
+                return found[0], rows[found[1] != 0]
             working |= missed
 
     def least_miss(self) -> _Found:
         """Settle by an LP what DAQP could not: return a trajectory, or the rows that rule one out."""
-        from scipy.optimize import linprog  # slow to import, and seldom needed
-
-        count = self._gain.shape[1]
-        result = linprog(
-            np.append(np.zeros(count), 1.0),
-            -np.column_stack([self._rows @ self._gain, np.ones(len(self._sides))]),
-            -self._sides,
-            bounds=[(None, None)] * count + [(0, None)],
-            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-        )
-        if not result.success:
-            return None, None
-        if self._slack(result.x[:-1]).min(initial=0.0) >= -_ALLOWED_MISS:
-            return result.x[:-1], None
-        return None, np.flatnonzero(result.ineqlin.marginals) if result.fun > _ALLOWED_MISS / 2 else None
+        u, refutation = least_miss(-(self._rows @ self._gain), -self._sides)
+        return u, None if refutation is None else np.flatnonzero(refutation)
 
 
 def _matrix(rows: Sequence[Terms], width: int) -> sparse.csr_matrix:

@@ -14,7 +14,7 @@ from tbt_planner.solvers.miqp.backend import Answer, Report
 from tbt_planner.solvers.miqp.dynamics import Dynamics
 from tbt_planner.solvers.miqp.polish import polish
 from tbt_planner.solvers.miqp.program import Program, StoppedError
-from tbt_planner.solvers.outcome import Progress, Settings
+from tbt_planner.solvers.outcome import Reporter, Settings
 
 Backend = Callable[[Program, float, Settings, Report], Answer]
 
@@ -46,19 +46,13 @@ def solve_in_rounds(run: Backend, dynamics: Dynamics, settings: Settings) -> Res
     just polished is cut off, since its best cost is now known, and the solver runs again on an objective
     that is scaled to that cost.
     """
-    result, scale = Result(), _first_scale(dynamics)
+    result, scale, reporter = Result(), _first_scale(dynamics), Reporter(settings)
     wanted = max(settings.gap, OPTIMAL_GAP)
     # The polish may raise the cost a little, so the solver aims closer than the caller asked.
     inner = replace(settings, gap=max(settings.gap - OPTIMAL_GAP / 2, 0.0))
 
     def report(objective: float, bound: float) -> None:
-        if settings.progress:
-            cost = min(result.cost, objective / scale)
-            low = min(max(result.lower_bound, bound / scale), cost)
-            known = math.isfinite(cost)
-            settings.progress(
-                Progress(cost if known else None, low, relative_gap(cost, low) if known else None)
-            )
+        reporter(min(result.cost, objective / scale), max(result.lower_bound, bound / scale))
 
     while result.rounds < MAX_ROUNDS:
         try:

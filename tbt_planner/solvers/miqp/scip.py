@@ -63,7 +63,7 @@ def run(program: Program, scale: float, settings: Settings, report: Report) -> A
     """Minimise ``scale`` times the program's objective."""
     model = pyscipopt.Model("tbt_planner")
     model.hideOutput()
-    _set_parameters(model, settings)
+    set_parameters(model, settings)
     variables = _load(model, program, scale, settings)
     watch = Watch(settings, report)
     if settings.progress:
@@ -83,7 +83,8 @@ def run(program: Program, scale: float, settings: Settings, report: Report) -> A
     return _answer(model, variables)
 
 
-def _set_parameters(model: pyscipopt.Model, settings: Settings) -> None:
+def set_parameters(model: pyscipopt.Model, settings: Settings) -> None:
+    """Set ours, then the user's."""
     ours = {**_DEFAULTS, "limits/gap": settings.gap, "lp/threads": min(settings.threads or 0, 64)}
     for name, value in (*ours.items(), *settings.parameters.items()):
         try:

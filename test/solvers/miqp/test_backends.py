@@ -55,7 +55,7 @@ def test_every_status_of_scip_has_a_meaning():
 @pytest.mark.parametrize(("parameters", "polishing"), [({}, 0), ({"lp/solutionpolishing": 3}, 3)])
 def test_scip_polishes_its_lps_only_on_request_as_that_cannot_be_stopped(parameters, polishing):
     model = pyscipopt.Model()
-    scip._set_parameters(model, Settings(parameters=parameters))
+    scip.set_parameters(model, Settings(parameters=parameters))
     assert model.getParam("lp/solutionpolishing") == polishing
 
 
@@ -141,7 +141,7 @@ def test_gurobi_gets_the_threads_the_gap_and_the_time_limit(tmp_path, capfd):
 def test_wls_credentials_are_set_before_the_environment_starts_and_keep_their_types():
     credentials = {"WLSACCESSID": "00-11", "WLSSECRET": "0123", "LICENSEID": "4567"}
     with gurobipy.Env(empty=True) as env:  # never started, so it asks no server
-        gurobi._set_parameters(env, Settings(parameters=credentials))
+        gurobi.set_parameters(env, Settings(parameters=credentials))
         assert (env.getParam("WLSAccessID"), env.getParam("LicenseID")) == ("00-11", 4567)
 
 

@@ -1,0 +1,1 @@
+"""Lower bounds beyond that of a branch's QP."""

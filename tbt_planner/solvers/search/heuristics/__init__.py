@@ -1,0 +1,1 @@
+"""Ways to find good plans long before a proof."""
