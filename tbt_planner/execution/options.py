@@ -23,6 +23,14 @@ def text(default: str, description: str, choices: tuple[str, ...] = ()) -> Any:
     return field(default=default, metadata={"description": description, "choices": choices})
 
 
+def check_value(value: Any, place: str, limits: tuple[float, float] | None, choices: tuple[str, ...]) -> None:
+    """Raise InputError for a value outside its limits or choices, where it has any."""
+    if limits is not None and not limits[0] <= value <= limits[1]:
+        raise InputError(f"must be from {limits[0]:g} to {limits[1]:g}, found {value}", place)
+    if choices and value not in choices:
+        raise InputError(f"must be one of {', '.join(choices)}, found '{value}'", place)
+
+
 @dataclass(frozen=True, kw_only=True)
 class CheckedOptions:
     """Refuses a value outside its field's range or choices."""
@@ -31,13 +39,8 @@ class CheckedOptions:
 
     def __post_init__(self) -> None:
         for option in fields(self):
-            value = getattr(self, option.name)
-            if "range" in option.metadata:
-                low, high = option.metadata["range"]
-                if not low <= value <= high:
-                    raise InputError(f"must be from {low:g} to {high:g}, found {value}", option.name)
-            elif (choices := option.metadata["choices"]) and value not in choices:
-                raise InputError(f"must be one of {', '.join(choices)}, found '{value}'", option.name)
+            limits, choices = option.metadata.get("range"), option.metadata.get("choices", ())
+            check_value(getattr(self, option.name), option.name, limits, choices)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +58,7 @@ class Options(OdometryOptions):
     """The executive's settings."""
 
     solver: str = text("search", "The solver.", SOLVERS)
-    time_limit: float = number(10.0, 0.01, 3600.0, "The most seconds for a solve that finds no plan sooner.")
+    time_limit: float = number(10.0, 0.01, 3600.0, "The most seconds for one replan, with all its tries.")
     gap: float = number(0.05, 0.0, 0.9, "The fraction by which a new route must be cheaper than the old.")
     explain_time_limit: float = number(5.0, 0.0, 600.0, "Seconds for explaining why there is no plan.")
     tracking_margin: float = number(0.05, 0.0, 10.0, "Metres that plans aim deeper than the status demands.")
