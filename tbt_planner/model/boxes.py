@@ -13,13 +13,11 @@ _AT_ONCE = 4096
 
 
 class BoxTree:
-    """A bounding-volume hierarchy. It is quick if boxes that are neighbours in the list lie near each other.
-
-    ``boxes`` has four rows: the least x and y, and the greatest x and y.
-    """
+    """A bounding-volume hierarchy. ``boxes`` has four rows: the least x and y, and the greatest x and y."""
 
     def __init__(self, boxes: Array) -> None:
-        self._levels = []
+        self._order = _z_order(boxes[:2] + boxes[2:])
+        self._levels, boxes = [], boxes.take(self._order, axis=1)
         while boxes.shape[1] > _FAN:
             boxes = np.concatenate((boxes, np.full((4, -boxes.shape[1] % _FAN), np.nan)), axis=1)
             self._levels.append(boxes)
@@ -40,7 +38,7 @@ class BoxTree:
                 i, j = _descend(ours, i, theirs[-1], j)
             else:
                 j, i = _descend(theirs, j, ours[-1], i)
-        return i, j
+        return self._order[i], other._order[j]
 
 
 def _descend(levels: list[Array], own: Indices, others: Array, other: Indices) -> tuple[Indices, Indices]:
@@ -55,12 +53,12 @@ def _meet(a: Array, b: Array) -> Array:
     return np.asarray((a[0] <= b[2]) & (b[0] <= a[2]) & (a[1] <= b[3]) & (b[1] <= a[3]))
 
 
-def z_order(x: Array, y: Array) -> Indices:
+def _z_order(points: Array) -> Indices:
     """Return an order of points in which neighbours lie near each other: along Morton's curve."""
-    if not len(x):
-        return np.arange(0)
-    scale = 65535 / max(np.ptp(x), np.ptp(y), 1e-9)
-    bits = (np.array([x - x.min(), y - y.min()]) * scale).astype(np.uint32)
+    if points.shape[1] <= _FAN * _FAN:
+        return np.arange(points.shape[1])
+    points = points - points.min(axis=1, keepdims=True)
+    bits = (points * (65535 / max(points.max(), 1e-9))).astype(np.uint32)
     for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
         bits = (bits | bits << shift) & mask
     return np.argsort(bits[0] | bits[1] << 1)

@@ -21,6 +21,8 @@ _SPARE = 0.0075
 
 _MOST_LABELLED = 30_000_000
 
+_Test = Callable[[Points], NDArray[np.bool_]]
+
 
 def room(world: World, robot: Robot, points: Points, cap: float) -> Array:
     """Return the metres that the robot has to spare at each point, from ``-cap`` or less up to ``cap``.
@@ -74,13 +76,24 @@ def nearest_place(world: World, robot: Robot, area: Sequence[Polygon], anchors: 
     A hollow of the map, such as the inside of a shelf, does not count. Of the map's free parts, only the
     first that holds one of the ``anchors`` does, or else the largest.
     """
-    outlines = [rule.obstacles.start for rule in rules_of(world)]
-    outlines += [
-        as_points(part) for part in (*area, *([world.workspace.vertices] if world.workspace else ()))
-    ]
-    centres, half = _square_around(np.concatenate(outlines))
-    half += 2 * robot.radius + 2 * max((world.regions[name].margin for name in world.avoid), default=0) + 1
-    connected, best, least = _free_part(world, robot, anchors), None, np.inf
+    centre, half = _square_around(as_points([corner for part in area for corner in part]))
+    outlines = [centre, *(rule.obstacles.start for rule in rules_of(world))]
+    outlines += [as_points(world.workspace.vertices)] if world.workspace else []
+    margin = max((world.regions[name].margin for name in world.avoid), default=0)
+    farthest = np.abs(np.concatenate(outlines) - centre).max() + robot.radius + margin + 1
+    connected, around = _free_part(world, robot, anchors), 1.0
+    while True:
+        place, away = _nearest_within(world, robot, area, connected, centre, half + around)
+        if away <= around or around > farthest:
+            return place
+        around = min(4 * around, away)
+
+
+def _nearest_within(
+    world: World, robot: Robot, area: Sequence[Polygon], connected: _Test, centres: Points, half: float
+) -> tuple[complex | None, float]:
+    """Return the nearest place in one square, and its distance."""
+    best, least = None, np.inf
     while len(centres) and half > _SPARE / 4:
         reach = half * 2**0.5
         spare, away = room(world, robot, centres, 2 * reach + _SPARE) - _SPARE, distance(centres, area)
@@ -90,7 +103,7 @@ def nearest_place(world: World, robot: Robot, area: Sequence[Polygon], anchors: 
         hopeful = np.flatnonzero((spare >= -reach) & (away - reach < least) & (counts | (spare < reach)))
         hopeful = hopeful[np.lexsort((away[hopeful], (spare[hopeful] >= 0) & ~counts[hopeful]))]
         centres, half = _split(centres[hopeful[: _MOST_SQUARES // 4]], half)
-    return best
+    return best, least
 
 
 def distance(points: Points, area: Sequence[Polygon]) -> Array:
@@ -111,7 +124,7 @@ def _split(centres: Points, half: float) -> tuple[Points, float]:
     return (centres[:, None] + _QUARTERS * (half / 2)).ravel(), half / 2
 
 
-def _free_part(world: World, robot: Robot, anchors: Points) -> Callable[[Points], NDArray[np.bool_]]:
+def _free_part(world: World, robot: Robot, anchors: Points) -> _Test:
     """Return a test for being in the part of the map that counts. It errs towards joining two parts."""
     if world.map is None or (grid := world.map.grid).blocked.size > _MOST_LABELLED:
         return lambda points: np.ones(len(points), bool)

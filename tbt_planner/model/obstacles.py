@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.arcs import Arcs, Indices, Points, as_points, from_segment
-from tbt_planner.model.boxes import BoxTree, z_order
+from tbt_planner.model.boxes import BoxTree
 from tbt_planner.model.grid import Grid
 from tbt_planner.model.polygon import Polygon
 from tbt_planner.model.system import Array
@@ -42,10 +42,8 @@ class Obstacles(ABC):
     def __init__(
         self, names: Sequence[str], margins: Sequence[float], start: Points, move: Points, owner: Indices
     ) -> None:
-        middle = start + move / 2
-        order = z_order(middle.real, middle.imag)
         self.names, self.margins = names, np.array(margins, dtype=float)
-        self.start, self.move, self.owner = start[order], move[order], owner[order]
+        self.start, self.move, self.owner = start, move, owner
         segments = Arcs(self.start, self.move, np.zeros_like(move))
         self._tree = BoxTree(segments.boxes(self.margins[self.owner]))
 

@@ -85,6 +85,8 @@ class Region:
 
     def core(self) -> list[Polygon]:
         """Return convex polygons that make up the inside. There are none if the margin leaves no inside."""
+        if self.is_convex and not self.margin:
+            return [self.vertices]
         hull, pockets = self._hull_and_pockets
         depth = self.margin - polygon.resolution(hull)
         parts = [polygon.clip(hull, polygon.moved(polygon.facets(hull), depth))]

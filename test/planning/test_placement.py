@@ -113,5 +113,10 @@ def test_robots_that_start_on_each_other_are_named():
     assert "their radii add up to 0.5 m" in found({"wait": 1}, robots)[0].text
 
 
+def test_a_robot_that_fits_nowhere_is_told_so():
+    (start,) = found({"wait": 1}, {"r": {"position": [2, 3], "radius": 9}})
+    assert start.text.endswith("no place with room for it was found")
+
+
 def test_a_fleet_in_the_wrong_frame_gets_a_short_answer():
     assert len(found({"wait": 1}, {f"r{i}": {"position": [100 + i, 0]} for i in range(50)})) == MOST
