@@ -87,16 +87,16 @@ class Compact:
         for direction, k in index.items():
             for output, weight in direction:
                 directions[k, output] += weight
-        floors = np.full((self._problem.steps + 1, len(index)), -np.inf)
+        minima = np.full((self._problem.steps + 1, len(index)), -np.inf)
         for key, alike in literals.items():
-            floors[key] = max((graph.bound[x] for x in alike if x in flows.forced), default=-np.inf)
-        least = self._least(directions, floors)
+            minima[key] = max((graph.bound[x] for x in alike if x in flows.forced), default=-np.inf)
+        least = self._least(directions, minima)
 
         for (t, k), alike in sorted(literals.items()):
             self._check()
             terms, shift = dynamics.output(directions[k], t)
-            if forced := [x for x in alike if x in flows.forced and graph.bound[x] == floors[t, k]]:
-                dynamics.require(f"keep_{self._label(forced[0])}", terms, floors[t, k] - shift)
+            if forced := [x for x in alike if x in flows.forced and graph.bound[x] == minima[t, k]]:
+                dynamics.require(f"keep_{self._label(forced[0])}", terms, minima[t, k] - shift)
             rows: dict[Choice, tuple[int, dict[int, float]]] = {}
             for literal in sorted(alike, key=graph.bound.__getitem__):  # so the strongest one stays
                 for switch, choice in flows.demands[literal] if graph.bound[literal] > least[t, k] else ():
@@ -104,7 +104,7 @@ class Compact:
             for literal, sides in rows.values():
                 dynamics.require_if(f"if_{self._label(literal)}", terms, sides, least[t, k] - shift)
 
-    def _least(self, directions: Array, floors: Array) -> Array:
+    def _least(self, directions: Array, minima: Array) -> Array:
         """Return the least value of each direction at each step, over the runs that keep what is forced."""
         free = reachable_ranges(self._problem, directions, self._check)[0]
-        return np.maximum.reduce([free, floors, least_within(self._problem, directions, floors)])
+        return np.maximum.reduce([free, minima, least_within(self._problem, directions, minima)])

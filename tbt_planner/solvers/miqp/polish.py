@@ -47,10 +47,10 @@ def polish(dynamics: Dynamics, values: Array) -> Polished:
     """Return the cheapest trajectory within the half-spaces that the solution ``values`` has switched on."""
     chosen = [half for half in dynamics.half_spaces if half.switch is None or values[half.switch] > _ON]
     qp = _Qp(dynamics, chosen)
-    guess = values[dynamics.u].ravel()
-    u, binding = qp.minimise(qp.hessian, qp.gradient, guess)
+    warm_start = values[dynamics.u].ravel()
+    u, binding = qp.minimise(qp.hessian, qp.gradient, warm_start)
     if u is None:
-        u, binding = qp.minimise(np.eye(len(guess)), -guess, guess)[0], None
+        u, binding = qp.minimise(np.eye(len(warm_start)), -warm_start, warm_start)[0], None
     if u is None:
         u, binding = qp.least_miss()
     culprits = None
@@ -95,10 +95,10 @@ class _Qp:
     def _slack(self, u: Array) -> Array:
         return self._rows @ (self._gain @ u) - self._sides
 
-    def minimise(self, hessian: Array, gradient: Array, guess: Array) -> _Found:
+    def minimise(self, hessian: Array, gradient: Array, warm_start: Array) -> _Found:
         """Return the minimiser and the rows that bind it, or two Nones if DAQP finds none."""
         definite = np.linalg.eigvalsh(hessian)[0] > 1e-10
-        working = self._slack(guess) < _NEAR
+        working = self._slack(warm_start) < _NEAR
         while True:
             rows = np.flatnonzero(working)
             normals = np.ascontiguousarray(-(self._rows[rows] @ self._gain))

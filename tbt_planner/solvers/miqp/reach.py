@@ -36,24 +36,24 @@ def reachable_ranges(problem: Problem, directions: Array, check: Callable[[], No
     return lows, highs
 
 
-def least_within(problem: Problem, directions: Array, floors: Array) -> Array:
-    """Return a lower bound (T + 1, k) on direction · y[t] over the runs with direction · y[t] ≥ ``floors``.
+def least_within(problem: Problem, directions: Array, minima: Array) -> Array:
+    """Return a lower bound (T + 1, k) on direction · y[t] over the runs with direction · y[t] ≥ ``minima``.
 
-    A box of states is carried forward, and cut by each floor on a single state. So a workspace and a speed
+    A box of states is carried forward, and cut by each minimum on a single state. So a workspace and a speed
     limit shrink every later M.
     """
     steps, n = problem.steps, problem.system.state_size
     A, B, C, D = problem.system.over(steps)
     u_low, u_high = problem.controls.bounding_box()
     low, high = problem.initial_state.copy(), problem.initial_state.copy()
-    least = np.empty(floors.shape)
+    least = np.empty(minima.shape)
     for t in range(steps + 1):
         on_state, on_control = directions @ C[t], directions @ D[t] * (t < steps)
         single = (np.count_nonzero(on_state, axis=1) == 1) & ~on_control.any(axis=1)
         rows, states = np.nonzero(on_state * single[:, None])
         weights = on_state[rows, states]
-        np.maximum.at(low, states[weights > 0], (floors[t, rows] / weights)[weights > 0])
-        np.minimum.at(high, states[weights < 0], (floors[t, rows] / weights)[weights < 0])
+        np.maximum.at(low, states[weights > 0], (minima[t, rows] / weights)[weights > 0])
+        np.minimum.at(high, states[weights < 0], (minima[t, rows] / weights)[weights < 0])
         least[t] = -_greatest(-on_state, low, high) - _greatest(-on_control, u_low, u_high)
         if t < steps:
             both = np.hstack([A[t], B[t]])
