@@ -14,7 +14,7 @@ from tbt_planner.msg import NodeStatus, TreeStatus
 NAMESPACE = f"/install_check_{os.getpid()}"
 TIME_LIMIT = 180  # seconds
 MISSION = """
-version: 1
+version: 2
 time_step: 0.5
 steps: 8
 limits: {accel: 1.0}

@@ -2,7 +2,7 @@
 #
 # The paper's first study: go to A and then to B, by way of the charger C if the battery is under 80%.
 # The paper gives no coordinates for its obstacles, so these are our own.
-version: 1
+version: 2
 time_step: 0.5
 steps: 25
 limits: {accel: 1.0}

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=mission.schema.json
 #
 # The mission of battery.yaml, with its tree in XML.
-version: 1
+version: 2
 time_step: 0.5
 steps: 25
 limits: {accel: 1.0}

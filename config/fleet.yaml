@@ -2,7 +2,7 @@
 #
 # The paper's second study: three robots pass a corridor that takes one at a time, and then trade places.
 # The goals and the corridor leave room for the tracking margin of a live run.
-version: 1
+version: 2
 time_step: 0.5
 steps: 24
 limits: {accel: 1.0}

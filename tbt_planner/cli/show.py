@@ -33,8 +33,10 @@ def run(args: argparse.Namespace) -> int:
     if (args.plot, args.map, args.tree) != (None, None, None):
         _draw(args, world, root)
     when = "all along the path" if world.safety == "continuous" else "at each sample"
-    facts = {
-        "Formula": formula_text(mission.tree.formula, world),
+    facts = {"Formula": formula_text(mission.tree.handing_over(at_once=False).formula, world)}
+    if (solved := formula_text(mission.tree.formula, world)) != facts["Formula"]:
+        facts["Handing over at once"] = solved
+    facts |= {
         "Horizon": f"{mission.steps} steps of {world.time_step:g} s" + ", ending at rest" * world.end_at_rest,
         "Robots": ", ".join(robot.name for robot in world.robots),
     }

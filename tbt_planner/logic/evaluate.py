@@ -7,7 +7,7 @@ which is the paper's bound on always and eventually.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.shapes import least_steps
 
 Table = NDArray[np.int8]
 Numbers = float | NDArray[np.float64]
@@ -55,7 +56,7 @@ class Evaluator:
         if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or shape[0] == 0:
             raise InputError("a trace needs signals with the same number of samples, at least one")
         self.last: int = shape[0] - 1
-        self._window = self.last if window is None else window
+        self.window = self.last if window is None else window
         self._steps = np.arange(self.last + 1)
         self._begun: Table = (self._steps >= self._steps[:, None]).view(np.int8)
         self._rows = {name: row for row, name in enumerate(trace)}
@@ -80,6 +81,21 @@ class Evaluator:
         """Return z[t1, t2] for all pairs of steps."""
         self._judge_predicates(formula)
         return self._table(formula, 0)
+
+    def horizons(self, formula: f.Formula, start: int, stop: int) -> Iterator[int]:
+        """Yield each t2 up to ``stop`` for which φ(start, t2) is True."""
+        if start + least_steps(formula) >= stop:  # spares a guard its whole table
+            return iter([stop] * (start <= stop and self.value(formula, start, stop) is Trit.TRUE))
+        return iter((self.table(formula)[start, : stop + 1] == 1).nonzero()[0].tolist())
+
+    def decision(self, formula: f.Formula, start: int) -> tuple[int, Trit] | None:
+        """Return the first t2 for which φ(start, t2) is not Unknown, with that value."""
+        row = self.table(formula)[start]
+        return next(((step, _TRITS[row.item(step)]) for step in row.nonzero()[0].tolist()), None)
+
+    def sample(self, step: int) -> dict[str, float]:
+        """Return each signal's value at one step."""
+        return dict(zip(self._rows, self._samples[:-1, step].tolist(), strict=True))
 
     def _judge_predicates(self, formula: f.Formula) -> None:
         """Work out the column of each new predicate of a formula, all at once."""
@@ -171,7 +187,7 @@ class Evaluator:
         return self._steps - self._steps[:, None]
 
     def _end(self, begin: int, end: int | None) -> int:
-        return max(self._window, begin) if end is None else end
+        return max(self.window, begin) if end is None else end
 
     def _fold(self, combine: np.ufunc, children: Sequence[f.Formula], low: int) -> Table:
         z = self._part(children[0], low)

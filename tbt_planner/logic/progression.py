@@ -15,8 +15,9 @@ from dataclasses import dataclass, replace
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.evaluate import ROUNDING, TOLERANCE
+from tbt_planner.logic.evaluate import ROUNDING, TOLERANCE, Evaluator
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.shapes import is_patient
 from tbt_planner.logic.simplify import CONSTANTS, all_of, any_of, count_of, negation, sequence
 
 Sample = Mapping[str, float]
@@ -45,6 +46,9 @@ def with_horizon(formula: f.Formula, steps: int) -> f.Formula:
 class Instant:
     """One sample, at ``step`` of a run that is to end at ``horizon``."""
 
+    foresees = False
+    """Whether the later samples are known too."""
+
     def __init__(self, sample: Sample, step: int, horizon: int) -> None:
         self.sample = sample
         self.step = step
@@ -54,6 +58,10 @@ class Instant:
     def value(self, formula: f.Formula) -> Trit:
         """Return φ(t, t)."""
         return self.progress(formula)[0]
+
+    def foresee(self, formula: f.Formula) -> tuple[int, Trit] | None:
+        """Return the step at which an STL formula that starts now is decided, and its value, if known."""
+        return None
 
     def lacks(self, formula: f.Formula) -> bool:
         """Whether the formula reads a signal that has no reading."""
@@ -159,3 +167,18 @@ class Instant:
             size += abs(term)
         inner = predicate.margin - (TOLERANCE + ROUNDING * size)
         return Trit.TRUE if excess >= inner else Trit.FALSE if excess < -abs(inner) else Trit.UNKNOWN
+
+
+class Foreseen(Instant):
+    """One step of a whole trace. Its evaluator spares a formula the progression through each sample."""
+
+    foresees = True
+
+    def __init__(self, evaluator: Evaluator, step: int) -> None:
+        super().__init__(evaluator.sample(step), step, evaluator.window)
+        self._evaluator = evaluator
+
+    def foresee(self, formula: f.Formula) -> tuple[int, Trit] | None:
+        decision = self._evaluator.decision(formula, self.step)
+        never_ends = decision is None and self.step > 0 and is_patient(formula)
+        return (self._evaluator.last + 1, Trit.UNKNOWN) if never_ends else decision

@@ -52,6 +52,15 @@ def least_steps(formula: f.Formula) -> int:
     return 0
 
 
+def span(formula: f.Formula) -> int | None:
+    """Return how many steps after its start an STL formula is decided, or None if no number bounds that."""
+    own = formula.end if isinstance(formula, (f.Windowed, f.Until)) else 0
+    if own is None or isinstance(formula, (f.Seq, f.Sel, f.Throughout, f.AnyHorizon)):
+        return None
+    spans = [span(operand) for operand in formula.operands]
+    return None if None in spans else own + max(filter(None, spans), default=0)
+
+
 def depth(formula: f.Formula) -> int:
     """Return the number of operators on the longest way down."""
     level, count = [formula], 0

@@ -2,18 +2,20 @@
 
 Users have stored them, so neither may ever change for a mission that could be written before. They read what
 the mission asks for, under names that are fixed here, and never the names or the order of our own fields.
-A new key joins ``_later_keys`` or ``_settings``, and is left out while it has its default.
+A new key of the mission joins ``_later_keys``, and is left out while it has its default.
 """
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.region import Region
+from tbt_planner.semantics import nodes
 from tbt_planner.semantics.node import Node
 
 if TYPE_CHECKING:
@@ -38,12 +40,20 @@ _OPERATORS: dict[type, tuple[str, ...]] = {
 }
 """Each operator's fixed name, and the attributes that say what it is."""
 
-_OPS = ("LEAF", "SEQUENCE", "SELECTOR", "PARALLEL", "DEADLINE", "REPEAT", "REMAP", "GUARDED")
+_OPS: dict[type, str] = {
+    nodes.Leaf: "LEAF: 1", nodes.Sequence: "SEQUENCE: 2", nodes.Selector: "SELECTOR: 3",
+    nodes.Parallel: "PARALLEL: 4", nodes.Timeout: "DEADLINE: 5", nodes.Repeat: "REPEAT: 6",
+    nodes.Remap: "REMAP: 7", nodes.EternalGuard: "GUARDED: 8",
+}  # fmt: skip
+"""What release 0.1.0 called each kind of node."""
+
 _SETTINGS: dict[str, Any] = {
     "leaf": f.TRUE, "memory": True, "ordered": False, "count": 0, "selected": None, "strict": False,
     "on_success": Trit.TRUE, "on_failure": Trit.FALSE, "once": False,
 }  # fmt: skip
 """The settings that a node had in release 0.1.0, in its order and with its defaults."""
+
+_NO_SETTINGS = ("name", "kind", "children", "steady", "at_once")
 
 
 def identity(mission: Mission) -> str:
@@ -92,10 +102,7 @@ def first_identity(mission: Mission) -> str:
                 done[id(item)] = record(name, *(getattr(item, key) for key in keys))
             return done[id(item)]
         if isinstance(item, Node):
-            op, settings = (
-                _Text(f"<Op.{_op(item)}: {_OPS.index(_op(item)) + 1}>"),
-                _SETTINGS | _settings(item),
-            )
+            op, settings = _Text(f"<Op.{_OPS.get(type(item))}>"), _SETTINGS | _settings(item)
             return record("Node", item.name, item.kind, op, item.children, *settings.values(), item.steady)
         if isinstance(item, Region):
             return record("Region", item.name, item.vertices, item.margin)
@@ -121,14 +128,10 @@ def _later_keys(mission: Mission) -> dict[str, object]:
     return {}
 
 
-def _op(node: Node) -> str:
-    """Return which of ``_OPS`` the node was in release 0.1.0."""
-    return node.op.name
-
-
 def _settings(node: Node) -> dict[str, Any]:
-    """Return the node's settings, by the names of ``_SETTINGS``. Any that has its default may be left out."""
-    return {key: getattr(node, key) for key in _SETTINGS}
+    """Return the settings that the node's kind has. A field of a later kind or option is named as it is."""
+    own = {key.name: key.default for key in fields(node) if key.name not in _NO_SETTINGS}
+    return {key: getattr(node, key) for key in own if key in _SETTINGS or getattr(node, key) != own[key]}
 
 
 class _Text(str):

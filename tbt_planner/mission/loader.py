@@ -61,7 +61,7 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
     world, steps = _world(settings), _steps(settings)
     tree = load_tree(settings["tree"], world, folder)
     if settings.get("hand_over", "any_step" if settings.get("version", 1) == 1 else "at_once") == "at_once":
-        tree = tree.handing_over_at_once()
+        tree = tree.handing_over(at_once=True)
     topics = {
         name: signal["topic"] for name, signal in settings.get("signals", {}).items() if "topic" in signal
     }

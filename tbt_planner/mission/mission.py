@@ -12,6 +12,8 @@ from tbt_planner.model.world import World
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.root import root_of, tree_problem
 
+_MOST_NAMES = 5
+
 
 @dataclass(frozen=True, kw_only=True)
 class Mission:
@@ -39,6 +41,18 @@ class Mission:
     def problem(self) -> Problem:
         """Return the paper's Problem 1 for this mission."""
         return tree_problem(self.world, self.tree, self.steps)
+
+    def hand_over_warning(self) -> str | None:
+        """Return the warning that an offline plan may start a node later than a live run does, if it may."""
+        late = [f"'{name}'" for name in dict.fromkeys(node.name for node in self.tree.late_starters())]
+        if not late:
+            return None
+        if len(late) > _MOST_NAMES:
+            late[_MOST_NAMES:] = [f"and {len(late) - _MOST_NAMES} more"]
+        return (
+            f"under 'hand_over: any_step', the default of version 1, a plan may start {', '.join(late)} "
+            "later than a live run does, and then fail there; write 'hand_over: at_once'"
+        )
 
     @cached_property
     def identity(self) -> str:

@@ -3,17 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, TypeVar
+from typing import Literal, Protocol, TypeVar
 
 import numpy as np
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import Evaluator
+from tbt_planner.model.plan import NodeReport
 from tbt_planner.model.system import Array, LinearSystem, Polytope, as_array
-from tbt_planner.semantics.node import Node
+
+
+class Tree(Protocol):
+    """Named nodes that a plan reports on."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> str: ...
+    @property
+    def formula(self) -> f.Formula: ...
+
+    def walk(self) -> Iterator[tuple[int, int | None, Tree]]:
+        """Yield each node's id, its parent's id and the node, depth first."""
+
+    def report(self, evaluator: Evaluator, start: int = 0) -> tuple[NodeReport, ...]:
+        """Return each node's status, start and end on the evaluator's trace."""
+
 
 Item = TypeVar("Item")
 
@@ -50,7 +69,7 @@ class Problem:
     start: int = 0
     horizon: Literal["final", "any"] = "final"
     signals: Mapping[str, float | Array] = field(default_factory=dict)
-    tree: Node | None = None
+    tree: Tree | None = None
     robot_controls: Sequence[slice] = ()
 
     def __post_init__(self) -> None:

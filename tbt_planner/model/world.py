@@ -17,11 +17,10 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import TOLERANCE, evaluate
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.clearance import Clearance, Sides
-from tbt_planner.model.problem import Problem
+from tbt_planner.model.problem import Problem, Tree
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import Array, LinearSystem, Polytope
-from tbt_planner.semantics.node import Node
 
 Item = TypeVar("Item")
 
@@ -164,7 +163,7 @@ class World:
             _no_faster(robot, 0.0) if self.end_at_rest else None,
         )
 
-    def problem_of(self, formula: f.Formula, steps: int, tree: Node | None = None) -> Problem:
+    def problem_of(self, formula: f.Formula, steps: int, tree: Tree | None = None) -> Problem:
         """Return the problem of making this fleet satisfy exactly ``formula``, within its accelerations."""
         batteries = {r.battery_signal: math.nan if r.battery is None else r.battery for r in self.robots}
         return Problem(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -14,6 +15,8 @@ from tbt_planner.planning.explain import explain
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
 from tbt_planner.planning.result import MissionPlan
 from tbt_planner.solvers import Progress
+
+_log = logging.getLogger(__name__)
 
 
 def plan_mission(
@@ -50,6 +53,8 @@ def plan_mission(
         progress=progress,
     )
     plan = choose_planner(mission.world, solver).plan(request, options)
+    if warning := mission.hand_over_warning():
+        _log.warning("%s", warning)
     if plan.status is Status.INFEASIBLE and explain_time > 0:
         plan = replace(plan, reason=explain(mission, time_limit=explain_time, cancel=cancel) or plan.reason)
     return MissionPlan(mission=mission, **vars(plan))

@@ -10,12 +10,11 @@ import numpy as np
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.robustness import robustness
-from tbt_planner.logic.shapes import is_instant
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.semantics.monitor import NodeState
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics.node import Node
 
 _POINTS_PER_STEP = 16
 _ROUNDING = 1e-6
@@ -43,8 +42,8 @@ class _Scores:
             assert state.parent is not None
             self._children[state.parent].append(state.id)
             above, node, stop = states[state.parent], self._nodes[state.parent], self._stops[state.parent]
-            if node.op is Op.DEADLINE and above.start is not None:
-                stop = min(stop, above.start + node.count)
+            if node.deadline is not None and above.start is not None:
+                stop = min(stop, above.start + node.deadline)
             self._stops.append(stop)
         self._guards = [] if root is mission.tree else self._children[0][1:]
         self._known: dict[tuple[int, int], float | None] = {}
@@ -67,19 +66,17 @@ class _Scores:
         end = stop if state.end is None else min(state.end, stop)
         if state.id in self._guards:
             return _clearance(self._world, node.kind, self._trace)
-        if node.op is Op.LEAF:
-            start = end if is_instant(node.leaf) else state.start
+        if not children:
+            start = state.start if node.condition is None else end
             return self._formula(node.leaf, start, stop if state.status is Trit.TRUE else end, sign)
-        if node.op is Op.REMAP:
-            pairs = ((node.on_success, 1), (node.on_failure, -1))
-            ways = [own for result, own in pairs if result * sign == Trit.TRUE]
-            return self.of(children[0], ways[0]) if len(ways) == 1 else math.inf if ways else -math.inf
-        counted = children if node.selected is None else [children[i] for i in node.selected]
-        values = [self.of(child, sign) for child in counted]
-        if node.op is Op.GUARDED:
+        deciders, needed = node.deciders(sign)
+        if not 0 < needed <= len(deciders):
+            return -math.inf if needed else math.inf
+        values = [self.of(children[index], own) for index, own in deciders]
+        if node.leaf is not f.TRUE:  # a condition of its own, which must hold while it runs
             values.append(self._formula(f.Always(node.leaf, 0, end - state.start), state.start, end, sign))
-        needed = {Op.SELECTOR: 1, Op.PARALLEL: node.count}.get(node.op, len(values))
-        return _ranked(values, needed if sign > 0 else len(values) - needed + 1)
+            needed += sign > 0
+        return _ranked(values, needed)
 
     def _formula(self, formula: f.Formula, start: int, stop: int, sign: int) -> float | None:
         trace = {name: samples[start : stop + 1] for name, samples in self._trace.items()}
@@ -107,10 +104,10 @@ def _clearance(world: World, guard: str, trace: Mapping[str, Array]) -> float | 
         s = np.arange(_POINTS_PER_STEP) / _POINTS_PER_STEP
         path = {}
         for robot in world.robots:
-            for axis in "xy":
-                points, speeds = trace[f"{robot.name}.{axis}"], trace[f"{robot.name}.v{axis}"]
+            for position, velocity in zip(robot.position_signals, robot.velocity_signals, strict=True):
+                points, speeds = trace[position], trace[velocity]
                 start, moved = points[:-1, None], np.diff(points)[:, None]
                 bend = np.nan_to_num(speeds[:-1, None] * world.time_step - moved)
-                path[f"{robot.name}.{axis}"] = np.append(start + moved * s + bend * s * (1 - s), points[-1])
+                path[position] = np.append(start + moved * s + bend * s * (1 - s), points[-1])
     clear = f.And(tuple(c.sides.at_sample for c in world.clearances() if c.guard == guard))
     return _so_far(*robustness(f.Always(clear), path))

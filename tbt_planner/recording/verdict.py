@@ -13,7 +13,8 @@ from tbt_planner.planning.result import node_json
 from tbt_planner.recording.run import RecordedRun
 from tbt_planner.recording.scores import node_robustness
 from tbt_planner.semantics.monitor import Monitor, NodeState
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics.nodes import Sequence as SequenceNode
+from tbt_planner.semantics.report import passing_over
 
 _LONGEST_EVALUATED = 300
 """The evaluator's time is cubic, so it gives its second opinion only on runs of a plan's length."""
@@ -79,8 +80,8 @@ def check_run(mission: Mission, run: RecordedRun) -> Verdict:
     notes = []
     if run.decisions is not None:
         notes.append("The samples are those that the planner judged, from its status messages.")
-    elif monitor.tree_status is not Trit.TRUE and any(node.ordered for _, _, node in mission.tree.walk()):
-        again = _watch(replace(mission, tree=_unordered(mission.tree)), run)
+    elif monitor.tree_status is not Trit.TRUE and (lenient := passing_over(mission.tree)):
+        again = _watch(replace(mission, tree=lenient), run)
         if again[0].tree_status is Trit.TRUE:
             monitor, phases = again
             notes.append(
@@ -91,7 +92,7 @@ def check_run(mission: Mission, run: RecordedRun) -> Verdict:
     if monitor.tree_status is not Trit.TRUE and _true_with_later_starts(mission, run, phases):
         notes.append(
             "The tree's formula is True on this run, but only by starting a node later than a ticked tree "
-            "would. An offline plan may do that; a live run may not."
+            "would. Only an offline plan under 'hand_over: any_step' may do that."
         )
     nodes = monitor.nodes()
     return Verdict(
@@ -131,15 +132,11 @@ def _watch(mission: Mission, run: RecordedRun) -> tuple[Monitor, list[list[Phase
     return monitor, phases
 
 
-def _unordered(node: Node) -> Node:
-    return replace(node, ordered=False, children=tuple(map(_unordered, node.children)))
-
-
 def _true_with_later_starts(mission: Mission, run: RecordedRun, phases: Sequence[list[Phase]]) -> bool:
     """A condition that opened again is another reason for the formula and the monitor to differ."""
-    rechecks = any(not node.memory for _, _, node in mission.tree.walk() if node.op is Op.SEQUENCE)
+    rechecks = any(isinstance(node, SequenceNode) and not node.memory for _, _, node in mission.tree.walk())
     reopened = rechecks and any(phase.ended for own in phases for phase in own[:-1])
-    if run.last > _LONGEST_EVALUATED or reopened:
+    if run.last > _LONGEST_EVALUATED or reopened or mission.tree.at_once:
         return False
     return Evaluator(run.trace, window=max(mission.steps, run.last)).value(mission.tree.formula) is Trit.TRUE
 
@@ -150,9 +147,7 @@ def _splits(mission: Mission, nodes: Sequence[NodeState]) -> list[list[int]]:
         if node.parent is not None:
             starts[node.parent].append(node.start)
     return [
-        [start - 1 for start in starts[index][1:] if start is not None]
-        if node.op in (Op.SEQUENCE, Op.SELECTOR)
-        else []
+        [start - 1 for start in starts[index][1:] if start is not None] if node.hands_over else []
         for index, _, node in mission.root.walk()
     ]
 

@@ -1,86 +1,123 @@
-"""When a ticked node has succeeded and when it has failed, as formulas.
+"""When a run has succeeded and when it has failed, as formulas, and the ways to join such ends.
 
-The paper's operators cannot say this. Its Seq may hand over any time after a child's success, which would let
-a timeout start late. Its Sel needs a second sample, which would cost a deadline one step. And its False for
-both is not final, so ``Not(Seq)`` is no inverter. The functions here follow the ticks, with the paper's one
-step for each hand-over.
+The paper's operators cannot say this. Its Seq may hand over any time after a child's success, its Sel needs a
+second sample, and its False for both is not final.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.k3 import Trit
 
 
 @dataclass(frozen=True)
 class Ends:
-    """Each formula is True at (t1, t2) when a node that started at t1 has ended that way by t2.
+    """Where a formula is True at (t1, t2), a run that started at t1 has ended that way by t2.
 
-    ``patient`` says that an earlier start never hurts. Nothing then depends on the exact step of the
-    hand-over to this node, and the solver is spared proving it.
+    Attributes:
+        patient: an earlier start never hurts. Nothing then depends on the exact step of the hand-over to
+            this node, and the solver is spared proving it.
+        other: None if the formulas are True for every run that has ended. But a run can also end in ways
+            that no plan counts on, as when a condition waits in its margin. These two formulas take in those
+            ways too, and it is they that must not be True wherever a run must not have ended yet.
     """
 
     succeeded: f.Formula
     failed: f.Formula
     patient: bool = False
+    other: tuple[f.Formula, f.Formula] | None = None
+
+    @property
+    def maybe(self) -> Ends:
+        """These ends with the two pairs of formulas exchanged."""
+        return self if self.other is None else Ends(*self.other, self.patient, (self.succeeded, self.failed))
+
+    @property
+    def inverted(self) -> Ends:
+        """These ends with success and failure exchanged."""
+        return Ends(self.failed, self.succeeded, self.patient, self.other and self.other[::-1])
+
+    def unless(self, doubt: f.Formula) -> Ends:
+        """Return these ends, for a run that may end either way once ``doubt`` is True."""
+        if not can(doubt):
+            return self
+        return replace(self, other=(either(self.maybe.succeeded, doubt), either(self.maybe.failed, doubt)))
 
 
-def sequence(children: Sequence[Ends]) -> Ends:
-    """Each child starts the step after the one before it has succeeded. The first failure ends it all."""
-    if len(children) == 1:
-        return children[0]
-    punctual = max((i for i, child in enumerate(children) if not child.patient), default=-1)
-    before = [_just(child.succeeded) if i < punctual else child.succeeded for i, child in enumerate(children)]
-    failed = _any(_then(*before[:i], child.failed) for i, child in enumerate(children) if _can(child.failed))
-    return Ends(_then(*before), failed, punctual < 0)
+ONE_STEP = Ends(f.TRUE, f.FALSE, patient=True)
 
 
-def selector(children: Sequence[Ends], *, ordered: bool) -> Ends:
-    """Each child starts the step after the one before it has failed, or has been passed over."""
-    patient = all(child.patient for child in children[1:])
-    given_up = [child.failed if patient else _just(child.failed) for child in children[:-1]]
-    left = [f.TRUE if patient else _any((_just(f.TRUE), failure)) for failure in given_up]
-    ways = tuple(_then(*left[:i], child.succeeded) for i, child in enumerate(children))
-    return Ends(f.Or(ways, ordered), _then(*given_up, children[-1].failed), patient and children[0].patient)
+def joined(rule: Callable[[Sequence[Ends]], Ends], parts: Sequence[Ends]) -> Ends:
+    """Apply a rule to the ways that are sure and, if they differ, to all that may be."""
+    sure = rule(parts)
+    if all(part.other is None for part in parts):
+        return sure
+    maybe = rule([part.maybe for part in parts])
+    return replace(sure, other=(maybe.succeeded, maybe.failed))
 
 
-def parallel(children: Sequence[Ends], count: int, *, fatal: Sequence[Ends] = ()) -> Ends:
-    """``count`` of the children must succeed, before any of ``fatal`` has failed."""
-    enough = at_least([child.succeeded for child in children], count)
-    too_few = at_least([child.failed for child in children], len(children) - count + 1)
-    broken = _any(child.failed for child in fatal)
-    if not _can(broken):
-        return Ends(enough, too_few, all(child.patient for child in children))
-    return Ends(f.AnyHorizon(enough & f.Unproved(broken)), _unless_over(broken, enough))
+def in_turn(*parts: Ends) -> Ends:
+    """Each part starts the step after the one before it has succeeded. The first failure ends it all."""
+
+    def rule(parts: Sequence[Ends]) -> Ends:
+        punctual = max((i for i, part in enumerate(parts) if not part.patient), default=-1)
+        before = [_just(part) if i < punctual else part.succeeded for i, part in enumerate(parts)]
+        failed = either(*(then(*before[:i], part.failed) for i, part in enumerate(parts) if can(part.failed)))
+        return Ends(then(*before), failed, punctual < 0)
+
+    return parts[0] if len(parts) == 1 else joined(rule, parts)
 
 
-def deadline(child: Ends, steps: int) -> Ends:
+def within(child: Ends, steps: int) -> Ends:
     """The child must succeed at most ``steps`` steps after its start."""
-    in_time = f.Deadline(child.succeeded, steps)
-    return Ends(in_time, _any((child.failed, f.Eventually(f.TRUE, steps, steps) & ~in_time)))
+
+    def rule(parts: Sequence[Ends]) -> Ends:
+        late = f.Eventually(f.TRUE, steps, steps) & ~f.Deadline(parts[0].maybe.succeeded, steps)
+        return Ends(f.Deadline(parts[0].succeeded, steps), either(parts[0].failed, late))
+
+    return joined(rule, [child])
 
 
-def guarded(child: Ends, condition: f.Formula) -> Ends:
-    """The condition is checked before each tick of the child, the last one too."""
-    held = f.Throughout(condition)
-    return Ends(
-        f.AnyHorizon(child.succeeded & held), _any((child.failed, _unless_over(~held, child.succeeded)))
-    )
+def as_long_as(child: Ends, condition: f.Formula) -> Ends:
+    """The condition is checked before each step of the child, the last one too. False is a failure."""
+    held, broken = f.Throughout(condition), f.Until(condition, ~condition)
+
+    def rule(parts: Sequence[Ends]) -> Ends:
+        (part,) = parts
+        failed = either(f.AnyHorizon(part.failed & held) if can(part.failed) else f.FALSE,
+                        no_later(broken, part.maybe.succeeded))  # fmt: skip
+        return Ends(f.AnyHorizon(part.succeeded & held), failed)
+
+    return joined(rule, [child])
 
 
-def remapped(child: Ends, on_success: Trit, on_failure: Trit, *, patient: bool) -> Ends:
-    """The child's two ends lead to the given values. Unknown is no end."""
-    pairs = ((on_success, child.succeeded), (on_failure, child.failed))
-    succeeded, failed = (_any(end for to, end in pairs if to is value) for value in (Trit.TRUE, Trit.FALSE))
-    return Ends(succeeded, failed, patient)
+def in_margin(condition: f.Formula) -> f.Formula:
+    """Return the formula that a condition is Unknown, although its signals have readings."""
+    if all(not predicate.margin for predicate in f.predicates_of(condition)):
+        return f.FALSE
+    return undecided(condition)
 
 
-def at_least(parts: Sequence[f.Formula], count: int) -> f.Formula:
+def undecided(condition: f.Formula) -> f.Formula:
+    """Return the formula that a condition is Unknown."""
+    return ~f.Deadline(condition | ~condition, 0)
+
+
+def no_later(end: f.Formula, rival: f.Formula) -> f.Formula:
+    """True once ``end`` has come, no later than ``rival``."""
+    return f.AnyHorizon(end & f.Unproved(rival, 1)) if can(end) and can(rival) else end
+
+
+def earlier(end: f.Formula, rival: f.Formula) -> f.Formula:
+    """True once ``end`` has come, before ``rival``."""
+    return f.AnyHorizon(end & f.Unproved(rival)) if can(end) and can(rival) else end
+
+
+def at_least(parts: Iterable[f.Formula], count: int) -> f.Formula:
     """Return the plainest formula for: ``count`` of the parts are True."""
-    possible = tuple(filter(_can, parts))
+    possible = tuple(filter(can, parts))
     if count > len(possible):
         return f.FALSE
     if count == len(possible):
@@ -88,25 +125,23 @@ def at_least(parts: Sequence[f.Formula], count: int) -> f.Formula:
     return f.Or(possible) if count == 1 else f.AtLeast(possible, count)
 
 
-def _just(end: f.Formula) -> f.Formula:
-    """True at the one horizon at which ``end`` becomes True."""
-    return end & f.Unproved(end, 1) if _can(end) else end
+def either(*parts: f.Formula) -> f.Formula:
+    """Return the plainest Or."""
+    return at_least(parts, 1)
 
 
-def _unless_over(failure: f.Formula, success: f.Formula) -> f.Formula:
-    """True once ``failure`` has come, no later than ``success``."""
-    return f.AnyHorizon(failure & f.Unproved(success, 1))
-
-
-def _then(*parts: f.Formula) -> f.Formula:
-    if not all(map(_can, parts)):
+def then(*parts: f.Formula) -> f.Formula:
+    """Return the plainest Seq."""
+    if not all(map(can, parts)):
         return f.FALSE
     return f.Seq(parts) if len(parts) > 1 else parts[0]
 
 
-def _any(parts: Iterable[f.Formula]) -> f.Formula:
-    return at_least(tuple(parts), 1)
-
-
-def _can(end: f.Formula) -> bool:
+def can(end: f.Formula) -> bool:
+    """Whether a run can end that way at all."""
     return end is not f.FALSE
+
+
+def _just(part: Ends) -> f.Formula:
+    """True at the one horizon at which the part succeeds."""
+    return part.succeeded & f.Unproved(part.maybe.succeeded, 1) if can(part.succeeded) else f.FALSE

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,13 +14,12 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import Instant, Sample
 from tbt_planner.logic.simplify import any_of
-from tbt_planner.mission.mission import Mission
 from tbt_planner.model.plan import NodeReport
-from tbt_planner.semantics.advance import advance
+from tbt_planner.model.world import World
 from tbt_planner.semantics.guards import Breach, Guards
-from tbt_planner.semantics.node import Node, Op
-from tbt_planner.semantics.remaining import Attempt, Remaining
-from tbt_planner.semantics.run import Run, Slot
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.remaining import Remaining
+from tbt_planner.semantics.run import NodeRun, Row, Slot
 from tbt_planner.semantics.saving import restore_run, save_run
 
 
@@ -30,6 +28,31 @@ class NodeState(NodeReport):
     """A node's latest run. ``end`` is None until it has ended or has been cut short by a node above it."""
 
     active: bool = False
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A running node that may be given up, once no trajectory can make ``formula`` True.
+
+    An ``optional`` one is the child at work in an ordered selector. Give it up only if a plan then exists.
+    """
+
+    id: int
+    formula: f.Formula
+    optional: bool = False
+
+
+class Monitored(Protocol):
+    """What the monitor reads of a mission."""
+
+    @property
+    def world(self) -> World: ...
+    @property
+    def tree(self) -> Node: ...
+    @property
+    def root(self) -> Node: ...
+    @property
+    def steps(self) -> int: ...
 
 
 class Monitor:
@@ -41,11 +64,12 @@ class Monitor:
             before the update that reaches it.
     """
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Monitored) -> None:
         self._root = mission.root
         self._guard_nodes = () if self._root is mission.tree else self._root.children[1:]
+        self._places = [(index, parent, node.name, node.kind) for index, parent, node in self._root.walk()]
         self._time_step = mission.world.time_step
-        self._run = Run.fresh(Slot.of(mission.tree, 1 if self._guard_nodes else 0))
+        self._run = NodeRun.fresh(Slot.of(mission.tree, 1 if self._guard_nodes else 0))
         self._guards = Guards(mission.world)
         self._finished = False
         self.step = -1
@@ -55,7 +79,7 @@ class Monitor:
         """Take the next step's sample. After ``finish``, this does nothing."""
         if not self._finished:
             self.step += 1
-            advance(self._run, Instant(sample, self.step, self.horizon))
+            self._run.advance(Instant(sample, self.step, self.horizon))
             self._guards.update(sample, self.step)
 
     def finish(self) -> None:
@@ -97,28 +121,23 @@ class Monitor:
 
     def nodes(self) -> tuple[NodeState, ...]:
         """Return each node's state, depth first, under the ids of the root with its guards."""
-        if not self._guard_nodes:
-            return tuple(_states(self._run, None, None, working=not self._finished))
-        start = None if self.step < 0 else 0
-        states = list(_states(self._run, 0, None, working=not self._finished))
-        for node in self._guard_nodes:
-            status, end = self._guard(node.kind)
-            active = start is not None and end is None
-            states.append(NodeState(len(states) + 1, 0, node.name, node.kind, status, start, end, active))
-        failures = [s.end for s in states if s.parent == 0 and s.status is Trit.FALSE and s.end is not None]
-        end = min(failures, default=self.step if self._finished and self._run.ended else None)
-        active = start is not None and end is None and not self._finished
-        return (
-            NodeState(0, None, self._root.name, self._root.kind, self.status, start, end, active),
-            *states,
-        )
+        rows = list(self._run.rows(working=not self._finished))
+        if self._guard_nodes:
+            start = None if self.step < 0 else 0
+            ends = (self._guard(node.kind) for node in self._guard_nodes)
+            guards = [Row(status, start, end, start is not None and end is None) for status, end in ends]
+            failures = [r.end for r in (rows[0], *guards) if r.status is Trit.FALSE and r.end is not None]
+            end = min(failures, default=self.step if self._finished and self._run.ended else None)
+            active = start is not None and end is None and not self._finished
+            rows = [Row(self.status, start, end, active), *rows, *guards]
+        return tuple(NodeState(*place, *row) for place, row in zip(self._places, rows, strict=True))
 
     def remaining(self, horizon: int | None = None) -> f.Formula:
         """Return what must be True, from the next step to the horizon, for the user's tree to succeed.
 
-        It takes the signals that no robot's motion changes to stay as they are.
+        It takes the signals that no robot's motion changes to stay as its conditions last read them.
         """
-        return self._builder(horizon).ends(self._run).succeeded
+        return self._builder(horizon).success(self._run)
 
     def remaining_tree(self, horizon: int | None = None) -> Node:
         """Return ``remaining`` as a tree with the nodes' names, for explaining why it has no plan."""
@@ -127,7 +146,7 @@ class Monitor:
     def attempts(self, horizon: int | None = None) -> list[Attempt]:
         """Return the running nodes that may be given up: those with a deadline, then preferred children."""
         builder = self._builder(horizon)
-        whole = builder.ends(self._run).succeeded
+        whole = builder.success(self._run)
         active = {state.id for state in self.nodes() if state.start is not None and state.end is None}
         timed = [Attempt(node_id, any_of(ways)) for node_id, ways in builder.timed.items()]
         preferred = [Attempt(node_id, whole, optional=True) for node_id in builder.preferred]
@@ -155,7 +174,7 @@ class Monitor:
         }
 
     @classmethod
-    def restore(cls, mission: Mission, data: dict[str, Any]) -> Monitor:
+    def restore(cls, mission: Monitored, data: dict[str, Any]) -> Monitor:
         """Return the monitor that ``save`` saved for the same mission.
 
         Raises:
@@ -179,7 +198,7 @@ class Monitor:
         return monitor
 
     def _outline(self) -> list[list[object]]:
-        return [[parent, node.kind, node.name] for _, parent, node in self._root.walk()]
+        return [[parent, kind, name] for _, parent, name, kind in self._places]
 
     def _builder(self, horizon: int | None) -> Remaining:
         return Remaining(self.step + 1, self.horizon if horizon is None else horizon)
@@ -193,7 +212,7 @@ class Monitor:
             return Trit.UNKNOWN, None
         return Trit.TRUE if breach is None else Trit.UNKNOWN, self.step
 
-    def _cause(self, run: Run) -> str:
+    def _cause(self, run: NodeRun) -> str:
         """Describe the lowest node that ended this run without Success."""
         assert run.end is not None
         for child in run.children:
@@ -201,22 +220,8 @@ class Monitor:
                 return self._cause(child)
         name, when = f"'{run.node.name}'", f"at step {run.end} ({run.end * self._time_step:g} s)"
         if run.given_up:
-            return f"{name} was given up {when}, as no plan could still make it succeed"
+            return f"{name} was given up {when}, as no plan for it was found"
         if run.failed:
-            return f"{name} {'ran out of time' if run.node.op is Op.DEADLINE else 'failed'} {when}"
+            timed_out = run.children and run.node.deadline is not None
+            return f"{name} {'ran out of time' if timed_out else 'failed'} {when}"
         return f"{name} ended undecided {when}: neither True nor False can be shown"
-
-
-def _states(run: Run, parent: int | None, cut: int | None, *, working: bool) -> Iterator[NodeState]:
-    """Yield the states of a run and those below it. ``cut`` is the step at which a node above it ended."""
-    end = cut if run.end is None else run.end
-    working = working and run.start is not None and end is None
-    node, shown_end = run.node, None if run.start is None else end
-    yield NodeState(run.slot.id, parent, node.name, node.kind, run.status, run.start, shown_end, working)
-    in_front = True
-    for index, child in enumerate(run.children):
-        early = run.early.get(index)
-        ahead = early is not None and not early.ended and early.has_progress and not child.has_progress
-        shown = early if early is not None and ahead else child
-        yield from _states(shown, run.slot.id, end, working=working and in_front)
-        in_front = in_front and (node.op is not Op.SEQUENCE or child.succeeded)

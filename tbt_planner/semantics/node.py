@@ -1,194 +1,196 @@
-"""A Temporal Behavior Tree: the user's named nodes, and the formula that each one means."""
+"""The base of every kind of tree node. The kinds are in ``nodes/``, one in each file."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
 
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.shapes import can_fail, is_final, is_instant, is_patient
-from tbt_planner.semantics import ends
-from tbt_planner.semantics.ends import Ends
+from tbt_planner.logic.progression import Instant
+from tbt_planner.model.plan import NodeReport
+from tbt_planner.semantics.ends import Ends, at_least
+from tbt_planner.semantics.report import Witness, report
+from tbt_planner.semantics.run import NodeRun, Row
 
-
-class Op(Enum):
-    """What a node does with its children. Every py_trees class that has a meaning becomes one of these."""
-
-    LEAF = auto()
-    """``leaf`` is its formula."""
-    SEQUENCE = auto()
-    """The paper's Seq. Uses ``memory``."""
-    SELECTOR = auto()
-    """The paper's Sel. Uses ``memory`` and ``ordered``."""
-    PARALLEL = auto()
-    """All children start together. ``count`` of those in ``selected`` must succeed. Uses ``strict``."""
-    DEADLINE = auto()
-    """Fails unless its child succeeds within ``count`` steps of its start."""
-    REPEAT = auto()
-    """Runs its child ``count`` times, as a sequence of copies."""
-    REMAP = auto()
-    """Ends with ``on_success`` or ``on_failure`` when its child ends. Unknown means: keeps running."""
-    GUARDED = auto()
-    """Runs its child, and fails at any step until then at which the condition ``leaf`` is False."""
+if TYPE_CHECKING:
+    from tbt_planner.semantics.remaining import Remaining
 
 
 @dataclass(frozen=True)
-class Node:
-    """One node of the tree. ``kind`` is the word that users see, such as ``sequence`` or ``reach``."""
+class Node(ABC):
+    """One node of a Temporal Behavior Tree.
+
+    A kind must define ``step``, which is its meaning, and ``combine``, which says the same in formulas.
+    All else has a default that is right for a node that runs its children and needs all of them.
+
+    Attributes:
+        kind: the word that users see, such as ``sequence`` or ``reach``.
+        leaf: the node's own formula, if it has one.
+        steady: whether ``leaf`` reads only outside signals, which a plan takes to be constant.
+        at_once: whether a plan must start each child at the step after its sibling has ended, as a run does.
+    """
 
     name: str
     kind: str
-    op: Op = Op.LEAF
     children: tuple[Node, ...] = ()
+    _: KW_ONLY
     leaf: f.Formula = f.TRUE
-    memory: bool = True
-    ordered: bool = False
-    count: int = 0
-    selected: tuple[int, ...] | None = None
-    """The indices of the children that count in a parallel. None means all."""
-    strict: bool = False
-    """Whether any child's failure fails the parallel, as in py_trees, even if the count can still be met."""
-    on_success: Trit = Trit.TRUE
-    on_failure: Trit = Trit.FALSE
-    once: bool = False
-    """Whether a REMAP keeps its result when a sequence without memory checks it again, as a OneShot does."""
     steady: bool = False
-    """Whether ``leaf`` reads only outside signals, which a plan takes to be constant."""
-    at_once: bool = field(default=False, compare=False)
-    """Whether a plan must start each child at the step after its sibling has ended, as a run does."""
+    at_once: bool = False
 
-    def handing_over_at_once(self) -> Node:
-        """Return this tree under ``hand_over: at_once``."""
-        return replace(self, at_once=True, children=tuple(c.handing_over_at_once() for c in self.children))
+    hands_over: ClassVar[bool] = False
+    """Whether its children take turns."""
+    is_bound: ClassVar[bool] = False
+    """Whether it only adds a demand to its one child's, so that an explanation may drop it alone."""
 
-    @cached_property
-    def formula(self) -> f.Formula:
-        """The formula that is True when this node succeeds. It is the paper's, unless ``follows_ticks``."""
-        if self.follows_ticks:
-            return self.ends.succeeded
-        parts = tuple(child.formula for child in self.counted)
-        match self.op:
-            case Op.SEQUENCE:
-                return f.Seq(parts)
-            case Op.REPEAT:
-                return f.Seq(parts * self.count)
-            case Op.SELECTOR:
-                return f.Sel(parts, self.ordered)
-            case Op.PARALLEL:
-                return ends.at_least(parts, self.count)
-            case Op.REMAP:
-                return parts[0]
-        return self.leaf
+    # Its formula
 
-    @property
-    def follows_ticks(self) -> bool:
-        """Whether ``formula`` is ``ends.succeeded``. A plain parallel leaves each child its own formula."""
-        if self.op is Op.PARALLEL:
-            return bool(self._fatal)
-        return not self._transparent if self.op is Op.REMAP else self.timed
-
-    @cached_property
-    def timed(self) -> bool:
-        """Whether this node or one below it needs the exact steps at which nodes start and end."""
-        if self.op is Op.REMAP and not self._transparent and self.children[0].op is not Op.LEAF:
-            return True
-        if self.at_once or self.op in (Op.DEADLINE, Op.GUARDED) or self._fatal or self.held:
-            return True
-        return any(child.timed for child in self.children)
+    @abstractmethod
+    def combine(self, parts: Sequence[Ends]) -> Ends:
+        """Return when this node succeeds and when it fails, from the same for each child."""
 
     @cached_property
     def ends(self) -> Ends:
-        """When this node has succeeded and when it has failed, if it is ticked."""
-        parts = [child.ends for child in self.counted]
-        match self.op:
-            case Op.SEQUENCE:
-                for index, condition in reversed(self.held):
-                    parts[index:] = [ends.guarded(ends.sequence(parts[index:]), condition)]
-                return ends.sequence(parts)
-            case Op.REPEAT:
-                return ends.sequence(parts * self.count)
-            case Op.SELECTOR:
-                return ends.selector(parts, ordered=self.ordered)
-            case Op.PARALLEL:
-                return ends.parallel(parts, self.count, fatal=[child.ends for child in self._fatal])
-            case Op.DEADLINE:
-                return ends.deadline(parts[0], self.count)
-            case Op.GUARDED:
-                return ends.guarded(parts[0], self.leaf)
-            case Op.REMAP:
-                child, inner = self.children[0], parts[0]
-                if child.op is Op.LEAF and self.inverts and is_final(child.leaf):
-                    inner = Ends(child.leaf, ~child.leaf)  # the paper's negation, of an endless window too
-                patient = self.all_steady or (self._transparent and inner.patient)
-                return ends.remapped(inner, self.on_success, self.on_failure, patient=patient)
-        failed = ~self.leaf if can_fail(self.leaf) else f.FALSE
-        return Ends(self.leaf, failed, self.steady or is_patient(self.leaf))
+        """When a run of this node has succeeded, and when it has failed."""
+        return self.combine([child.ends for child in self.children])
 
     @cached_property
+    def formula(self) -> f.Formula:
+        """What a plan must make True for this node to succeed."""
+        if self.follows_run:
+            return self.ends.succeeded
+        return self.in_the_paper([child.formula for child in self.children])
+
+    def in_the_paper(self, parts: Sequence[f.Formula]) -> f.Formula:
+        """Return the paper's operator over the children's formulas. It may hand over at any later step."""
+        return self.ends.succeeded
+
+    @property
+    def follows_run(self) -> bool:
+        """Whether ``formula`` hands over as a run does, and not as ``in_the_paper``."""
+        return self.at_once or self.timed
+
+    @property
+    def timed(self) -> bool:
+        """Whether it needs the exact steps at which nodes start and end, even under ``any_step``."""
+        return True
+
+    @property
+    def patient(self) -> bool:
+        """Whether an earlier start never hurts it."""
+        return self.ends.patient if self.follows_run else all(child.patient for child in self.children)
+
+    def late_starters(self) -> Iterator[Node]:
+        """Yield the nodes below to which ``formula`` gives a later start than a run does, to their gain."""
+        for index, child in enumerate(() if self.follows_run else self.children):
+            if ((self.hands_over and index > 0) or self.rounds > 1) and not child.patient:
+                yield child
+            yield from child.late_starters()
+
+    @property
     def condition(self) -> f.Formula | None:
-        """This node's value at one sample, if it is made of conditions alone. Otherwise None."""
-        if self.op is Op.LEAF:
-            return self.leaf if is_instant(self.leaf) else None
-        parts = [child.condition for child in self.counted if child.condition is not None]
-        if len(parts) < len(self.counted) or self._fatal:
-            return None
-        counts = {Op.SEQUENCE: len(parts), Op.SELECTOR: 1, Op.PARALLEL: self.count}
-        if self.op in counts:
-            return ends.at_least(parts, counts[self.op])
-        if self.op is Op.REMAP and not self.once and self.on_success is ~self.on_failure is not Trit.UNKNOWN:
-            return parts[0] if self._transparent else ~parts[0]
+        """Its value at one sample, if it is made of conditions alone. Otherwise None."""
         return None
 
     @property
-    def counted(self) -> tuple[Node, ...]:
-        """The children whose success counts."""
-        return self.children if self.selected is None else tuple(self.children[i] for i in self.selected)
-
-    @property
-    def inverts(self) -> bool:
-        """Whether this node succeeds by its child's failure, and only so."""
-        return self.on_failure is Trit.TRUE and self.on_success is not Trit.TRUE
-
-    @property
-    def _transparent(self) -> bool:
-        return (self.on_success, self.on_failure) == (Trit.TRUE, Trit.FALSE)
+    def kept(self) -> f.Formula | None:
+        """The condition on the motion that its success rests on. A sequence without memory keeps it True."""
+        return None if self.all_steady else self.condition
 
     @cached_property
     def all_steady(self) -> bool:
         """Whether nothing in this subtree reads the robots' motion."""
-        if self.op is Op.GUARDED and not self.steady:
-            return False
-        return all(child.all_steady for child in self.children) if self.children else self.steady
+        own = self.steady or (self.leaf == f.TRUE and bool(self.children))
+        return own and all(child.all_steady for child in self.children)
 
-    @cached_property
-    def _fatal(self) -> tuple[Node, ...]:
-        """The children of a strict parallel that can fail, if the count alone does not rule that out."""
-        if not self.strict or self.count == len(self.children):
-            return ()
-        return tuple(child for child in self.children if child.ends.failed is not f.FALSE)
+    # Its step in a run
 
-    @cached_property
-    def held(self) -> list[tuple[int, f.Formula]]:
-        """The conditions on the motion that a sequence without memory checks again, with their indices."""
-        checked = self.children[:-1] if self.op is Op.SEQUENCE and not self.memory else ()
-        return [
-            (index, child.condition)
-            for index, child in enumerate(checked)
-            if child.condition is not None and not child.all_steady
-        ]
+    @abstractmethod
+    def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
+        """Take one sample. Return the status with which the run ends, or None if it goes on.
 
-    def from_child(self, index: int) -> Node:
-        """Return this node without the children before that one. Each replan gets the same object."""
-        if index not in self._tails:
-            self._tails[index] = replace(self, children=self.children[index:])
-        return self._tails[index]
+        A run is ``paused`` while an earlier sibling has opened again: samples do not count, deadlines do.
+        """
 
-    @cached_property
-    def _tails(self) -> dict[int, Node]:
-        return {}
+    def next_step(self, run: NodeRun, step: int) -> int:
+        """Return the next step that can change a run whose trace is known. A report skips those between."""
+        return step + 1
+
+    def child_rules(self, index: int, may_wait: bool, failure_counts: bool) -> tuple[bool, bool]:
+        """Return a child's ``Slot.may_wait`` and ``Slot.failure_counts``, given this node's own."""
+        return may_wait or (self.hands_over and index > 0), failure_counts
+
+    def lapsed(self, run: NodeRun, now: Instant, motion: bool) -> bool:
+        """Whether a condition that ended the run has changed since. One on the ``motion`` counts if asked."""
+        return any(child.status is run.status and child.lapsed(now, motion) for child in run.children)
+
+    def reopen(self, run: NodeRun, again: NodeRun) -> None:  # noqa: B027
+        """Carry over to the run that replaces a lapsed one what it keeps besides its finished children."""
+
+    # What remains of it
+
+    def remains(self, run: NodeRun, rest: Remaining, before: Sequence[Ends]) -> Ends:
+        """Return the ends of a run under way, from the next step on. It may be paused until ``before``."""
+        return self.combine([rest.ends(child, before) for child in run.children])
+
+    def remaining_tree(self, run: NodeRun, rest: Remaining) -> Node | None:
+        """Return ``remains`` as a tree, if one with the nodes' names can say it."""
+        return None
+
+    @property
+    def deadline(self) -> int | None:
+        """The number of steps after its start by which it has ended, if it sets one."""
+        return None
+
+    # Its report
+
+    def report(self, evaluator: Evaluator, start: int = 0) -> tuple[NodeReport, ...]:
+        """Return each node's status, start and end on the evaluator's trace, depth first."""
+        return report(self, evaluator, start)
+
+    def witness(self, witness: Witness, start: int, stop: int) -> list[Row]:
+        """Return the rows that show why ``in_the_paper`` is True from ``start`` to ``stop``."""
+        return witness.replay(self, start, stop)
+
+    def shown(self, run: NodeRun) -> Sequence[tuple[NodeRun, bool]]:
+        """Return the run to show for each child, and whether that child may be at work."""
+        return [(child, True) for child in run.children]
+
+    def deciders(self, sign: int) -> tuple[Sequence[tuple[int, int]], int]:
+        """Return the children's ends that lead to Success (``sign`` 1) or Failure (-1), and how many must.
+
+        Each end is a child's index and a sign. ``check`` ranks their robustness by this.
+        """
+        return [(index, sign) for index in range(len(self.children))], len(self.children) if sign > 0 else 1
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether an explanation keeps it or leaves it out as one, since a child's success need not help."""
+        return True
+
+    # The tree
+
+    @property
+    def rounds(self) -> int:
+        """How often it may run each child."""
+        return 1
+
+    def unordered(self) -> Node:
+        """Return this node with no preference among its own children."""
+        return self
+
+    def rewritten(self, change: Callable[[Node], Node]) -> Node:
+        """Return the tree with each node passed through ``change``, from the leaves up."""
+        return change(replace(self, children=tuple(child.rewritten(change) for child in self.children)))
+
+    def handing_over(self, *, at_once: bool) -> Node:
+        """Return the tree under ``hand_over: at_once``, or under ``any_step``."""
+        return self.rewritten(lambda node: replace(node, at_once=at_once))
 
     def walk(self) -> Iterator[tuple[int, int | None, Node]]:
         """Yield each node's id, its parent's id and the node, depth first. Ids count from 0."""
@@ -199,3 +201,9 @@ class Node:
             yield index, parent, node
             stack.extend((index, child) for child in reversed(node.children))
             index += 1
+
+
+def counted_condition(nodes: Sequence[Node], count: int) -> f.Formula | None:
+    """Return the condition that ``count`` of the nodes hold, if they are made of conditions alone."""
+    parts = [node.condition for node in nodes if node.condition is not None]
+    return at_least(parts, count) if len(parts) == len(nodes) else None

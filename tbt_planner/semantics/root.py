@@ -6,7 +6,8 @@ from tbt_planner.logic import formula as f
 from tbt_planner.model.clearance import Sides
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import World
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Leaf, Parallel
 
 
 def root_of(world: World, tree: Node, steps: int) -> Node:
@@ -14,10 +15,10 @@ def root_of(world: World, tree: Node, steps: int) -> Node:
     groups: dict[str, list[Sides]] = {}
     for clearance in world.clearances():
         groups.setdefault(clearance.guard, []).append(clearance.sides)
-    guards = [Node(kind.capitalize(), kind, leaf=world.keep(sides, steps)) for kind, sides in groups.items()]
+    guards = [Leaf(kind.capitalize(), kind, leaf=world.keep(sides, steps)) for kind, sides in groups.items()]
     if not guards:
         return tree
-    return Node("Mission", "parallel", Op.PARALLEL, (tree, *guards), count=1 + len(guards))
+    return Parallel("Mission", "parallel", (tree, *guards), count=1 + len(guards))
 
 
 def tree_problem(world: World, tree: Node, steps: int) -> Problem:

@@ -4,11 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.shapes import is_final, is_instant
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.logic.progression import Instant
+
+if TYPE_CHECKING:
+    from tbt_planner.semantics.node import Node
+
+
+class Row(NamedTuple):
+    """What a report says of one node. The default is a node that has not started."""
+
+    status: Trit = Trit.UNKNOWN
+    start: int | None = None
+    end: int | None = None
+    active: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,62 +29,47 @@ class Slot:
 
     Attributes:
         id: its number, depth first.
-        is_condition: it is a leaf that one sample decides.
-        is_final: no later sample can change a True or a False of its ``leaf``.
-        may_wait: the tree's formula lets it start at any later step, so a later try still proves it.
+        next_id: the number after that of its last descendant.
+        may_wait: the paper lets it start at any later step, so a condition that is Unknown may try again.
         failure_counts: a node above it would do more with its failure than fail too. The horizon's end is
             then no failure, as the tree's formula does not count it as one.
     """
 
     id: int
+    next_id: int
     node: Node
     children: tuple[Slot, ...]
-    is_condition: bool
-    is_final: bool
     may_wait: bool
     failure_counts: bool
 
     @classmethod
-    def of(
-        cls, node: Node, first_id: int = 0, *, may_wait: bool = False, failure_counts: bool = False
-    ) -> Slot:
+    def of(cls, node: Node, first_id: int = 0, may_wait: bool = False, failure_counts: bool = False) -> Slot:
         """Return the slots of a tree whose root has the given id."""
         children: list[Slot] = []
         next_id = first_id + 1
-        fatal = node.strict and node.count < len(node.children)
-        forgiven = node.op is Op.REMAP and node.on_failure is Trit.TRUE and not node.inverts
-        counts = failure_counts or fatal or forgiven
         for index, child in enumerate(node.children):
-            waits = may_wait or (index > 0 and node.op in (Op.SEQUENCE, Op.SELECTOR))
-            children.append(
-                cls.of(child, next_id, may_wait=waits and node.op is not Op.PARALLEL, failure_counts=counts)
-            )
-            next_id = children[-1].last_id + 1
-        untimed = node.op is Op.LEAF and is_instant(node.leaf)
-        return cls(first_id, node, tuple(children), untimed, is_final(node.leaf), may_wait, failure_counts)
-
-    @property
-    def last_id(self) -> int:
-        """The id of its last descendant."""
-        return self.children[-1].last_id if self.children else self.id
+            children.append(cls.of(child, next_id, *node.child_rules(index, may_wait, failure_counts)))
+            next_id = children[-1].next_id
+        return cls(first_id, next_id, node, tuple(children), may_wait, failure_counts)
 
 
 @dataclass(eq=False)
-class Run:
+class NodeRun:
     """One run of a node, from the step at which it starts.
 
     Attributes:
         children: each child's latest run.
         status: Unknown until ``end``. It may stay Unknown then, when nothing can decide it any more.
         rest: a leaf's formula, progressed to the next step.
-        count: the rounds that a repeat has finished, or a selector's children that have had their turn.
+        count: what its kind counts, such as a repeat's finished rounds.
         waiting: no motion can move it on, since it waits for an Unknown condition or can no longer succeed.
         given_up: it fails at the next step.
-        early: for a selector, each child's run that began before that child's turn, by the child's index.
+        early: further runs of its children that are under way, such as a selector's before their turn.
+        due: on a trace that is known in advance, the next step that can change it.
     """
 
     slot: Slot
-    children: list[Run]
+    children: list[NodeRun]
     status: Trit = Trit.UNKNOWN
     start: int | None = None
     end: int | None = None
@@ -80,10 +77,11 @@ class Run:
     count: int = 0
     waiting: bool = False
     given_up: bool = False
-    early: dict[int, Run] = field(default_factory=dict)
+    early: list[NodeRun] = field(default_factory=list)
+    due: int = 0
 
     @classmethod
-    def fresh(cls, slot: Slot) -> Run:
+    def fresh(cls, slot: Slot) -> NodeRun:
         """Return a run that has not started."""
         return cls(slot, [cls.fresh(child) for child in slot.children])
 
@@ -108,31 +106,85 @@ class Run:
         return self.status is Trit.FALSE
 
     @property
-    def has_progress(self) -> bool:
-        """Whether it has finished an action."""
-        if self.node.op is Op.LEAF:
-            return self.succeeded and not self.slot.is_condition
-        return any(child.has_progress for child in self.children)
+    def is_fresh(self) -> bool:
+        """Whether it has neither started nor kept anything from an earlier run."""
+        return self.start is None and not self.count and all(child.is_fresh for child in self.children)
 
     @property
-    def counted(self) -> list[Run]:
-        """The children that count for a parallel's success."""
-        return self.children if self.node.selected is None else [self.children[i] for i in self.node.selected]
+    def actions_done(self) -> int:
+        """How many of its leaves have succeeded, conditions aside."""
+        if self.children:
+            return sum(child.actions_done for child in self.children)
+        return int(self.succeeded and self.node.condition is None)
 
-    def tries(self, index: int) -> list[Run]:
-        """Return a selector's unended runs of one child: the one in its turn, then the early one."""
-        runs = (self.children[index] if index < self.count else None, self.early.get(index))
-        return [run for run in runs if run is not None and not run.ended]
+    def advance(self, now: Instant, paused: bool = False) -> None:
+        """Move the run on by one sample."""
+        if self.end is not None or (self.start is None if paused else now.step < self.due):
+            return
+        if self.start is None:
+            self.start = now.step
+        self.waiting, self.due, node = False, 0, self.slot.node
+        outcome = node.step(self, now, paused)
+        if self.given_up and outcome is not Trit.TRUE:
+            outcome = Trit.FALSE
+        if outcome is not None:
+            self.status, self.end, self.rest, self.waiting = outcome, now.step, None, False
+        elif now.foresees and not paused and not self.due:
+            self.due = node.next_step(self, now.step)
 
-    def walk(self) -> Iterator[Run]:
+    def children_due(self, step: int) -> int:
+        """Return the next step at which a child can change, or start after one that has just ended."""
+        going = [run for run in self.children + self.early if run.start is not None]
+        return max(min([run.due for run in going if run.end in (None, step)], default=0), step + 1)
+
+    def advance_anew(self, now: Instant, paused: bool) -> NodeRun:
+        """Advance the only child, in a new run if its last one has ended, and return that run."""
+        child = self.children[0] = self.current_child()
+        child.advance(now, paused)
+        self.waiting = child.waiting
+        return child
+
+    def current_child(self) -> NodeRun:
+        """Return the only child's run, or a new one if that has ended."""
+        return NodeRun.fresh(self.slot.children[0]) if self.children[0].ended else self.children[0]
+
+    def decide_child(self, index: int, status: Trit, now: Instant) -> Trit:
+        """End a child of conditions anew, by this sample alone."""
+        child = self.children[index] = NodeRun.fresh(self.slot.children[index])
+        child.status, child.start, child.end = status, now.step, now.step
+        return status
+
+    def lapsed(self, now: Instant, motion: bool) -> bool:
+        """Whether it has ended through a condition that has changed since."""
+        return self.ended and not self.given_up and self.node.lapsed(self, now, motion)
+
+    def reopened(self, now: Instant, motion: bool = False) -> NodeRun:
+        """Return this run or, if it has lapsed, a new one in which the finished actions stay finished."""
+        if not self.lapsed(now, motion):
+            return self
+        again = NodeRun.fresh(self.slot)
+        for index, child in enumerate(self.children):
+            if (kept := child.reopened(now, motion)) is not child or child.succeeded:
+                again.children[index] = kept
+        self.node.reopen(self, again)
+        return again
+
+    def rows(self, cut: int | None = None, *, working: bool = False) -> Iterator[Row]:
+        """Yield the rows of this run and those below it. ``cut`` is the step at which a node above ended."""
+        end = cut if self.end is None else self.end
+        working = working and self.start is not None and end is None
+        yield Row(self.status, self.start, None if self.start is None else end, working)
+        for child, at_work in self.node.shown(self) if self.children else ():
+            yield from child.rows(end, working=working and at_work)
+
+    def walk(self) -> Iterator[NodeRun]:
         """Yield this run and those below it, the early ones too."""
         yield self
-        for child in (*self.children, *self.early.values()):
+        for child in self.children + self.early:
             yield from child.walk()
 
-    def copy(self) -> Run:
+    def copy(self) -> NodeRun:
         """Return a run that goes on independently of this one."""
-        twin = Run(**vars(self))
-        twin.children = [child.copy() for child in self.children]
-        twin.early = {index: run.copy() for index, run in self.early.items()}
+        twin = NodeRun(**vars(self))
+        twin.children, twin.early = [run.copy() for run in self.children], [run.copy() for run in self.early]
         return twin

@@ -8,7 +8,7 @@ from typing import Any
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import ToHorizon
-from tbt_planner.semantics.run import Run, Slot
+from tbt_planner.semantics.run import NodeRun, Slot
 
 _OPERATORS = {
     operator.__name__: operator
@@ -17,7 +17,7 @@ _OPERATORS = {
 }
 
 
-def save_run(run: Run) -> dict[str, Any]:
+def save_run(run: NodeRun) -> dict[str, Any]:
     """Return the run's state. It leaves out the tree."""
     return {
         "status": int(run.status),
@@ -28,13 +28,13 @@ def save_run(run: Run) -> dict[str, Any]:
         "waiting": run.waiting,
         "given_up": run.given_up,
         "children": [save_run(child) for child in run.children],
-        "early": [[index, save_run(early)] for index, early in run.early.items()],
+        "early": [[run.slot.children.index(early.slot), save_run(early)] for early in run.early],
     }
 
 
-def restore_run(slot: Slot, data: dict[str, Any]) -> Run:
+def restore_run(slot: Slot, data: dict[str, Any]) -> NodeRun:
     """Return the run that ``save_run`` saved. Damaged data raises a LookupError, TypeError or ValueError."""
-    return Run(
+    return NodeRun(
         slot,
         [restore_run(*pair) for pair in zip(slot.children, data["children"], strict=True)],
         status=Trit(data["status"]),
@@ -44,7 +44,7 @@ def restore_run(slot: Slot, data: dict[str, Any]) -> Run:
         count=int(data["count"]),
         waiting=bool(data["waiting"]),
         given_up=bool(data["given_up"]),
-        early={index: restore_run(slot.children[index], early) for index, early in data["early"]},
+        early=[restore_run(slot.children[index], early) for index, early in data["early"]],
     )
 
 

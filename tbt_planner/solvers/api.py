@@ -17,7 +17,6 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import OPTIMAL_GAP, NodeReport, Plan, Status, relative_gap
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array, LinearSystem, Polytope
-from tbt_planner.semantics.report import report
 from tbt_planner.solvers.ordered import Solver, solve_in_order
 from tbt_planner.solvers.outcome import Outcome, Progress, Settings
 
@@ -158,7 +157,7 @@ def checked_plan(problem: Problem, outcome: Outcome, solver: str, began: float) 
         controls=controls,
         states=states,
         trace=trace,
-        nodes=report(problem.tree, evaluator, problem.start) if problem.tree else (),
+        nodes=problem.tree.report(evaluator, problem.start) if problem.tree else (),
         trits=outcome.trits,
         solver=solver,
         solve_seconds=time.perf_counter() - began,

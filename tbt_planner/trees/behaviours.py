@@ -152,7 +152,7 @@ class BatteryAtLeast(Leaf):
         super().__init__(name or f"Battery >= {100 * self.level:g}%{who}", robot)
 
     def _formula_for(self, world: World, robot: str | None) -> f.Formula:
-        return f.at_least(f"{world.robot(robot).name}.battery", self.level, margin=self.margin)
+        return f.at_least(world.robot(robot).battery_signal, self.level, margin=self.margin)
 
 
 class Satisfy(Leaf):

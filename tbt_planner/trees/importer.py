@@ -13,13 +13,13 @@ from py_trees.decorators import EternalGuard
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.shapes import depth, has_endless_always
 from tbt_planner.model.world import World
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics import nodes
+from tbt_planner.semantics.node import Node
 from tbt_planner.trees.behaviours import Holds, Leaf, Satisfy
 from tbt_planner.trees.places import place_of
-from tbt_planner.trees.stock import REFUSALS, RULES, Rule, Site
+from tbt_planner.trees.py_trees_rules import REFUSALS, RULES, Parts, Rule
 
 MAX_DEPTH = 50
 MAX_NODES = 2_000
@@ -89,13 +89,13 @@ class _Importer:
             before = self._count
             children = tuple(self._node(child, path) for child in behaviour.children)
             with _blame(path):
-                node = rule(behaviour, Site(behaviour.name, self._world, children))
+                node = rule(behaviour, Parts(behaviour.name, self._world, children))
                 self._measure(behaviour, node, below=self._count - before)
         self._places[id(node)] = _place(path)
         return node
 
     def _measure(self, behaviour: Behaviour, node: Node, *, below: int) -> None:
-        self._count += 1 + (below * (node.count - 1) if node.op is Op.REPEAT else 0)
+        self._count += 1 + below * (node.rounds - 1)
         if self._count > MAX_NODES:
             raise InputError(f"with its repeats, the tree has more nodes than the limit of {MAX_NODES:,}")
         if depth(node.leaf) > MAX_FORMULA_DEPTH:
@@ -121,13 +121,13 @@ class _Importer:
             if {"update", "tick"} & vars(cls).keys():
                 break
         if isinstance(behaviour, Leaf):
-            return lambda leaf, site: site.leaf(leaf.kind, leaf.formula(site.world))
+            return lambda leaf, parts: parts.leaf(leaf.kind, leaf.formula(parts.world))
         raise InputError(
             f"the planner does not know what {name} means. Tell it with tbt_planner.trees.give_meaning: "
             f'give_meaning({name}, "eventually inside(A)") or give_meaning({name}, lambda b: Reach(b.goal))'
         )
 
-    def _guard(self, guard: EternalGuard, site: Site) -> Node:
+    def _guard(self, guard: EternalGuard, parts: Parts) -> Node:
         function: Any = guard.condition
         if isinstance(function, partial) and function.args == (guard.blackboard,):
             function = function.func
@@ -145,25 +145,23 @@ class _Importer:
             raise InputError(
                 "a guard's condition is judged at one step, so it takes no always, eventually or until"
             )
-        return site.node("guard", Op.GUARDED, leaf=check.condition, steady=check.all_steady)
+        return parts.node("guard", nodes.EternalGuard, leaf=check.condition, steady=check.all_steady)
 
     def _refuse_endless_always(self, node: Node, *, in_sequence: bool) -> None:
-        leaf = node.children[0].leaf if node.inverts else node.leaf
-        if (
-            in_sequence
-            and node.kind != "success_is_running"
-            and has_endless_always(leaf, negated=node.inverts)
-        ):
+        inverts = isinstance(node, nodes.Remap) and node.inverts
+        leaf = node.children[0].leaf if inverts else node.leaf
+        if in_sequence and node.kind != "success_is_running" and has_endless_always(leaf, negated=inverts):
             raise InputError(
                 "an 'always' or a 'not eventually' with no end can never be True inside a sequence. "
                 "Give it an interval, write 'p until q', or use a guard such as 'avoid' or EternalGuard",
                 self._places[id(node)],
             )
-        if node.on_success is not Trit.TRUE or (node.strict and node.count < len(node.counted)):
+        if isinstance(node, nodes.Parallel) and node.strict and node.count < len(node.counted(node.children)):
             return  # below here an always can end the node by failing, and need never be True
-        rounds = node.count if node.op is Op.REPEAT else len(node.children) if node.op is Op.SEQUENCE else 1
-        for child in node.counted:
-            self._refuse_endless_always(child, in_sequence=in_sequence or rounds > 1)
+        in_sequence |= node.rounds > 1 or (isinstance(node, nodes.Sequence) and len(node.children) > 1)
+        for index, sign in node.deciders(1)[0]:
+            if sign > 0:
+                self._refuse_endless_always(node.children[index], in_sequence=in_sequence)
 
 
 def _stand_in(meaning: Meaning | Callable[[Any], Meaning], behaviour: Behaviour) -> Behaviour:

@@ -6,10 +6,8 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.printing import format_formula, quote
 from tbt_planner.logic.text import Vocabulary
-from tbt_planner.model.robot import STATE
+from tbt_planner.model.robot import QUANTITIES
 from tbt_planner.model.world import World
-
-_OF_A_ROBOT = (*STATE, "battery")
 
 
 def vocabulary(world: World, robot: str | None = None) -> Vocabulary:
@@ -19,9 +17,9 @@ def vocabulary(world: World, robot: str | None = None) -> Vocabulary:
         if written in world.signals:
             return written
         owner, _, quantity = written.rpartition(".")
-        if quantity in _OF_A_ROBOT:
-            return f"{world.robot(owner or robot).name}.{quantity}"
-        known = ", ".join((*_OF_A_ROBOT, *world.signals))
+        if quantity in QUANTITIES:
+            return world.robot(owner or robot).signal(quantity)
+        known = ", ".join((*QUANTITIES, *world.signals))
         raise InputError(
             f"there is no signal {written!r}; the signals are {known}. "
             "Declare a blackboard variable under the mission's 'signals'"
@@ -55,4 +53,4 @@ def formula_text(formula: f.Formula, world: World) -> str:
 
 
 def _batteries(world: World) -> set[str]:
-    return {f"{robot.name}.battery" for robot in world.robots}
+    return {robot.battery_signal for robot in world.robots}

@@ -14,7 +14,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.mission import load_mission, make_mission, parse_mission
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import Separation
-from tbt_planner.semantics.node import Op
+from tbt_planner.semantics import nodes
 
 
 def test_every_key_reaches_the_mission():
@@ -34,16 +34,16 @@ def test_every_key_reaches_the_mission():
     together, selector, parallel, timeout, repeat, guard, forced = mission.tree.children
     assert together.leaf == f.Eventually(f.Always(world.inside("A", "r1") & world.inside("B", "r2"), 0, 2))
     assert selector.ordered and selector.children[0].leaf == f.at_least("r1.battery", 0.8, margin=0.01)
-    assert [(node.op, node.count) for node in (parallel, timeout, repeat)] == [
-        (Op.PARALLEL, 2),
-        (Op.DEADLINE, 10),
-        (Op.REPEAT, 2),
+    assert [(type(node), node.count) for node in (parallel, timeout, repeat)] == [
+        (nodes.Parallel, 2),
+        (nodes.Timeout, 10),
+        (nodes.Repeat, 2),
     ]
     assert timeout.children[0].leaf == f.Or(
         tuple(f.Eventually(world.inside("B", r), 0, 9) for r in ("r1", "r2"))
     )
-    assert (guard.op, guard.leaf) == (Op.GUARDED, f.at_least("r1.battery", 0.3))
-    results = [(node.on_success, node.on_failure) for _, _, node in forced.walk() if node.op is Op.REMAP]
+    assert (type(guard), guard.leaf) == (nodes.EternalGuard, f.at_least("r1.battery", 0.3))
+    results = [(node.on_success, node.on_failure) for _, _, node in forced.walk() if node.children]
     assert results == [(1, 1), (-1, -1), (-1, 1)]
 
 

@@ -38,7 +38,7 @@ def test_schema_and_loader_accept_each_shipped_and_reference_mission(path):
         ("[O1]", "O1", True),
         ("r2: {position: [0, 2]}", "r2:", True),
         ("speed: 2", "speed: null", True),
-        ("version: 1", "version: 2", False),
+        ("version: 1", "version: 3", False),
         ("avoid", "avoyd", False),
         ("90%", "80", False),
         ("20s", "2.5", False),

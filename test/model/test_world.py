@@ -10,10 +10,10 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import Separation, World
-from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Leaf
 from tbt_planner.semantics.root import root_of, tree_problem
 
-DONE = Node("Done", "formula", leaf=f.TRUE)
+DONE = Leaf("Done", "formula", leaf=f.TRUE)
 WALL = {"W": Region.box("W", (0.4, 0.6), (-5, 5))}
 
 

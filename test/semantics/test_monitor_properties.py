@@ -3,12 +3,10 @@
 import json
 
 import numpy as np
-import pytest
 from monitored import on_a_line, samples
 from py_trees.composites import Selector, Sequence
 
 from tbt_planner.errors import InputError
-from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.semantics.monitor import Monitor
@@ -65,24 +63,6 @@ def final(monitor, run):
     return monitor
 
 
-def without_the_extra_sample(part):
-    if not isinstance(part, f.Sel):
-        return part
-    later = (f.Eventually(child, index) for index, child in enumerate(part.children) if index)
-    return f.Or((part.children[0], *later))
-
-
-def test_success_implies_that_the_papers_formula_is_true():
-    successes = 0
-    for mission, run, case in random_runs(1, 200, PAPER, letters="AABBCC..abc"):
-        root = final(Monitor(mission), run).nodes()[0]
-        if root.status is Trit.TRUE:
-            successes += 1
-            formula = f.rewrite(mission.tree.formula, without_the_extra_sample)
-            assert evaluator_of(run).value(formula, 0, root.end) is Trit.TRUE, case
-    assert successes > 200
-
-
 def test_without_selectors_the_tree_ends_when_its_formulas_say():
     ended = 0
     for mission, run, case in random_runs(2, 150, NO_CHOICE, levels="h"):
@@ -94,19 +74,13 @@ def test_without_selectors_the_tree_ends_when_its_formulas_say():
     assert ended > 200
 
 
-@pytest.mark.parametrize(
-    ("kinds", "least"), [(NO_CHOICE, 1.0), (EVERY_KIND, 0.99)], ids=["exact", "selectors"]
-)
-def test_the_remaining_formula_foretells_success(kinds, least):
-    """With selectors it leaves out some lucky restarts of a later child, so it is nearly exact."""
-    agreed = []
-    for mission, run, _ in random_runs(3, 100, kinds, levels="h"):
+def test_without_selectors_the_remaining_formula_foretells_success_exactly():
+    for mission, run, case in random_runs(3, 100, NO_CHOICE, levels="h"):
         monitor, evaluator = Monitor(mission), evaluator_of(run)
         succeeds = final(monitor.copy(), run).status is Trit.TRUE
         for step, sample in enumerate(run[:8]):
-            agreed.append((evaluator.value(monitor.remaining(), step) is Trit.TRUE) == succeeds)
+            assert (evaluator.value(monitor.remaining(), step) is Trit.TRUE) == succeeds, case
             monitor.update(sample)
-    assert np.mean(agreed) >= least
 
 
 def test_a_saved_or_copied_monitor_goes_on_like_the_original():

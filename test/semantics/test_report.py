@@ -6,7 +6,7 @@ from tree_harness import WORLD, selector, sequence, visiting, world_with
 
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics import nodes
 from tbt_planner.semantics.report import report
 from tbt_planner.semantics.root import root_of
 from tbt_planner.trees import BatteryAtLeast, CountParallel, Reach, Satisfy, Within, import_tree
@@ -100,19 +100,21 @@ def test_a_guard_ends_at_the_last_step_and_needs_no_whole_table(safety):
 
 def random_node(rng, depth):
     if depth == 0:
-        return Node("leaf", "formula", leaf=random_formula(rng, ["x", "y"], 1, STL))
-    op = rng.choice([op for op in Op if op is not Op.LEAF] + [Op.SEQUENCE, Op.SELECTOR] * 3)
-    size = rng.integers(1, 4) if op in (Op.SEQUENCE, Op.SELECTOR, Op.PARALLEL) else 1
-    children = tuple(random_node(rng, rng.integers(depth)) for _ in range(size))
+        return nodes.Leaf("leaf", "formula", leaf=random_formula(rng, ["x", "y"], 1, STL))
+    size = int(rng.integers(1, 4))
     options = {
-        Op.SEQUENCE: {"memory": rng.random() < 0.8},
-        Op.PARALLEL: {"count": int(rng.integers(1, size + 1)), "strict": rng.random() < 0.3},
-        Op.DEADLINE: {"count": int(rng.integers(5))},
-        Op.REPEAT: {"count": 2},
-        Op.REMAP: {"on_success": Trit(rng.integers(-1, 2)), "on_failure": Trit(rng.integers(-1, 2))},
-        Op.GUARDED: {"leaf": random_formula(rng, ["x", "y"], 0)},
+        nodes.Sequence: {"memory": rng.random() < 0.8},
+        nodes.Selector: {},
+        nodes.Parallel: {"count": int(rng.integers(1, size + 1)), "strict": rng.random() < 0.3},
+        nodes.Timeout: {"count": int(rng.integers(5))},
+        nodes.Repeat: {"count": 2},
+        nodes.Remap: {"on_success": Trit(rng.integers(-1, 2)), "on_failure": Trit(rng.integers(-1, 2))},
+        nodes.EternalGuard: {"leaf": random_formula(rng, ["x", "y"], 0)},
     }
-    return Node(op.name, op.name, op, children, **options.get(op, {}))
+    kind = rng.choice([*options, *[nodes.Sequence, nodes.Selector] * 3])
+    size = size if kind in (nodes.Sequence, nodes.Selector, nodes.Parallel) else 1
+    children = tuple(random_node(rng, rng.integers(depth)) for _ in range(size))
+    return kind(kind.__name__, kind.__name__, children, **options[kind])
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -127,7 +129,7 @@ def test_the_report_is_a_witness_of_a_true_root(seed):
         assert found[0].status is Trit.TRUE
         for (_, parent, node), row in zip(tree.walk(), found, strict=True):
             if row.status is Trit.TRUE:
-                formulas = (node.formula, node.ends.succeeded)
+                formulas = (node.formula, node.ends.maybe.succeeded)
                 assert Trit.TRUE in [evaluator.value(formula, row.start, row.end) for formula in formulas]
             if parent is not None and row.start is not None:
                 assert found[parent].start <= row.start

@@ -1,9 +1,8 @@
 """Small missions on a line, and runs of the monitor over them."""
 
-import json
 import math
 
-from tbt_planner.mission import parse_mission
+from tbt_planner.mission import make_mission
 from tbt_planner.semantics.monitor import Monitor
 
 PLACES = {"A": 1, "B": 2, "C": 3, "D": 4}
@@ -14,7 +13,7 @@ def on_a_line(tree, steps=30, **more):
     regions = {name: {"x": [x - 0.4, x + 0.4], "y": [-1, 1], "margin": 0.1} for name, x in PLACES.items()}
     settings = {"version": 1, "time_step": 1.0, "steps": steps, "limits": {"accel": 1.0}}
     robots = {"r": {"position": [0, 0], "battery": 0.9}}
-    return parse_mission(json.dumps({**settings, "robots": robots, "regions": regions, "tree": tree, **more}))
+    return make_mission({**settings, "robots": robots, "regions": regions, "tree": tree, **more})
 
 
 def samples(path, battery=""):

@@ -27,7 +27,7 @@ from tbt_planner.trees import (
     import_tree,
 )
 from tbt_planner.trees.importer import MAX_DEPTH
-from tbt_planner.trees.stock import REFUSALS, RULES
+from tbt_planner.trees.py_trees_rules import REFUSALS, RULES
 
 FLEET = world_with(robots=(Robot("r1"), Robot("r2")))
 

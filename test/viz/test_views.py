@@ -17,7 +17,7 @@ from mission_texts import CLEAN, changed
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import load_mission, parse_mission
 from tbt_planner.resources import shipped
-from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Leaf
 from tbt_planner.solvers import Progress
 from tbt_planner.viz.map import arcs, draw_map
 from tbt_planner.viz.pictures import save_map, save_tree
@@ -96,7 +96,7 @@ def test_progress_is_off_in_a_pipe():
 def test_a_name_stays_text_in_a_plot(tmp_path, name, recwarn):
     mission = parse_mission(changed("rover", f"'{name}'", changed("O1", f"'{name}'")))
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        save_map(mission.world, tmp_path / "m.svg", Node(name, "reach"))
+        save_map(mission.world, tmp_path / "m.svg", Leaf(name, "reach"))
     texts = [element.text for element in ElementTree.parse(tmp_path / "m.svg").findall(".//{*}text")]
     assert texts.count(name) == 2 and f"{name} (reach)" in texts
     assert not [warning for warning in recwarn if warning.category is UserWarning]
@@ -104,7 +104,7 @@ def test_a_name_stays_text_in_a_plot(tmp_path, name, recwarn):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pydot's own
 def test_a_name_stays_text_in_graphviz():
-    (graph,) = pydot.graph_from_dot_data(tree_dot(Node('a"]; x -> y; \\N &lt;\n', "reach")))
+    (graph,) = pydot.graph_from_dot_data(tree_dot(Leaf('a"]; x -> y; \\N &lt;\n', "reach")))
     assert not graph.get_edges()
     assert graph.get_node("n0")[0].get_label() == r'"a\"]; x -> y; \\N &amp;lt;\\n (reach)"'
 

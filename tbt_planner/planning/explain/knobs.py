@@ -13,7 +13,8 @@ from tbt_planner.mission.mission import Mission
 from tbt_planner.model.region import Region
 from tbt_planner.planning.explain.causes import Cause, readings_of
 from tbt_planner.planning.explain.parts import Part, goals_of, node_at, with_node
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Timeout
 
 STEPS = "steps"
 ACCELERATION = "acceleration"
@@ -61,7 +62,7 @@ def knobs_for(
         _margin(mission, world.region(name)) for name in dict.fromkeys(regions) if world.region(name).margin
     ]
     readings = readings_of(mission, conflict)
-    knobs += [_battery(mission, robot.name) for robot in world.robots if f"{robot.name}.battery" in readings]
+    knobs += [_battery(mission, robot.name) for robot in world.robots if robot.battery_signal in readings]
     knobs += [knob for name in world.signals if name in readings for knob in _signal(mission, name)]
     for cause in causes:
         if cause.region is not None:
@@ -160,9 +161,9 @@ def _durations(mission: Mission, part: Part, mid_run: bool) -> Iterator[Knob]:
         most = mission.steps - steps if sign > 0 else steps
         return Knob(f"{key} {part.path}", most, 1 / max(steps, 1), turn, once=True)
 
-    if node.op is Op.DEADLINE:
+    if isinstance(node, Timeout):
         yield knob("timeout", node.count, 1, lambda count: replace(node, count=count))
-    if node.op is not Op.LEAF or not isinstance(leaf, f.Eventually):
+    if node.children or not isinstance(leaf, f.Eventually):
         return
     if leaf.end is not None and leaf.begin == 0:
         yield knob(
@@ -227,7 +228,6 @@ def _with_region(mission: Mission, region: Region) -> Mission:
     swaps = {mission.world.inside(region.name, r): changed.world.inside(region.name, r) for r in robots}
 
     def swapped(node: Node) -> Node:
-        leaf = f.rewrite(node.leaf, lambda piece: swaps.get(piece, piece))
-        return replace(node, leaf=leaf, children=tuple(map(swapped, node.children)))
+        return replace(node, leaf=f.rewrite(node.leaf, lambda piece: swaps.get(piece, piece)))
 
-    return replace(changed, tree=swapped(mission.tree))
+    return replace(changed, tree=mission.tree.rewritten(swapped))

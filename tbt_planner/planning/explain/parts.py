@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from tbt_planner.logic import formula as f
-from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Leaf, Sequence
 
 Path = tuple[int, ...]
 """The children's indices on the way from the root to a node."""
@@ -42,7 +42,7 @@ def parts_of(mission: Mission) -> list[Part]:
     parts = []
     for path, node in _demands(mission.tree, ()):
         place = f" (at {'.'.join(str(index + 1) for index in path)})" if uses[node.name] > 1 and path else ""
-        parts.append(Part("task" if _is_whole(node) else "bound", f"'{node.name}'{place}", path))
+        parts.append(Part("task" if node.is_whole else "bound", f"'{node.name}'{place}", path))
     parts += [Part("obstacle", f"the obstacle {name}", names=(name,)) for name in world.avoid]
     for pair in (clearance.robots for clearance in world.clearances() if clearance.region is None):
         parts.append(Part("separation", f"the separation of {pair[0]} from {pair[1]}", names=pair))
@@ -74,7 +74,7 @@ def goals_of(mission: Mission, part: Part) -> list[tuple[str, str]]:
     node, world = node_at(mission.tree, part.path), mission.world
     formula = node.formula if part.kind == "task" else node.leaf
     pieces, signals = set(formula.walk()), f.signals_of(formula)
-    robots = [robot.name for robot in world.robots if f"{robot.name}.x" in signals]
+    robots = [robot.name for robot in world.robots if robot.signal("x") in signals]
     return [
         (name, robot) for robot in robots for name in world.regions if world.inside(name, robot) in pieces
     ]
@@ -107,33 +107,26 @@ def tasks(mission: Mission, kept: Collection[Part], *, mid_run: bool) -> f.Formu
     return f.Eventually(tree.ends.succeeded, 1, 1) if mid_run else tree.formula
 
 
-def _is_whole(node: Node) -> bool:
-    """Whether the node is kept or left out as one, since a child's success need not help it."""
-    if node.op is Op.REMAP:
-        return (node.on_success, node.on_failure) != (Trit.TRUE, Trit.FALSE)
-    return node.op is Op.LEAF or (node.op is Op.PARALLEL and node.follows_ticks)
-
-
 def _demands(node: Node, path: Path) -> Iterator[tuple[Path, Node]]:
-    if _is_whole(node) or node.op in (Op.DEADLINE, Op.GUARDED):
+    if node.is_whole or node.is_bound:
         yield path, node
-    if not _is_whole(node):
+    if not node.is_whole:
         for index, child in enumerate(node.children):
             yield from _demands(child, (*path, index))
 
 
 def _relaxed(node: Node, path: Path, kept: Collection[Path], *, exact: bool) -> Node:
-    if _is_whole(node):
-        return node if path in kept else Node(node.name, node.kind, steady=True)
-    exact = exact or node.follows_ticks
+    if node.is_whole:
+        return node if path in kept else Leaf(node.name, node.kind, steady=True)
+    exact = exact or node.follows_run
     children = [_relaxed(child, (*path, i), kept, exact=exact) for i, child in enumerate(node.children)]
-    if node.op in (Op.DEADLINE, Op.GUARDED) and path not in kept:
+    if node.is_bound and path not in kept:
         return children[0]
-    if exact and node.op is Op.SEQUENCE:
+    if exact and isinstance(node, Sequence):
         # What is left out could have taken any time, so what follows it may start at any time.
         for index in reversed(range(1, len(children))):
             rest = replace(node, children=tuple(children[index:])).ends
             before = _demands(node.children[index - 1], (*path, index - 1))
             if not rest.patient and any(place not in kept for place, _ in before):
-                children[index:] = [Node(node.name, node.kind, leaf=f.Eventually(rest.succeeded))]
-    return replace(node, children=tuple(children), ordered=False)
+                children[index:] = [Leaf(node.name, node.kind, leaf=f.Eventually(rest.succeeded))]
+    return replace(node, children=tuple(children)).unordered()

@@ -13,7 +13,6 @@ from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
-from tbt_planner.semantics.report import report
 from tbt_planner.solvers.miqp.dynamics import Dynamics, count_variables
 from tbt_planner.solvers.miqp.gates import Gates
 from tbt_planner.solvers.miqp.names import describe
@@ -170,7 +169,7 @@ class Ternary:
         if problem.tree is None:
             return {}
         trace = problem.trace(problem.system.roll_out(problem.initial_state, controls)[1])
-        spans = report(problem.tree, Evaluator(trace), problem.start)
+        spans = problem.tree.report(Evaluator(trace), problem.start)
         found = {}
         for (index, _, node), span in zip(problem.tree.walk(), spans, strict=True):
             z = None if span.start is None else self._nearest(node.formula, span.start, span.end)

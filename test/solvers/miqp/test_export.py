@@ -13,7 +13,7 @@ from tbt_planner.cli import main
 from tbt_planner.logic import formula as f
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import LinearSystem, Polytope
-from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Leaf
 from tbt_planner.solvers import miqp, solve
 from tbt_planner.solvers.miqp.export import lp_lines, mps_lines
 from tbt_planner.solvers.miqp.names import describe, spell
@@ -79,7 +79,7 @@ NAMES = [
 def test_any_name_stays_text_for_both_readers(suffix, encoding, tmp_path):
     size = len(NAMES)
     goals = [f.Eventually(f.at_least(name, 5e6 + 1 if name == "End" else 1)) for name in NAMES]
-    tree = Node("\nSubject To\n evil: 1 >= 2", "parallel", leaf=f.And(goals))
+    tree = Leaf("\nSubject To\n evil: 1 >= 2", "parallel", leaf=f.And(goals))
     problem = Problem(
         system=LinearSystem(np.eye(size), np.eye(size), outputs=NAMES),
         initial_state=[5e6] + [0] * (size - 1),

@@ -11,7 +11,7 @@ from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import LinearSystem, Polytope
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics.nodes import Leaf, Selector, Sequence
 from tbt_planner.solvers import miqp, solve
 from tbt_planner.solvers.miqp.reach import reachable_ranges
 from tbt_planner.solvers.miqp.ternary import Ternary
@@ -154,9 +154,9 @@ def test_model_past_the_limit_is_refused_with_its_size_before_anything_is_built(
 
 @pytest.mark.parametrize(("battery", "charger"), [(0.9, 0), (0.5, 1), (np.nan, 1)])
 def test_plan_carries_the_solved_trit_of_every_node(battery, charger):
-    charged = Node("Charged", "condition", leaf=f.at_least("battery", 0.8))
-    power = Node("Power", "selector", Op.SELECTOR, (charged, Node("C", "reach", leaf=f.Eventually(LOW))))
-    tree = Node("Mission", "sequence", Op.SEQUENCE, (power, Node("B", "reach", leaf=f.Eventually(HIGH))))
+    charged = Leaf("Charged", "condition", leaf=f.at_least("battery", 0.8))
+    power = Selector("Power", "selector", (charged, Leaf("C", "reach", leaf=f.Eventually(LOW))))
+    tree = Sequence("Mission", "sequence", (power, Leaf("B", "reach", leaf=f.Eventually(HIGH))))
     problem = walker(tree.formula, steps=5, tree=tree, signals={"battery": battery})
     plan = solve(problem, solver="scip", encoding="ternary")
     condition = 0 if np.isnan(battery) else 1 if battery > 0.8 else -1
@@ -165,8 +165,8 @@ def test_plan_carries_the_solved_trit_of_every_node(battery, charger):
 
 
 def test_nodes_have_trits_although_choose_first_rewrites_the_formula():
-    far, near = Node("Far", "reach", leaf=f.Eventually(LOW)), Node("Near", "reach", leaf=f.Eventually(HIGH))
-    tree = Node("First", "selector", Op.SELECTOR, (far, near), ordered=True)
+    far, near = Leaf("Far", "reach", leaf=f.Eventually(LOW)), Leaf("Near", "reach", leaf=f.Eventually(HIGH))
+    tree = Selector("First", "selector", (far, near), ordered=True)
     plan = solve(walker(tree.formula, tree=tree), solver="scip", encoding="ternary")
     assert plan.trits == {0: Trit.TRUE, 1: Trit.TRUE, 2: Trit.UNKNOWN}
 

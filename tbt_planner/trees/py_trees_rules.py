@@ -16,7 +16,8 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.quantities import parse_duration
 from tbt_planner.model.world import World
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics import nodes
+from tbt_planner.semantics.node import Node
 from tbt_planner.trees import checks
 from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
 from tbt_planner.trees.names import outside_signals
@@ -25,7 +26,7 @@ T, U, F = Trit.TRUE, Trit.UNKNOWN, Trit.FALSE
 
 
 @dataclass(frozen=True)
-class Site:
+class Parts:
     """What a rule builds a node from: the behaviour's name, the world and the imported children."""
 
     name: str
@@ -34,26 +35,26 @@ class Site:
 
     def leaf(self, kind: str, formula: f.Formula) -> Node:
         """Return a node that means this formula, and has no children."""
-        return Node(
+        return nodes.Leaf(
             self.name, kind, leaf=formula, steady=f.signals_of(formula) <= outside_signals(self.world)
         )
 
-    def node(self, kind: str, op: Op, **fields: Any) -> Node:
+    def node(self, kind: str, cls: type[Node], **fields: Any) -> Node:
         """Return a node over the children."""
         if not self.children:
             raise InputError(f"a {kind} needs at least one child")
-        return Node(self.name, kind, op, self.children, **fields)
+        return cls(self.name, kind, self.children, **fields)
 
 
-Rule = Callable[[Any, Site], Node]
+Rule = Callable[[Any, Parts], Node]
 
 
-def _parallel(parallel: composites.Parallel, site: Site) -> Node:
+def _parallel(parallel: composites.Parallel, parts: Parts) -> Node:
     policy, selected = parallel.policy, None
     if not isinstance(policy, ParallelPolicy.SuccessOnAll):
-        _refuse_unset_checks(site)
+        _refuse_unset_checks(parts)
     if isinstance(policy, ParallelPolicy.SuccessOnOne):
-        return site.node("parallel", Op.PARALLEL, count=1, strict=True)
+        return parts.node("parallel", nodes.Parallel, count=1, strict=True)
     if isinstance(policy, ParallelPolicy.SuccessOnSelected):
         if not policy.children or any(child not in parallel.children for child in policy.children):
             raise InputError("SuccessOnSelected must select at least one child, and only this parallel's")
@@ -61,20 +62,20 @@ def _parallel(parallel: composites.Parallel, site: Site) -> Node:
     elif not isinstance(policy, ParallelPolicy.SuccessOnAll):
         raise InputError("a parallel's policy must be SuccessOnAll, SuccessOnOne or SuccessOnSelected")
     if not policy.synchronise:
-        for child, behaviour in zip(site.children, parallel.children, strict=True):
+        for child, behaviour in zip(parts.children, parallel.children, strict=True):
             if not _survives_ticking_again(behaviour, child):
                 raise InputError(
                     f"with synchronise=False, {child.name!r} runs again after each success; use "
                     "synchronise=True, and an EternalGuard for a condition that must keep holding"
                 )
-    count = len(site.children if selected is None else selected)
-    return site.node("parallel", Op.PARALLEL, count=count, selected=selected, strict=True)
+    count = len(parts.children if selected is None else selected)
+    return parts.node("parallel", nodes.Parallel, count=count, selected=selected, strict=True)
 
 
-def _refuse_unset_checks(site: Site) -> None:
+def _refuse_unset_checks(parts: Parts) -> None:
     """py_trees fails such a check, and so the parallel. A plan would see Unknown, and succeed without it."""
-    unset = {name for name, value in site.world.signals.items() if math.isnan(value)}
-    for _, _, node in (row for child in site.children for row in child.walk()):
+    unset = {name for name, value in parts.world.signals.items() if math.isnan(value)}
+    for _, _, node in (row for child in parts.children for row in child.walk()):
         compares = node.kind == "check" and not isinstance(node.leaf, f.Deadline)
         if compares and (names := unset & f.signals_of(node.leaf)):
             raise InputError(
@@ -85,51 +86,56 @@ def _refuse_unset_checks(site: Site) -> None:
 
 def _survives_ticking_again(behaviour: Behaviour, node: Node) -> bool:
     """Whether a success stays one when the parent ticks the behaviour again."""
-    if node.once or isinstance(behaviour, Within):
+    if _is_one_shot(node) or isinstance(behaviour, Within):
         return True
     if node.condition is not None:
         return node.all_steady
-    if node.op is Op.LEAF:
+    if isinstance(node, nodes.Leaf):
         return not isinstance(behaviour, timers.Timer | behaviours.TickCounter)
-    return node.op is Op.SEQUENCE and all(map(_survives_ticking_again, behaviour.children, node.children))
+    survive = map(_survives_ticking_again, behaviour.children, node.children)
+    return isinstance(node, nodes.Sequence) and all(survive)
 
 
-def _count_parallel(parallel: CountParallel, site: Site) -> Node:
-    count, size = parallel.count, len(site.children)
+def _is_one_shot(node: Node) -> bool:
+    return isinstance(node, nodes.Remap) and node.once
+
+
+def _count_parallel(parallel: CountParallel, parts: Parts) -> Node:
+    count, size = parallel.count, len(parts.children)
     if size and not (_is_whole(count) and 1 <= count <= size):
         raise InputError(f"the count of successes must be from 1 to {size}, found {count!r}")
-    return site.node("parallel", Op.PARALLEL, count=count, strict=parallel.strict)
+    return parts.node("parallel", nodes.Parallel, count=count, strict=parallel.strict)
 
 
-def _repeat(repeat: decorators.Repeat, site: Site) -> Node:
+def _repeat(repeat: decorators.Repeat, parts: Parts) -> Node:
     count = repeat.num_success
     if not _is_whole(count) or count < 1:
         raise InputError(f"a mission must end, so repeat 1 or more times, found {count!r}")
-    if any(node.once for _, _, node in site.children[0].walk()):
+    if any(_is_one_shot(node) for _, _, node in parts.children[0].walk()):
         raise InputError("a OneShot below a Repeat runs in the first round only; move it before the Repeat")
-    return site.node("repeat", Op.REPEAT, count=count)
+    return parts.node("repeat", nodes.Repeat, count=count)
 
 
 def _is_whole(count: object) -> bool:
     return isinstance(count, int) and not isinstance(count, bool)
 
 
-def _timeout(site: Site, duration: object) -> Node:
-    return site.node("timeout", Op.DEADLINE, count=parse_duration(duration, site.world.time_step, "down"))
+def _timeout(parts: Parts, duration: object) -> Node:
+    return parts.node("timeout", nodes.Timeout, count=parse_duration(duration, parts.world.time_step, "down"))
 
 
-def _running_is_failure(_: Behaviour, site: Site) -> Node:
-    if site.children[0].op is not Op.LEAF:
+def _running_is_failure(_: Behaviour, parts: Parts) -> Node:
+    if parts.children[0].children:
         raise InputError("this leaves one step, and each hand-over takes one; put it on each leaf instead")
-    return site.node("running_is_failure", Op.DEADLINE, count=0)
+    return parts.node("running_is_failure", nodes.Timeout, count=0)
 
 
 def _remap(kind: str, on_success: Trit = T, on_failure: Trit = F) -> Rule:
-    return lambda _, site: site.node(kind, Op.REMAP, on_success=on_success, on_failure=on_failure)
+    return lambda _, parts: parts.node(kind, nodes.Remap, on_success=on_success, on_failure=on_failure)
 
 
-def _inverter(inverter: Behaviour, site: Site) -> Node:
-    node = _remap("inverter", F, T)(inverter, site)
+def _inverter(inverter: Behaviour, parts: Parts) -> Node:
+    node = _remap("inverter", F, T)(inverter, parts)
     if node.children[0].condition is None and node.formula is f.FALSE:
         raise InputError(
             f"{node.children[0].name!r} never fails, so this never succeeds; give it a timeout, "
@@ -138,74 +144,76 @@ def _inverter(inverter: Behaviour, site: Site) -> Node:
     return node
 
 
-def _wait_for(site: Site, kind: str, status: Status) -> Node:
+def _wait_for(parts: Parts, kind: str, status: Status) -> Node:
     """Return the node that ticks its child again and again, until it ends with that status."""
     if status not in (Status.SUCCESS, Status.FAILURE):
         raise InputError("only SUCCESS or FAILURE can be waited for; RUNNING says nothing about the run")
-    success, condition = status is Status.SUCCESS, site.children[0].condition
+    success, condition = status is Status.SUCCESS, parts.children[0].condition
     if condition is not None:
-        return site.leaf(kind, f.Eventually(condition if success else ~condition))
-    return site.node(kind, Op.REMAP, on_success=T if success else U, on_failure=U if success else T)
+        return parts.leaf(kind, f.Eventually(condition if success else ~condition))
+    return parts.node(kind, nodes.Remap, on_success=T if success else U, on_failure=U if success else T)
 
 
-def _success_is_running(behaviour: Behaviour, site: Site) -> Node:
-    child = site.children[0]
+def _success_is_running(behaviour: Behaviour, parts: Parts) -> Node:
+    child = parts.children[0]
     if child.condition is not None:
-        return site.leaf("success_is_running", f.Always(child.condition) & f.UNKNOWN)
+        return parts.leaf("success_is_running", f.Always(child.condition) & f.UNKNOWN)
     if child.ends.failed is not f.FALSE:
         raise InputError("this runs its child for ever, and any round may fail; use Repeat with a count")
-    return _remap("success_is_running", U, F)(behaviour, site)
+    return _remap("success_is_running", U, F)(behaviour, parts)
 
 
-def _after(site: Site, duration: object, status: Status = Status.SUCCESS) -> Node:
-    steps = parse_duration(duration, site.world.time_step, "up")
+def _after(parts: Parts, duration: object, status: Status = Status.SUCCESS) -> Node:
+    steps = parse_duration(duration, parts.world.time_step, "up")
     result = {Status.SUCCESS: f.TRUE, Status.FAILURE: f.FALSE}.get(status, f.UNKNOWN)
-    return site.leaf("wait", f.Eventually(result, steps, steps))
+    return parts.leaf("wait", f.Eventually(result, steps, steps))
 
 
 RULES: dict[type, Rule] = {
-    composites.Sequence: lambda b, site: site.node("sequence", Op.SEQUENCE, memory=bool(b.memory)),
-    composites.Selector: lambda b, site: site.node("selector", Op.SELECTOR, memory=bool(b.memory)),
-    FirstSelector: lambda b, site: site.node("selector", Op.SELECTOR, memory=bool(b.memory), ordered=True),
+    composites.Sequence: lambda b, parts: parts.node("sequence", nodes.Sequence, memory=bool(b.memory)),
+    composites.Selector: lambda b, parts: parts.node("selector", nodes.Selector, memory=bool(b.memory)),
+    FirstSelector: lambda b, parts: parts.node(
+        "selector", nodes.Selector, memory=bool(b.memory), ordered=True
+    ),
     composites.Parallel: _parallel,
     CountParallel: _count_parallel,
-    Within: lambda b, site: _timeout(site, b.duration),
-    decorators.Timeout: lambda b, site: _timeout(site, f"{b.duration}s"),
+    Within: lambda b, parts: _timeout(parts, b.duration),
+    decorators.Timeout: lambda b, parts: _timeout(parts, f"{b.duration}s"),
     decorators.Repeat: _repeat,
     decorators.Inverter: _inverter,
-    decorators.OneShot: lambda _, site: site.node("one_shot", Op.REMAP, once=True),
+    decorators.OneShot: lambda _, parts: parts.node("one_shot", nodes.Remap, once=True),
     decorators.FailureIsSuccess: _remap("force_success", T, T),
     decorators.SuccessIsFailure: _remap("force_failure", F, F),
-    decorators.FailureIsRunning: lambda _, site: _wait_for(site, "failure_is_running", Status.SUCCESS),
+    decorators.FailureIsRunning: lambda _, parts: _wait_for(parts, "failure_is_running", Status.SUCCESS),
     decorators.SuccessIsRunning: _success_is_running,
     decorators.RunningIsFailure: _running_is_failure,
-    decorators.Condition: lambda b, site: _wait_for(site, "wait_for_status", b.succeed_status),
+    decorators.Condition: lambda b, parts: _wait_for(parts, "wait_for_status", b.succeed_status),
     decorators.PassThrough: _remap("pass_through"),
     decorators.Count: _remap("pass_through"),
     decorators.StatusToBlackboard: _remap("pass_through"),
-    timers.Timer: lambda b, site: _after(site, f"{b.duration}s"),
-    behaviours.TickCounter: lambda b, site: _after(site, b.duration, b.completion_status),
-    behaviours.Success: lambda _, site: site.leaf("constant", f.TRUE),
-    behaviours.Failure: lambda _, site: site.leaf("constant", f.FALSE),
-    behaviours.Running: lambda _, site: site.leaf("constant", f.UNKNOWN),
-    behaviours.Dummy: lambda _, site: site.leaf("constant", f.UNKNOWN),
-    behaviours.CheckBlackboardVariableExists: lambda b, site: site.leaf(
-        "check", checks.has_reading(b.variable_name, site.world)
+    timers.Timer: lambda b, parts: _after(parts, f"{b.duration}s"),
+    behaviours.TickCounter: lambda b, parts: _after(parts, b.duration, b.completion_status),
+    behaviours.Success: lambda _, parts: parts.leaf("constant", f.TRUE),
+    behaviours.Failure: lambda _, parts: parts.leaf("constant", f.FALSE),
+    behaviours.Running: lambda _, parts: parts.leaf("constant", f.UNKNOWN),
+    behaviours.Dummy: lambda _, parts: parts.leaf("constant", f.UNKNOWN),
+    behaviours.CheckBlackboardVariableExists: lambda b, parts: parts.leaf(
+        "check", checks.has_reading(b.variable_name, parts.world)
     ),
-    behaviours.WaitForBlackboardVariable: lambda b, site: site.leaf(
-        "wait_for", f.Eventually(checks.has_reading(b.variable_name, site.world))
+    behaviours.WaitForBlackboardVariable: lambda b, parts: parts.leaf(
+        "wait_for", f.Eventually(checks.has_reading(b.variable_name, parts.world))
     ),
-    behaviours.CheckBlackboardVariableValue: lambda b, site: site.leaf(
-        "check", checks.one_value(b.check, site.world)
+    behaviours.CheckBlackboardVariableValue: lambda b, parts: parts.leaf(
+        "check", checks.one_value(b.check, parts.world)
     ),
-    behaviours.WaitForBlackboardVariableValue: lambda b, site: site.leaf(
-        "wait_for", f.Eventually(checks.one_value(b.check, site.world))
+    behaviours.WaitForBlackboardVariableValue: lambda b, parts: parts.leaf(
+        "wait_for", f.Eventually(checks.one_value(b.check, parts.world))
     ),
-    behaviours.CheckBlackboardVariableValues: lambda b, site: site.leaf(
-        "check", checks.several_values(b, site.world)
+    behaviours.CheckBlackboardVariableValues: lambda b, parts: parts.leaf(
+        "check", checks.several_values(b, parts.world)
     ),
-    behaviours.CompareBlackboardVariables: lambda b, site: site.leaf(
-        "check", checks.two_variables(b, site.world)
+    behaviours.CompareBlackboardVariables: lambda b, parts: parts.leaf(
+        "check", checks.two_variables(b, parts.world)
     ),
 }
 

@@ -1,0 +1,12 @@
+"""The kinds of node, one in each file."""
+
+from tbt_planner.semantics.nodes.eternal_guard import EternalGuard
+from tbt_planner.semantics.nodes.leaf import Leaf
+from tbt_planner.semantics.nodes.parallel import Parallel
+from tbt_planner.semantics.nodes.remap import Remap
+from tbt_planner.semantics.nodes.repeat import Repeat
+from tbt_planner.semantics.nodes.selector import Selector
+from tbt_planner.semantics.nodes.sequence import Sequence
+from tbt_planner.semantics.nodes.timeout import Timeout
+
+__all__ = ["EternalGuard", "Leaf", "Parallel", "Remap", "Repeat", "Selector", "Sequence", "Timeout"]

@@ -1,0 +1,133 @@
+"""The parallel."""
+
+from __future__ import annotations
+
+from collections import abc
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, TypeVar
+
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.progression import Instant
+from tbt_planner.semantics import ends
+from tbt_planner.semantics.ends import Ends
+from tbt_planner.semantics.node import Node, counted_condition
+from tbt_planner.semantics.report import Witness
+from tbt_planner.semantics.run import NodeRun, Row
+
+if TYPE_CHECKING:
+    from tbt_planner.semantics.remaining import Remaining
+
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parallel(Node):
+    """Starts all its children together, and succeeds when ``count`` of them have.
+
+    ::
+
+        /_/ Parallel, 1 of 2     steps 0-3
+            --> Reach A          steps 0-3     succeeds
+            --> Reach B          steps 0-3     cut short
+
+    Attributes:
+        selected: the indices of the children whose success counts. None means all.
+        strict: whether any child's failure fails it, as in py_trees, even if the count can still be met.
+    """
+
+    count: int
+    selected: tuple[int, ...] | None = None
+    strict: bool = False
+
+    def counted(self, each: abc.Sequence[Item]) -> abc.Sequence[Item]:
+        """Return the items of the children whose success counts."""
+        return each if self.selected is None else [each[index] for index in self.selected]
+
+    @property
+    def _needs_all(self) -> bool:
+        return self.count == len(self.children)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether a child can fail it that it does not need."""
+        return self.strict and not self._needs_all and any(ends.can(c.ends.failed) for c in self.children)
+
+    @property
+    def follows_run(self) -> bool:
+        return self.at_once or self.is_whole
+
+    @cached_property
+    def timed(self) -> bool:
+        return self.is_whole or any(child.timed for child in self.children)
+
+    @cached_property
+    def condition(self) -> f.Formula | None:
+        parts = counted_condition(self.counted(self.children), self.count)
+        return None if parts is None or self.is_whole else parts
+
+    @cached_property
+    def kept(self) -> f.Formula | None:
+        parts = [child.kept for child in self.children if child.kept is not None]
+        return ends.at_least(parts, len(parts)) if parts and self._needs_all else super().kept
+
+    def deciders(self, sign: int) -> tuple[abc.Sequence[tuple[int, int]], int]:
+        counted = self.counted(super().deciders(sign)[0])
+        return counted, self.count if sign > 0 else len(counted) - self.count + 1
+
+    def child_rules(self, index: int, may_wait: bool, failure_counts: bool) -> tuple[bool, bool]:
+        return False, failure_counts or (self.strict and not self._needs_all)
+
+    def in_the_paper(self, parts: abc.Sequence[f.Formula]) -> f.Formula:
+        return ends.at_least(self.counted(parts), self.count)
+
+    def combine(self, parts: abc.Sequence[Ends]) -> Ends:
+        return ends.joined(self._rule, parts)
+
+    def _rule(self, parts: abc.Sequence[Ends]) -> Ends:
+        counted, fatal = self.counted(parts), parts if self.strict and not self._needs_all else ()
+        enough = ends.at_least([part.succeeded for part in counted], self.count)
+        if not any(ends.can(part.failed) or part.other for part in fatal):
+            too_few = ends.at_least([part.failed for part in counted], len(counted) - self.count + 1)
+            return Ends(enough, too_few, all(part.patient for part in counted))
+        maybe_enough = ends.at_least([part.maybe.succeeded for part in counted], self.count)
+        return Ends(
+            ends.earlier(enough, ends.either(*(part.maybe.failed for part in fatal))),
+            ends.no_later(ends.either(*(part.failed for part in fatal)), maybe_enough),
+        )
+
+    def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
+        for child in run.children:
+            child.advance(now, paused)
+        if self.strict and any(child.status is Trit.FALSE for child in run.children):
+            return Trit.FALSE
+        counted = self.counted(run.children)
+        status = sorted([child.status for child in counted])[-self.count]
+        if status is not Trit.UNKNOWN or all(child.ended for child in run.children):
+            return status
+        idle_ = [c for c in counted if c.waiting or (c.end is not None and c.status is not Trit.TRUE)]
+        run.waiting = len(counted) - len(idle_) < self.count
+        return None
+
+    def next_step(self, run: NodeRun, step: int) -> int:
+        return run.children_due(step)
+
+    def lapsed(self, run: NodeRun, now: Instant, motion: bool) -> bool:
+        if not run.succeeded:
+            return super().lapsed(run, now, motion)
+        return sum(c.succeeded and not c.lapsed(now, motion) for c in self.counted(run.children)) < self.count
+
+    def remaining_tree(self, run: NodeRun, rest: Remaining) -> Node | None:
+        going = [child for child in run.children if not child.succeeded]
+        if not self._needs_all or any(child.ended for child in going):
+            return None
+        return replace(self, children=tuple(map(rest.tree, going)), count=len(going), selected=None)
+
+    def witness(self, witness: Witness, start: int, stop: int) -> list[Row]:
+        if not self._needs_all:
+            stop = witness.first(self.formula, start, stop) or 0
+        rows = [witness.rows(child, start, stop) for child in self.children]
+        return [Row(Trit.TRUE, start, max(own[0].end or 0 for own in rows)), *chain.from_iterable(rows)]

@@ -1,0 +1,70 @@
+"""The repeat."""
+
+from __future__ import annotations
+
+from collections import abc
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.progression import Instant
+from tbt_planner.semantics import ends
+from tbt_planner.semantics.ends import Ends
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes.sequence import splits
+from tbt_planner.semantics.report import Witness
+from tbt_planner.semantics.run import NodeRun, Row
+
+if TYPE_CHECKING:
+    from tbt_planner.semantics.remaining import Remaining
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repeat(Node):
+    """Runs its child ``count`` times, as a sequence of copies. A report shows the last round.
+
+    ::
+
+        -^- Repeat 2           steps 0-9
+            --> Wait 4         steps 5-9     the first round took steps 0-4
+    """
+
+    count: int
+
+    @property
+    def rounds(self) -> int:
+        return self.count
+
+    @property
+    def timed(self) -> bool:
+        return self.children[0].timed
+
+    @property
+    def is_whole(self) -> bool:
+        return False
+
+    def in_the_paper(self, parts: abc.Sequence[f.Formula]) -> f.Formula:
+        return f.Seq(tuple(parts) * self.count)
+
+    def combine(self, parts: abc.Sequence[Ends]) -> Ends:
+        return ends.in_turn(*[parts[0]] * self.count)
+
+    def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
+        child = run.advance_anew(now, paused)
+        run.count += child.succeeded
+        return child.status if child.ended and not (child.succeeded and run.count < self.count) else None
+
+    def next_step(self, run: NodeRun, step: int) -> int:
+        return run.children_due(step)
+
+    def reopen(self, run: NodeRun, again: NodeRun) -> None:
+        again.count = run.count - run.succeeded
+
+    def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
+        later = [self.children[0].ends] * (self.count - run.count - 1)
+        return ends.in_turn(rest.ends(run.current_child(), before), *later)
+
+    def witness(self, witness: Witness, start: int, stop: int) -> list[Row]:
+        rows = witness.rows(*splits(self.children * self.count, witness, start, stop)[-1])
+        return [Row(Trit.TRUE, start, rows[0].end), *rows]
