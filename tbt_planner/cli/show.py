@@ -39,7 +39,10 @@ def run(args: argparse.Namespace) -> int:
     for misplacement in misplacements(world, mission.tree):
         tell(f"warning: {misplacement.text}")
     print(tree_text(root, sys.stdout), end="\n\n")
-    print(f"Formula: {printable(formula_text(mission.tree.formula, world))}")
+    papers = formula_text(mission.tree.handing_over(at_once=False).formula, world)
+    print(f"Formula: {printable(papers)}")
+    if (solved := formula_text(mission.tree.formula, world)) != papers:
+        print(f"Handing over at once: {printable(solved)}")
     for title, fact in _facts(mission):
         print(f"{title}: {printable(fact)}")
     return Exit.SUCCESS

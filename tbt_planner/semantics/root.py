@@ -11,7 +11,8 @@ from tbt_planner.model.collision import Breach
 from tbt_planner.model.plan import NodeReport
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import World, refuse_in_problem
-from tbt_planner.semantics.node import Node, Op
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Leaf, Parallel
 
 
 def root_of(world: World, tree: Node, steps: int | None) -> Node:
@@ -19,10 +20,10 @@ def root_of(world: World, tree: Node, steps: int | None) -> Node:
 
     With no ``steps``, or with a map or a disc, each guard's formula is Unknown. Geometry must judge it then.
     """
-    guards = [Node(kind.capitalize(), kind, leaf=_kept(world, kind, steps)) for kind in world.guards]
+    guards = [Leaf(kind.capitalize(), kind, leaf=_kept(world, kind, steps)) for kind in world.guards]
     if not guards:
         return tree
-    return Node("Mission", "parallel", Op.PARALLEL, (tree, *guards), count=1 + len(guards))
+    return Parallel("Mission", "parallel", (tree, *guards), count=1 + len(guards))
 
 
 def tree_problem(world: World, tree: Node, steps: int) -> Problem:

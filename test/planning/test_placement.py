@@ -24,7 +24,14 @@ REGIONS = {
 
 def mission_of(tree, robots=None, **keys):
     site = {"file": shipped("config/maps/site.yaml"), "keepout": shipped("config/maps/site_keepout.yaml")}
-    settings = {"time_step": 1, "steps": 99, "limits": {"accel": 1}, "regions": REGIONS, "map": site}
+    settings = {
+        "version": 2,
+        "time_step": 1,
+        "steps": 99,
+        "limits": {"accel": 1},
+        "regions": REGIONS,
+        "map": site,
+    }
     robots = robots or {"r": {"position": [2, 3], "radius": 0.25}}
     return make_mission(settings | {"robots": robots, "tree": tree} | keys)
 
