@@ -10,6 +10,7 @@ import shapely
 from shapely import affinity
 
 from tbt_planner import Trit
+from tbt_planner.model.boxes import BoxTree
 from tbt_planner.model.collision import first_breaches, least_clearance
 from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.limits import broken_limit
@@ -205,3 +206,28 @@ def test_a_plan_ends_at_rest_if_it_must():
     motion = np.array([[[0, 0], [0.5, 0]]]), np.array([[[0, 0], [1, 0]]]), np.array([[[1, 0]]])
     assert broken_limit(fleet(0), *motion) == "r0 still moves at 1 m/s at the end"
     assert broken_limit(fleet(0, end_at_rest=False), *motion) is None
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [(0, 9), (1, 5000), (700, 3), (900, 1300)])
+def test_the_broad_phase_finds_each_overlap_once(ours, theirs):
+    rng = np.random.default_rng(ours)
+    lows = [rng.uniform(0, 50, (2, count)) for count in (ours, theirs)]
+    a, b = (np.vstack((low, low + rng.exponential(1, low.shape))) for low in lows)
+    meet = ((a[:2, :, None] <= b[2:, None]) & (b[:2, None] <= a[2:, :, None])).all(axis=0)
+    assert sorted(np.transpose(BoxTree(a).overlaps(BoxTree(b))).tolist()) == np.argwhere(meet).tolist()
+
+
+def test_the_earliest_breach_of_a_long_run_of_many_robots_is_found():
+    """Sixty robots sway in a row, a millimetre from each other and from the wall, until some slip."""
+    world = fleet(*[0.2] * 60, map=SiteMap(drawn("." * 30)))
+    position = np.zeros((60, 900, 2))
+    position[..., 0], position[..., 1] = (
+        1 + 0.401 * np.arange(60)[:, None] + np.sin(np.arange(900)) / 2,
+        0.201,
+    )
+    assert not first_breaches(world, *straight(*position))
+    assert least_clearance(world, *straight(*position)) == pytest.approx({"avoid": 1e-3, "separation": 1e-3})
+    position[0, 800] += (0.002, -0.002)
+    position[58, 700] += (0.002, -0.002)
+    breaches = first_breaches(world, *straight(*position))
+    assert [(b.step, b.text[:11]) for b in breaches.values()] == [(700, "r58 touched"), (700, "r58 and r59")]
