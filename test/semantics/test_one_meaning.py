@@ -142,10 +142,8 @@ def test_what_remains_never_promises_a_success_that_the_monitor_denies(seed):
             remaining = monitor.remaining()
             gives_up = any(getattr(part, "ordered", False) for part in remaining.walk())
             rest = Evaluator(trace_of(run[step:]))
-            steady = len(battery) == 1 or (
-                step >= len(battery) and not reads_the_battery_as_it_was(mission, monitor, rest)
-            )
-            if steady and not gives_up:
+            stale = step < len(battery) or reads_the_battery_as_it_was(mission, monitor, rest)
+            if not gives_up and not (stale and len(battery) > 1):
                 promised = rest.value(remaining) is Trit.TRUE
                 assert succeeds or not promised, (path, battery, step)
                 promises += promised
