@@ -14,7 +14,12 @@ from std_srvs.srv import Trigger
 from tbt_planner.msg import NodeStatus
 from tbt_planner.resources import shipped
 
-THERE_AND_BACK = mission_text({"sequence": [{"reach": "A", "name": "To A"}, {"reach": "C"}]}, steps=20)
+# The way back keeps off the start. A restarted planner takes a robot that stands there for a new run.
+THERE_AND_BACK = mission_text(
+    {"sequence": [{"reach": "A", "name": "To A"}, {"reach": "C"}]},
+    steps=20,
+    robots={"rover": {"position": [0, 1]}},
+)
 
 
 def start_all(rig, mission, *, factor=2.0, stamped=False, prefix=None, **simulator):
