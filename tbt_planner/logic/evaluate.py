@@ -3,19 +3,24 @@
 It fills the paper's table z[t1, t2] for each subformula, with -1, 0 and +1 for False, Unknown and True.
 Every entry with t1 > t2 is Unknown. So a window that passes the partial horizon takes in an Unknown,
 which is the paper's bound on always and eventually.
+
+A table grows with the square of the steps. On a long trace, ``decisions.py`` gives the same values without.
 """
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.decisions import Decisions
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.shapes import least_steps
+from tbt_planner.logic.shapes import is_instant, least_steps
 
 Table = NDArray[np.int8]
 Numbers = float | NDArray[np.float64]
@@ -25,6 +30,9 @@ TOLERANCE = 1e-8
 
 ROUNDING = 1e-14
 """The further tolerance for each unit of a signal's size, for coordinates far from the origin."""
+
+LONG = 120
+"""From this many steps on, a trace is judged without tables where that can be done."""
 
 _TRITS = (Trit.UNKNOWN, Trit.TRUE, Trit.FALSE)
 """By value, so that -1 gives the last."""
@@ -48,9 +56,12 @@ class Evaluator:
     Args:
         trace: each signal's samples, all of one length. NaN means that there is no reading.
         window: where a window with no end stops. The default is the trace's last step.
+        long: the number of steps from which it does without tables. That changes no value.
     """
 
-    def __init__(self, trace: Mapping[str, ArrayLike], *, window: int | None = None) -> None:
+    def __init__(
+        self, trace: Mapping[str, ArrayLike], *, window: int | None = None, long: int = LONG
+    ) -> None:
         signals = [np.asarray(samples, dtype=float) for samples in trace.values()]
         shapes = {samples.shape for samples in signals}
         if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or shape[0] == 0:
@@ -58,24 +69,38 @@ class Evaluator:
         self.last: int = shape[0] - 1
         self.window = self.last if window is None else window
         self._steps = np.arange(self.last + 1)
-        self._begun: Table = (self._steps >= self._steps[:, None]).view(np.int8)
         self._rows = {name: row for row, name in enumerate(trace)}
-        self._samples = np.array([*signals, self._begun[0]])  # the last row, of ones, carries the bounds
+        self._samples = np.array([*signals, np.ones(shape)])  # the last row, of ones, carries the bounds
         self._sizes = np.fmax.reduce(np.abs(self._samples), axis=1, initial=0.0)
         self._sizes[-1] = 0.0
         self._tables: dict[int, Table] = {}
         self._parts: dict[tuple[int, int], tuple[f.Formula, Table]] = {}
+        self._changes: dict[int, list[int]] = {}
+        self._quick = Decisions(self._column, self.last, self.window) if self.last >= long else None
 
     def value(self, formula: f.Formula, start: int = 0, horizon: int | None = None) -> Trit:
         """Return φ(start, horizon). The default horizon is the last step."""
-        if horizon is not None and horizon > self.last:
+        horizon = self.last if horizon is None else horizon
+        if horizon > self.last:
             raise InputError(f"the horizon {horizon} is past the trace's last step, {self.last}")
-        if start > self.last:
+        if start > horizon:
             return Trit.UNKNOWN
-        if horizon is None or horizon == self.last:
+        if self._quick and (span := self._quick.during(formula)):
+            if span[0][start] <= horizon < span[1][start]:
+                return Trit.TRUE
+            if (open_ := self._quick.not_false(formula, self._steps == horizon)) is not None:
+                return Trit.UNKNOWN if open_[start] else Trit.FALSE
+        if horizon == self.last:
             self._judge_predicates(formula)
             return _TRITS[self._table(formula, self.last).item(start, 0)]
         return _TRITS[self.table(formula).item(start, horizon)]
+
+    def holds(self, formula: f.Formula, start: int = 0, horizon: int | None = None) -> bool:
+        """Whether ``value`` is True. That can be much quicker than telling False from Unknown."""
+        horizon = self.last if horizon is None else horizon
+        if self._quick and start <= horizon <= self.last and (span := self._quick.during(formula)):
+            return bool(span[0][start] <= horizon < span[1][start])
+        return self.value(formula, start, horizon) is Trit.TRUE
 
     def table(self, formula: f.Formula) -> Table:
         """Return z[t1, t2] for all pairs of steps."""
@@ -84,18 +109,45 @@ class Evaluator:
 
     def horizons(self, formula: f.Formula, start: int, stop: int) -> Iterator[int]:
         """Yield each t2 up to ``stop`` for which φ(start, t2) is True."""
+        if self._quick and start <= stop and (span := self._quick.during(formula)):
+            return iter(range(span[0].item(start), min(span[1].item(start), stop + 1)))
         if start + least_steps(formula) >= stop:  # spares a guard its whole table
-            return iter([stop] * (start <= stop and self.value(formula, start, stop) is Trit.TRUE))
+            return iter([stop] * self.holds(formula, start, stop))
         return iter((self.table(formula)[start, : stop + 1] == 1).nonzero()[0].tolist())
 
     def decision(self, formula: f.Formula, start: int) -> tuple[int, Trit] | None:
-        """Return the first t2 for which φ(start, t2) is not Unknown, with that value."""
-        row = self.table(formula)[start]
-        return next(((step, _TRITS[row.item(step)]) for step in row.nonzero()[0].tolist()), None)
+        """Return the first t2 for which an STL formula's φ(start, t2) is not Unknown, with that value."""
+        if self._quick is None:
+            row = self.table(formula)[start]
+            return next(((step, _TRITS[row.item(step)]) for step in row.nonzero()[0].tolist()), None)
+        for value in (Trit.TRUE, Trit.FALSE):
+            since = self._quick.since(formula, value)
+            assert since is not None, "an STL formula keeps its True and its False"
+            if since[start] <= self.last:
+                return since.item(start), value
+        return None
+
+    def next_change(self, condition: f.Formula, step: int) -> int:
+        """Return the next step at which a condition has another value, or else ``last`` + 1."""
+        if id(condition) not in self._changes:
+            self._judge_predicates(condition)
+            values = self._table(condition, self.last)[:, 0]
+            self._changes[id(condition)] = [*(np.flatnonzero(np.diff(values)) + 1).tolist(), self.last + 1]
+        changes = self._changes[id(condition)]
+        return changes[bisect(changes, step)]
 
     def sample(self, step: int) -> dict[str, float]:
         """Return each signal's value at one step."""
         return dict(zip(self._rows, self._samples[:-1, step].tolist(), strict=True))
+
+    @cached_property
+    def _begun(self) -> Table:
+        return (self._steps >= self._steps[:, None]).view(np.int8)
+
+    def _column(self, formula: f.Formula) -> Table:
+        """Return the value at each step of a formula that reads one sample."""
+        self._judge_predicates(formula)
+        return self._part(formula, self.last)[:, 0]
 
     def _judge_predicates(self, formula: f.Formula) -> None:
         """Work out the column of each new predicate of a formula, all at once."""
@@ -165,6 +217,8 @@ class Evaluator:
     def _beyond_the_paper(self, formula: f.Formula, low: int) -> Table:
         """Compute the operators that give py_trees' decorators their meaning."""
         match formula:
+            case f.Deadline(child, 0) if is_instant(child):
+                return np.where(self._part(child, low) == 1, 1, -1).astype(np.int8)
             case f.Deadline(child, steps):
                 z = self._table(child, 0)
                 met = np.zeros(self.last + 1, dtype=bool)

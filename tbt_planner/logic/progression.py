@@ -10,8 +10,10 @@ closes if it began at step 0, and it then closes at the horizon, wherever that h
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
@@ -24,6 +26,16 @@ Sample = Mapping[str, float]
 """Each signal's value at one step. A signal that is NaN or absent has no reading."""
 
 Progressed = tuple[Trit, f.Formula]
+
+STANDING = 0.05
+"""A real robot counts as standing below this speed, in m/s. A plan's velocity must be 0."""
+
+
+def at_rest(sample: Sample, velocities: Iterable[tuple[str, str]]) -> Sample:
+    """Return the sample with 0 for each of these pairs of signals that is slower than ``STANDING``."""
+    slow = (pair for pair in velocities if math.hypot(*(sample.get(v, math.nan) for v in pair)) < STANDING)
+    zeros = {name: 0.0 for pair in slow for name in pair}
+    return ChainMap(zeros, cast("dict[str, float]", sample)) if zeros else sample
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,14 @@ class Instant:
     def foresee(self, formula: f.Formula) -> tuple[int, Trit] | None:
         """Return the step at which an STL formula that starts now is decided, and its value, if known."""
         return None
+
+    def next_change(self, conditions: Iterable[f.Formula]) -> int:
+        """Return the first later step at which one of the conditions may have another value."""
+        return self.step + 1
+
+    def standing(self, velocities: Iterable[tuple[str, str]]) -> Instant:
+        """Return this sample as a stop reads it: each of these velocities is 0 below ``STANDING``."""
+        return Instant(at_rest(self.sample, velocities), self.step, self._horizon)
 
     def lacks(self, formula: f.Formula) -> bool:
         """Whether the formula reads a signal that has no reading."""
@@ -182,3 +202,11 @@ class Foreseen(Instant):
         decision = self._evaluator.decision(formula, self.step)
         never_ends = decision is None and self.step > 0 and is_patient(formula)
         return (self._evaluator.last + 1, Trit.UNKNOWN) if never_ends else decision
+
+    def next_change(self, conditions: Iterable[f.Formula]) -> int:
+        changes = (self._evaluator.next_change(condition, self.step) for condition in conditions)
+        return min(changes, default=self._evaluator.last + 1)
+
+    def standing(self, velocities: Iterable[tuple[str, str]]) -> Instant:
+        """A plan must stop exactly."""
+        return self

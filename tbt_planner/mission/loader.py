@@ -137,11 +137,10 @@ def _robot(name: str, robot: Record, settings: Record) -> Robot:
 def _regions(settings: Record) -> dict[str, Region]:
     outlines = settings.get("regions", {})
     corners = sum(len(outline["polygon"]) if "polygon" in outline else 4 for outline in outlines.values())
-    limit = min(definitions.MAX_ALL_CORNERS, definitions.MAX_ROBOT_CORNERS // len(settings["robots"]))
-    if corners > limit:
+    if corners > definitions.MAX_ALL_CORNERS:
         raise settings.at("regions").error(
-            f"the regions have {corners:,} corners in all, and the limit for a fleet of this size is "
-            f"{limit:,}; simplify the outlines"
+            f"the regions have {corners:,} corners in all, and the limit is "
+            f"{definitions.MAX_ALL_CORNERS:,}; simplify the outlines"
         )
     return {name: _region(name, outline) for name, outline in outlines.items()}
 
@@ -173,6 +172,14 @@ def _avoid(settings: Record, world: World) -> tuple[str, ...]:
         if (name := region_name(item, world)) in names:
             _log.warning("%s", item.error(f"'{name}' is listed twice; is another region meant?"))
         names[name] = None
+    # On a site, a goal concerns only the robots that are sent there.
+    on_site = world.site_keys or settings.get("objective") == "time"
+    corners = sum(len(world.regions[name].vertices) for name in (names if on_site else world.regions))
+    if corners > (limit := definitions.MAX_ROBOT_CORNERS // len(world.robots)):
+        raise settings.at("regions").error(
+            f"the {'obstacles' if on_site else 'regions'} have {corners:,} corners in all, and the limit for "
+            f"a fleet of this size is {limit:,}; simplify the outlines"
+        )
     return tuple(names)
 
 

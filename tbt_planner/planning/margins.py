@@ -39,9 +39,11 @@ def deepened(formula: f.Formula, metres: float, world: World) -> f.Formula:
     """Return a formula that implies this one, even if the robots are somewhat off. Negative metres loosen it.
 
     Each predicate on the robots' states moves by ``metres`` along its normal, against the robots: inwards
-    where it must be True, and outwards where it must not. A velocity moves by as many metres a second.
+    where it must be True, and outwards where it must not. A velocity moves by as many metres a second,
+    unless it is pinned to 0: a stop has no inside, and a run already counts as standing at a low speed.
     """
     states = {name for robot in world.robots for name in robot.state_signals}
+    velocities = {name for robot in world.robots for name in robot.velocity_signals}
     done: dict[tuple[int, float], f.Formula] = {}
 
     def visit(part: f.Formula, depth: float) -> f.Formula:
@@ -49,12 +51,22 @@ def deepened(formula: f.Formula, metres: float, world: World) -> f.Formula:
             if isinstance(part, f.Predicate):
                 length = math.hypot(*(weight for name, weight in part.terms if name in states))
                 done[id(part), depth] = f.with_fields(part, bound=part.bound + depth * length)
+            elif _is_stop(part, velocities):
+                done[id(part), depth] = part
             else:
                 below = -depth if isinstance(part, f.Not | f.Unproved) else depth
                 done[id(part), depth] = part.map(lambda operand: visit(operand, below))
         return done[id(part), depth]
 
     return visit(formula, metres) if metres else formula
+
+
+def _is_stop(formula: f.Formula, velocities: set[str]) -> bool:
+    """Whether it is an And of v ≥ 0 and v ≤ 0 for some velocities v."""
+    if not isinstance(formula, f.And) or not all(type(part) is f.Predicate for part in formula.children):
+        return False
+    read = velocities & f.signals_of(formula)
+    return set(formula.children) == {side(name, 0.0) for name in read for side in (f.at_least, f.at_most)}
 
 
 def live_problem(

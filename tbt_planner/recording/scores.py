@@ -69,7 +69,7 @@ class _Scores:
             return _clearance(self._world, node.kind, self._trace)
         if not children:
             start = state.start if node.condition is None else end
-            return self._formula(node.leaf, start, stop if state.status is Trit.TRUE else end, sign)
+            return self._formula(node.as_run, start, stop if state.status is Trit.TRUE else end, sign)
         deciders, needed = node.deciders(sign)
         if not 0 < needed <= len(deciders):
             return -math.inf if needed else math.inf

@@ -12,6 +12,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import Instant
+from tbt_planner.logic.shapes import is_instant
 from tbt_planner.model.plan import NodeReport
 from tbt_planner.semantics.ends import Ends, at_least
 from tbt_planner.semantics.report import Witness, report
@@ -108,6 +109,11 @@ class Node(ABC):
         own = self.steady or (self.leaf == f.TRUE and bool(self.children))
         return own and all(child.all_steady for child in self.children)
 
+    @cached_property
+    def conditions(self) -> list[f.Formula]:
+        """The formulas in this subtree that one sample decides."""
+        return [node.leaf for node in self.every() if node.leaf is not f.TRUE and is_instant(node.leaf)]
+
     # Its step in a run
 
     @abstractmethod
@@ -117,9 +123,9 @@ class Node(ABC):
         A run is ``paused`` while an earlier sibling has opened again: samples do not count, deadlines do.
         """
 
-    def next_step(self, run: NodeRun, step: int) -> int:
+    def next_step(self, run: NodeRun, now: Instant) -> int:
         """Return the next step that can change a run whose trace is known. A report skips those between."""
-        return step + 1
+        return now.step + 1
 
     def child_rules(self, index: int, may_wait: bool, failure_counts: bool) -> tuple[bool, bool]:
         """Return a child's ``Slot.may_wait`` and ``Slot.failure_counts``, given this node's own."""
@@ -157,6 +163,11 @@ class Node(ABC):
         """Return the rows that show why ``in_the_paper`` is True from ``start`` to ``stop``."""
         return witness.replay(self, start, stop)
 
+    @property
+    def as_run(self) -> f.Formula:
+        """The formula by which ``check`` gives the robustness of ``leaf``."""
+        return self.leaf
+
     def shown(self, run: NodeRun) -> Sequence[tuple[NodeRun, bool]]:
         """Return the run to show for each child, and whether that child may be at work."""
         return [(child, True) for child in run.children]
@@ -191,6 +202,12 @@ class Node(ABC):
     def handing_over(self, *, at_once: bool) -> Node:
         """Return the tree under ``hand_over: at_once``, or under ``any_step``."""
         return self.rewritten(lambda node: replace(node, at_once=at_once))
+
+    def every(self) -> Iterator[Node]:
+        """Yield this node and all that can run below it."""
+        yield self
+        for child in self.children:
+            yield from child.every()
 
     def walk(self) -> Iterator[tuple[int, int | None, Node]]:
         """Yield each node's id, its parent's id and the node, depth first. Ids count from 0."""

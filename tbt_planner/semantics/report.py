@@ -67,7 +67,7 @@ class Witness:
 
     def holds(self, formula: f.Formula, start: int, stop: int) -> bool:
         """Whether the formula is True."""
-        return start <= stop and self.evaluator.value(formula, start, stop) is Trit.TRUE
+        return self.evaluator.holds(formula, start, stop)
 
     def first(self, formula: f.Formula, start: int, stop: int) -> int | None:
         """Return the first partial horizon at which the formula is True."""

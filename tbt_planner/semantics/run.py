@@ -130,7 +130,7 @@ class NodeRun:
         if outcome is not None:
             self.status, self.end, self.rest, self.waiting = outcome, now.step, None, False
         elif now.foresees and not paused and not self.due:
-            self.due = node.next_step(self, now.step)
+            self.due = node.next_step(self, now)
 
     def children_due(self, step: int) -> int:
         """Return the next step at which a child can change, or start after one that has just ended."""

@@ -17,7 +17,7 @@ from tbt_planner.logic.quantities import Duration, Level, parse_duration, parse_
 from tbt_planner.logic.shapes import can_fail, is_instant
 from tbt_planner.logic.text import parse_formula
 from tbt_planner.model.world import World
-from tbt_planner.trees.names import vocabulary
+from tbt_planner.trees.names import standing, stopped, vocabulary
 from tbt_planner.trees.recording import Recording, current_recording
 
 ANY_ROBOT = "any"
@@ -87,9 +87,14 @@ class Leaf(Timed):
     def _formula_for(self, world: World, robot: str | None) -> f.Formula:
         """Return the formula for one robot. None stands for the mission's only one."""
 
+    def stops(self, world: World, formula: f.Formula) -> tuple[tuple[str, str], ...]:
+        """Return the signals vx and vy of each robot that this behaviour's formula asks to stand."""
+        return ()
+
     def _judge(self, recording: Recording) -> Status:
         formula = self.formula(recording.world)
-        value = recording.value(formula, recording.step if is_instant(formula) else self._start)
+        start = recording.step if is_instant(formula) else self._start
+        value = recording.value(formula, start, self.stops(recording.world, formula))
         return Status.RUNNING if value is Trit.FALSE and not can_fail(formula) else Status[value.status]
 
     def _is_condition(self, world: World) -> bool:
@@ -104,6 +109,7 @@ class Reach(Leaf):
         robot: needed in a fleet. ``any`` lets the planner choose.
         within: the latest arrival, in steps or as ``5s``. Without it, the behaviour never fails.
         hold: how long to stay after arriving.
+        stop: whether to stand there, through the hold.
         name: the node's name.
     """
 
@@ -116,6 +122,7 @@ class Reach(Leaf):
         robot: str | None = None,
         within: Duration | None = None,
         hold: Duration = 0,
+        stop: bool = False,
         name: str | None = None,
     ) -> None:
         if isinstance(region, Mapping):
@@ -123,20 +130,29 @@ class Reach(Leaf):
         else:
             goal = f"{region} ({robot})" if robot else str(region)
         super().__init__(name or f"Reach {goal}", robot)
-        self.region, self.within, self.hold = region, within, hold
+        self.region, self.within, self.hold, self.stands = region, within, hold, stop
 
     def _formula_for(self, world: World, robot: str | None) -> f.Formula:
         if isinstance(self.region, str):
-            there = world.inside(self.region, robot)
+            there = self._there(world, self.region, robot)
         elif not isinstance(self.region, Mapping) or not self.region:
             raise InputError(f"expected a region's name, or one for each robot, found {self.region!r}")
         elif robot is not None:
             raise InputError("the regions already name their robots, so leave out 'robot'")
         else:
-            there = f.And(tuple(world.inside(where, who) for who, where in self.region.items()))
+            there = f.And(tuple(self._there(world, where, who) for who, where in self.region.items()))
         hold = parse_duration(self.hold, world.time_step, "up")
         within = None if self.within is None else parse_duration(self.within, world.time_step, "down")
         return f.Eventually(f.Always(there, 0, hold) if hold else there, 0, within)
+
+    def _there(self, world: World, region: str, robot: str | None) -> f.Formula:
+        if not isinstance(self.stands, bool):
+            raise InputError(f"'stop' is True or False, found {self.stands!r}")
+        inside = world.inside(region, robot)
+        return f.And((inside, standing(world, robot))) if self.stands else inside
+
+    def stops(self, world: World, formula: f.Formula) -> tuple[tuple[str, str], ...]:
+        return stopped(world, formula) if self.stands else ()
 
 
 class BatteryAtLeast(Leaf):

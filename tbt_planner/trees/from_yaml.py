@@ -157,7 +157,9 @@ def _reach(node: Record, world: World) -> Behaviour:
             region_name(region, world)
     else:
         region_name(goal, world)
-    return Reach(node["reach"], robot=node.get("robot"), within=node.get("within"), hold=node.get("hold", 0))
+    return Reach(
+        node["reach"], **{key: node[key] for key in ("robot", "within", "hold", "stop") if key in node}
+    )
 
 
 def _battery(node: Record, _: World) -> Behaviour:
@@ -225,6 +227,7 @@ _KINDS = {
                 **_ROBOT,
                 "within": Key(DURATION, "The latest arrival, from this node's start."),
                 "hold": Key(DURATION, "How long to stay after arriving."),
+                "stop": Key(FLAG, "Whether to stand in the region, through the hold. The default is false."),
             },
         ),
         _Kind(

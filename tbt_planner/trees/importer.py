@@ -121,11 +121,15 @@ class _Importer:
             if {"update", "tick"} & vars(cls).keys():
                 break
         if isinstance(behaviour, Leaf):
-            return lambda leaf, parts: parts.leaf(leaf.kind, leaf.formula(parts.world))
+            return self._leaf
         raise InputError(
             f"the planner does not know what {name} means. Tell it with tbt_planner.trees.give_meaning: "
             f'give_meaning({name}, "eventually inside(A)") or give_meaning({name}, lambda b: Reach(b.goal))'
         )
+
+    def _leaf(self, leaf: Leaf, parts: Parts) -> Node:
+        formula = leaf.formula(self._world)
+        return parts.leaf(leaf.kind, formula, stops=leaf.stops(self._world, formula))
 
     def _guard(self, guard: EternalGuard, parts: Parts) -> Node:
         function: Any = guard.condition

@@ -34,9 +34,22 @@ def vocabulary(world: World, robot: str | None = None) -> Vocabulary:
     )
 
 
+def standing(world: World, robot: str | None) -> f.Formula:
+    """Return the formula that the robot's velocity is 0."""
+    axes = world.robot(robot).velocity_signals
+    pins = (side(name, 0.0) for name in axes for side in (f.at_least, f.at_most))
+    return world.derived(("standing", axes), lambda: f.And(tuple(pins)))
+
+
+def stopped(world: World, formula: f.Formula) -> tuple[tuple[str, str], ...]:
+    """Return the signals vx and vy of each robot whose velocity the formula reads."""
+    pairs = world.derived("velocities", lambda: {r.signal("vx"): r.velocity_signals for r in world.robots})
+    return tuple(pairs[name] for name in sorted(f.signals_of(formula)) if name in pairs)
+
+
 def outside_signals(world: World) -> set[str]:
     """Return the signals that no control changes."""
-    return {*_batteries(world), *world.signals}
+    return world.derived("outside signals", lambda: {*_batteries(world), *world.signals})
 
 
 def formula_text(formula: f.Formula, world: World) -> str:
@@ -49,4 +62,4 @@ def formula_text(formula: f.Formula, world: World) -> str:
 
 
 def _batteries(world: World) -> set[str]:
-    return {robot.battery_signal for robot in world.robots}
+    return world.derived("batteries", lambda: {robot.battery_signal for robot in world.robots})

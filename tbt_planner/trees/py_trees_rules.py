@@ -33,11 +33,10 @@ class Parts:
     world: World
     children: tuple[Node, ...]
 
-    def leaf(self, kind: str, formula: f.Formula) -> Node:
+    def leaf(self, kind: str, formula: f.Formula, **fields: Any) -> Node:
         """Return a node that means this formula, and has no children."""
-        return nodes.Leaf(
-            self.name, kind, leaf=formula, steady=f.signals_of(formula) <= outside_signals(self.world)
-        )
+        steady = f.signals_of(formula) <= outside_signals(self.world)
+        return nodes.Leaf(self.name, kind, leaf=formula, steady=steady, **fields)
 
     def node(self, kind: str, cls: type[Node], **fields: Any) -> Node:
         """Return a node over the children."""

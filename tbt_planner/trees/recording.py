@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 
 import numpy as np
@@ -13,6 +13,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.progression import at_rest
 from tbt_planner.logic.quantities import MAX_DURATION
 from tbt_planner.model.world import World
 from tbt_planner.trees.names import vocabulary
@@ -53,9 +54,12 @@ class Recording:
         self._samples.append(variables | {full_name(name): float(value) for name, value in sample.items()})
         Blackboard.set(KEY, self)
 
-    def value(self, formula: f.Formula, start: int) -> Trit:
-        """Return the formula's value from step ``start`` up to the newest sample."""
-        samples = self._samples[start:]
+    def value(self, formula: f.Formula, start: int, stops: Sequence[tuple[str, str]] = ()) -> Trit:
+        """Return the formula's value from step ``start`` up to the newest sample.
+
+        ``stops`` are the velocities that count as 0 while the robot stands.
+        """
+        samples = [at_rest(sample, stops) for sample in self._samples[start:]]
         names = f.signals_of(formula) or {"time"}  # a trace needs some signal, for its length
         trace = {name: [sample.get(name, math.nan) for sample in samples] for name in names}
         return Evaluator(trace, window=self._window).value(formula)

@@ -43,6 +43,12 @@ class Use:
             raise InputError(f"'{port}' must be a whole number of at least {least}, found {text[:40]!r}")
         return int(float(text))
 
+    def flag(self, port: str) -> bool:
+        """Return a port that is true or false. The default is false."""
+        if (text := self.ports.get(port, "false").lower()) not in ("true", "1", "false", "0"):
+            raise InputError(f"'{port}' must be true or false, found {text[:40]!r}")
+        return text in ("true", "1")
+
     def threshold(self, port: str, default: int) -> int:
         """Return a count of children. -1 means all of them, -2 all but one, and so on."""
         size = len(self.children)
@@ -100,6 +106,7 @@ def _reach(use: Use) -> Behaviour:
         robot=ports.get("robot"),
         within=ports.get("within"),
         hold=ports.get("hold", 0),
+        stop=use.flag("stop"),
         name=use.name,
     )
 
@@ -159,6 +166,7 @@ OURS = {
             "robot": _ROBOT,
             "within": "The latest arrival, in steps (10) or with a unit (5s). Empty for no deadline.",
             "hold": "How long to stay, in steps or with a unit. Empty for no stay.",
+            "stop": "true to stand in the region, through the hold. Empty for false.",
         },
     ),
     "BatteryAtLeast": NodeType(

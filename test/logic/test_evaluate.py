@@ -3,12 +3,15 @@ import math
 import numpy as np
 import pytest
 from literal import literal_evaluator
-from random_formulas import PAPER, STL, random_formula, random_trace
+from random_formulas import ALL, PAPER, STL, random_formula, random_trace
+from random_trees import random_cases, trace_of
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.decisions import Decisions
 from tbt_planner.logic.evaluate import Evaluator, evaluate
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.shapes import is_final
 
 F, U, T = Trit.FALSE, Trit.UNKNOWN, Trit.TRUE
 SIGNALS = ["a", "b"]
@@ -95,3 +98,33 @@ def test_deadline_of_n_steps_allows_exactly_n():
 def test_missing_signal_is_named():
     with pytest.raises(InputError, match="no signal 'a'"):
         evaluate(HIGH, {"b": [0]})
+
+
+@pytest.mark.parametrize("kinds", [STL, PAPER, ALL])
+def test_the_way_for_long_traces_gives_the_table(kinds):
+    rng = np.random.default_rng(len(kinds))
+    for _ in range(300):
+        formula, samples = random_formula(rng, ["x", "y"], 3, kinds), int(rng.integers(1, 10))
+        trace = random_trace(rng, ["x", "y"], samples, missing=0.1)
+        assert_gives_the_table(formula, trace, int(rng.integers(0, 12)))
+
+
+def test_the_formulas_of_trees_are_found_true_without_a_table():
+    for mission, run, _, _ in random_cases(0, 60, runs=1):
+        ends = mission.tree.ends
+        for formula in (mission.tree.handing_over(at_once=False).formula, ends.succeeded, ends.maybe.failed):
+            quick = assert_gives_the_table(formula, trace_of(run), None)
+            decisions = Decisions(lambda part, own=quick: own.table(part)[:, -1], quick.last, quick.last)
+            assert decisions.during(formula) is not None
+
+
+def assert_gives_the_table(formula, trace, window):
+    table, quick = Evaluator(trace, window=window).table(formula), Evaluator(trace, window=window, long=0)
+    steps = range(quick.last + 1)
+    assert [[quick.value(formula, t1, t2) for t2 in steps] for t1 in steps] == table.tolist(), formula
+    for start, row in enumerate(table):
+        assert list(quick.horizons(formula, start, quick.last)) == np.flatnonzero(row == 1).tolist(), formula
+        assert [quick.holds(formula, start, t2) for t2 in steps] == (row == 1).tolist(), formula
+        if is_final(formula):
+            assert quick.decision(formula, start) == next(((t2, z) for t2, z in enumerate(row) if z), None)
+    return quick

@@ -54,6 +54,7 @@ def test_the_report_the_monitor_and_check_agree_on_each_node(seed):
     seen = set()
     for mission, run, evaluator, case in random_cases(seed, 40):
         reported = spans(report(mission.root, evaluator))
+        assert reported == spans(report(mission.root, Evaluator(trace_of(run), long=0))), case
         assert reported == spans(judged(mission, run).nodes()), case
         assert reported == spans(checked(mission, trace_of(run))), case
         seen.add(reported[0][0])

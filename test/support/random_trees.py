@@ -40,7 +40,7 @@ class RandomTree:
             lambda: Reach(region),
             lambda: Reach(region, hold=self.number(0, 1)),
             lambda: Reach(region, within=self.number(0, 4), hold=self.pick(0, 0, 1)),
-            lambda: Reach(region, within=self.number(0, 4)),
+            lambda: Reach(region, within=self.number(0, 4), stop=self.pick(False, False, True)),
             lambda: BatteryAtLeast(0.8),
             lambda: Satisfy(self.check()),
             lambda: Satisfy(self.check()),

@@ -56,6 +56,9 @@ class EternalGuard(Node):
         run.waiting = child.waiting or child.ended or waits
         return None if child.status is Trit.UNKNOWN else child.status
 
+    def next_step(self, run: NodeRun, now: Instant) -> int:
+        return now.step + 1 if run.waiting else min(run.children_due(now.step), now.next_change([self.leaf]))
+
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
         return (
             super().remains(run, rest, before).unless(ends.undecided(self.leaf) if run.waiting else f.FALSE)

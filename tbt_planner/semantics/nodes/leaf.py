@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.progression import Instant, ToHorizon, with_horizon
+from tbt_planner.logic.progression import STANDING, Instant, ToHorizon, with_horizon
 from tbt_planner.logic.shapes import can_fail, is_final, is_instant, is_patient, span
 from tbt_planner.logic.simplify import CONSTANTS, negation
 from tbt_planner.semantics import ends
@@ -32,7 +32,33 @@ class Leaf(Node):
         --> Battery >= 80%     battery >= 0.8           a condition: one sample decides it
 
     A condition with no reading waits for one.
+
+    Attributes:
+        stops: the signals vx and vy of each robot that the formula asks to stand, by pinning both to 0.
     """
+
+    stops: tuple[tuple[str, str], ...] = ()
+
+    @cached_property
+    def as_run(self) -> f.Formula:
+        return self._loosened(self.leaf)
+
+    def _loosened(self, formula: f.Formula) -> f.Formula:
+        """Return the formula with a stop's velocity free up to ``STANDING`` on each axis."""
+        pinned = {name for pair in self.stops for name in pair}
+
+        def loose(part: f.Formula) -> f.Formula:
+            is_pin = isinstance(part, f.Predicate) and part.terms[0][0] in pinned
+            return f.with_fields(part, bound=-STANDING) if is_pin else part
+
+        return f.rewrite(formula, loose) if pinned else formula
+
+    def _sooner_in_a_run(self, own: Ends) -> Ends:
+        """A robot that creeps counts as standing, so a run may end a stop before its plan does."""
+        if not self.stops:
+            return own
+        failed = self._loosened(own.failed)
+        return Ends(own.succeeded, failed, own.patient, (self._loosened(own.succeeded), own.failed))
 
     @property
     def timed(self) -> bool:
@@ -63,7 +89,7 @@ class Leaf(Node):
         own = Ends(
             leaf if self.is_final else f.AnyHorizon(leaf), ~leaf if can_fail(leaf) else f.FALSE, self.patient
         )
-        return own if self.kept is None else own.unless(ends.in_margin(leaf))
+        return self._sooner_in_a_run(own) if self.kept is None else own.unless(ends.in_margin(leaf))
 
     def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
         if paused:
@@ -73,6 +99,7 @@ class Leaf(Node):
             run.due, run.rest = known[0], CONSTANTS[known[1]]
             if run.due > now.step:
                 return None
+        now = now.standing(self.stops) if self.stops else now
         value, run.rest = now.progress(self.leaf if run.rest is None else run.rest)
         if value is Trit.TRUE:
             return value
@@ -86,6 +113,10 @@ class Leaf(Node):
             run.rest, run.waiting = None, True
             return None
         return Trit.UNKNOWN if run.slot.failure_counts and not can_fail(self.leaf) else run.rest.value
+
+    def next_step(self, run: NodeRun, now: Instant) -> int:
+        keeps_waiting = run.waiting and (run.slot.may_wait or not ends.can(ends.in_margin(self.leaf)))
+        return now.next_change([self.leaf]) if keeps_waiting else now.step + 1
 
     def _pause(self, run: NodeRun, now: Instant) -> Trit | None:
         """Make the leaf start over when it resumes, with what is then left of its ``within``."""
@@ -110,7 +141,9 @@ class Leaf(Node):
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
         leaf, left = self.leaf, self._steps_left(run, rest.step)
         if before and left is not None and isinstance(leaf, f.Eventually):
-            resumed = ends.in_turn(*before, Ends(f.Eventually(leaf.child), f.FALSE, patient=True))
+            resumed = ends.in_turn(
+                *before, self._sooner_in_a_run(Ends(f.Eventually(leaf.child), f.FALSE, True))
+            )
             return ends.within(resumed, max(left + (span(leaf.child) or 0), 0))
         if run.rest is None:
             return ends.in_turn(*before, self.ends)
@@ -119,7 +152,8 @@ class Leaf(Node):
             run.start == 0 and self.is_final and not run.slot.failure_counts
         )
         succeeded = due if self.is_final or is_final(due) else f.AnyHorizon(due)
-        return ends.in_turn(*before, Ends(succeeded, negation(due) if closes else f.FALSE, is_patient(due)))
+        own = Ends(succeeded, negation(due) if closes else f.FALSE, is_patient(due))
+        return ends.in_turn(*before, self._sooner_in_a_run(own))
 
     def remaining_tree(self, run: NodeRun, rest: Remaining) -> Node | None:
         return self if run.rest in (self.leaf, ToHorizon(self.leaf)) and is_patient(self.leaf) else None

@@ -112,8 +112,8 @@ class Parallel(Node):
         run.waiting = len(counted) - len(idle_) < self.count
         return None
 
-    def next_step(self, run: NodeRun, step: int) -> int:
-        return run.children_due(step)
+    def next_step(self, run: NodeRun, now: Instant) -> int:
+        return run.children_due(now.step)
 
     def lapsed(self, run: NodeRun, now: Instant, motion: bool) -> bool:
         if not run.succeeded:

@@ -110,8 +110,8 @@ class Remap(Node):
             return None
         return status
 
-    def next_step(self, run: NodeRun, step: int) -> int:
-        return run.children_due(step)
+    def next_step(self, run: NodeRun, now: Instant) -> int:
+        return run.children_due(now.step)
 
     def lapsed(self, run: NodeRun, now: Instant, motion: bool) -> bool:
         return (

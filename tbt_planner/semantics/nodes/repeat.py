@@ -55,8 +55,8 @@ class Repeat(Node):
         run.count += child.succeeded
         return child.status if child.ended and not (child.succeeded and run.count < self.count) else None
 
-    def next_step(self, run: NodeRun, step: int) -> int:
-        return run.children_due(step)
+    def next_step(self, run: NodeRun, now: Instant) -> int:
+        return run.children_due(now.step)
 
     def reopen(self, run: NodeRun, again: NodeRun) -> None:
         again.count = run.count - run.succeeded

@@ -164,11 +164,12 @@ class Selector(Node):
         run.waiting = its_turn and run.count == len(run.children) and all(r.waiting for r in run.early)
         return None
 
-    def next_step(self, run: NodeRun, step: int) -> int:
+    def next_step(self, run: NodeRun, now: Instant) -> int:
         assert run.start is not None
         all_begun = all(_tries(run, index) for index in range(run.count, len(self.children)))
-        settled = self.memory and step >= run.start + len(self.children) and (self.ordered or all_begun)
-        return run.children_due(step) if settled else step + 1
+        settled = now.step >= run.start + len(self.children) and (self.ordered or all_begun)
+        due = min(run.children_due(now.step), now.next_change(() if self.memory else self.conditions))
+        return due if settled else now.step + 1
 
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
         indices, children = range(len(run.children)), run.children

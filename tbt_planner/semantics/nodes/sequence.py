@@ -95,8 +95,8 @@ class Sequence(Node):
         can_still_fail = any(run.children[index].succeeded for index in self._kept)
         return status if status is not Trit.UNKNOWN or (stuck and not can_still_fail) else None
 
-    def next_step(self, run: NodeRun, step: int) -> int:
-        return run.children_due(step) if self.memory else step + 1
+    def next_step(self, run: NodeRun, now: Instant) -> int:
+        return min(run.children_due(now.step), now.next_change(() if self.memory else self.conditions))
 
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
         begun = max(index for index, child in enumerate(run.children) if index == 0 or not child.is_fresh)

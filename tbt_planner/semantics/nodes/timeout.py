@@ -51,9 +51,9 @@ class Timeout(Node):
         run.waiting = child.waiting or child.ended
         return Trit.FALSE if now.step >= run.start + self.count else None
 
-    def next_step(self, run: NodeRun, step: int) -> int:
+    def next_step(self, run: NodeRun, now: Instant) -> int:
         assert run.start is not None
-        return min(run.children_due(step), run.start + self.count)
+        return min(run.children_due(now.step), run.start + self.count)
 
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
         return ends.within(rest.ends(run.children[0], before), self.count - rest.elapsed(run))
