@@ -27,19 +27,19 @@ tree:
   parallel:
     - name: Order 1
       sequence:
-        - {reach: rack_a, robot: r1, hold: 3s}
-        - {reach: bench_3, robot: r1, hold: 3s}
+        - {reach: rack_a, robot: r1, stop: true, hold: 3s}
+        - {reach: bench_3, robot: r1, stop: true, hold: 3s}
     - name: Order 2
       sequence:
-        - {reach: rack_b, robot: r2, hold: 3s}
-        - {reach: bench_1, robot: r2, hold: 3s}
+        - {reach: rack_b, robot: r2, stop: true, hold: 3s}
+        - {reach: bench_1, robot: r2, stop: true, hold: 3s}
     - name: Return 1
       sequence:
-        - {reach: bench_2, robot: r3, hold: 3s}
-        - {reach: rack_d, robot: r3, hold: 3s}
-        - {reach: charger_1, robot: r3}
+        - {reach: bench_2, robot: r3, stop: true, hold: 3s}
+        - {reach: rack_d, robot: r3, stop: true, hold: 3s}
+        - {reach: charger_1, robot: r3, stop: true}
     - name: Return 2
       sequence:
-        - {reach: bench_3, robot: r4, hold: 3s}
-        - {reach: rack_c, robot: r4, hold: 3s}
-        - {reach: charger_2, robot: r4}
+        - {reach: bench_3, robot: r4, stop: true, hold: 3s}
+        - {reach: rack_c, robot: r4, stop: true, hold: 3s}
+        - {reach: charger_2, robot: r4, stop: true}

@@ -73,7 +73,9 @@ def test_a_start_in_a_wall_is_named_with_the_nearest_place_that_does(position, r
 
 @pytest.mark.parametrize(("goal", "away"), [("rack", 0.45), ("tight", 0.05), ("bay", 0.65)])
 def test_a_goal_with_no_room_is_proved_so(goal, away):
-    (one,) = found({"sequence": [{"reach": "open"}, {"timeout": {"reach": goal, "hold": 2}, "after": 50}]})
+    (one,) = found(
+        {"sequence": [{"reach": "open"}, {"timeout": {"reach": goal, "hold": 2, "stop": True}, "after": 50}]}
+    )
     assert one.proved and one.fatal and f"the goal {goal} has no room for r (radius 0.25 m)" in one.text
     assert away <= advice(one)[2] <= away + 0.021
 
