@@ -173,6 +173,29 @@ class World:
         groups = [clearance.sides for clearance in self.clearances()]
         return f.And((self.keep(groups, steps) if groups else f.TRUE, *self.limits(steps)))
 
+    def roll_out(self, accel: Array) -> tuple[Array, Array]:
+        """Return the positions and velocities (robots, T + 1, 2) under accelerations (robots, T, 2)."""
+        dt, starts = (
+            self.time_step,
+            np.array([(robot.position, robot.velocity) for robot in self.robots], float),
+        )
+        velocity = np.concatenate([starts[:, 1:], accel * dt], axis=1).cumsum(axis=1)
+        moves = np.concatenate([0 * starts[:, :1], (velocity[:, 1:] + velocity[:, :-1]) * dt / 2], axis=1)
+        return starts[:, :1] + moves.cumsum(axis=1), velocity
+
+    def trace(self, position: Array, velocity: Array) -> dict[str, Array]:
+        """Return every signal by name, for a motion as ``motion`` gives it."""
+        trace: dict[str, Array] = {}
+        for robot, own in zip(self.robots, np.concatenate([position, velocity], axis=2), strict=True):
+            trace |= dict(zip((*robot.position_signals, *robot.velocity_signals), own.T, strict=True))
+        return trace | {name: np.full(position.shape[1], value) for name, value in self.readings.items()}
+
+    @property
+    def readings(self) -> dict[str, float]:
+        """The batteries and the other outside signals. NaN means no reading."""
+        batteries = {r.battery_signal: math.nan if r.battery is None else r.battery for r in self.robots}
+        return {**batteries, **self.signals}
+
     def motion(self, trace: Mapping[str, Array]) -> tuple[Array, Array]:
         """Return the positions and the velocities in a trace, each as (robots, samples, 2)."""
         names = [(*robot.position_signals, *robot.velocity_signals) for robot in self.robots]
@@ -206,14 +229,13 @@ class World:
     def problem_of(self, formula: f.Formula, steps: int, tree: Tree | None = None) -> Problem:
         """Return the problem of making this fleet satisfy exactly ``formula``, within its accelerations."""
         refuse_in_problem(self.site_keys)
-        batteries = {r.battery_signal: math.nan if r.battery is None else r.battery for r in self.robots}
         return Problem(
             system=self.system(),
             initial_state=np.array([value for robot in self.robots for value in robot.state]),
             steps=steps,
             formula=formula,
             controls=self.derived("controls", self._controls),
-            signals={**batteries, **self.signals},
+            signals=self.readings,
             tree=tree,
             robot_controls=[robot.control_columns for robot in self.robots],
         )

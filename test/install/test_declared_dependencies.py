@@ -16,6 +16,7 @@ SETUP.read(ROOT / "setup.cfg")
 
 # The libraries that are not ROS packages: import name -> (PyPI name, rosdep key if we use one).
 LIBRARIES = {
+    "clarabel": ("clarabel", None),
     "daqp": ("daqp", None),
     "llvmlite": ("numba", None),
     "matplotlib": ("matplotlib", "python3-matplotlib"),
@@ -26,6 +27,7 @@ LIBRARIES = {
     "pydot": ("py_trees", "py_trees"),
     "rosbags": ("rosbags", None),
     "scipy": ("scipy", "python3-scipy"),
+    "shapely": ("shapely", "python3-shapely"),
     "yaml": ("PyYAML", "python3-yaml"),
 }
 ROS_PACKAGE_OF = {"tf2_ros": "tf2_ros_py"}

@@ -1,0 +1,51 @@
+"""One robot's trajectory, as the control points of a quadratic B-spline.
+
+A double integrator's path is such a spline. With c[t] = p[t] + v[t]·dt/2,
+
+    p[t] = (c[t-1] + c[t]) / 2,    v[t]·dt = c[t] - c[t-1],    a[t]·dt² = c[t+1] - 2 c[t] + c[t-1],
+
+and the arc of step t lies in the triangle p[t], c[t], p[t+1]. So any list of points obeys the dynamics.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbt_planner.solvers.compiled import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A trajectory that ends at rest, and then stands for ever.
+
+    Attributes:
+        points: c[-1] to c[steps], of shape (steps + 2, 2).
+        arrivals: the step at which each of the robot's visits begins. None until it has been planned.
+        finish: the last step that its visits need. From then on it may make way for others.
+    """
+
+    points: Floats
+    arrivals: tuple[int, ...] | None
+    finish: int
+
+    @property
+    def steps(self) -> int:
+        """The step from which it stands."""
+        return len(self.points) - 2
+
+    def over(self, steps: int) -> Floats:
+        """Return c[-1] to c[steps]."""
+        return self.points.take(np.arange(steps + 2), axis=0, mode="clip")
+
+    @property
+    def effort(self) -> float:
+        """The sum of the squared accelerations, in metres and steps."""
+        return float(np.square(np.diff(self.points, 2, axis=0)).sum())
+
+
+def trimmed(points: Floats) -> Floats:
+    """Return control points that end at rest, without the steps for which they only stand at the end."""
+    moving = np.flatnonzero((points[1:] != points[:-1]).any(axis=1))
+    return points[: moving[-1] + 3 if len(moving) else 2]

@@ -1,0 +1,1 @@
+"""Where a robot fits, and how far it is from there to a goal."""
