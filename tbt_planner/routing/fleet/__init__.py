@@ -1,0 +1,1 @@
+"""Routes for all robots: by priorities at first, then by large neighbourhood search."""

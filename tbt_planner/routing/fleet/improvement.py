@@ -1,0 +1,148 @@
+"""Large neighbourhood search (MAPF-LNS): change a few robots against the rest, and keep what is better.
+
+Two moves at a time start from the same fleet, one on each core. The second is kept only if it still fits once
+the first has been. So the result depends neither on the cores' speed nor on their number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import zip_longest
+
+import numpy as np
+
+from tbt_planner.routing.fleet import moves
+from tbt_planner.routing.fleet.fleet import Fleet
+from tbt_planner.routing.fleet.priorities import Planning
+from tbt_planner.routing.route import Route
+from tbt_planner.routing.search.router import Care
+from tbt_planner.routing.workers import Workers
+
+Move = Callable[[Planning], bool]
+
+_CARES = tuple(Care(weight, fineness, 25_000) for weight in (1.05, 1.15, 1.3) for fineness in (1.0, 1.0, 1.5))
+_LEAST_MOVES = 16
+"""A pass over a small fleet goes round it until it has made this many."""
+
+_WIDE = 3.0
+"""How much further a route may move in one smoothing when effort is all that counts."""
+
+
+class Improvement:
+    """Improves the routes of ``planning``, which must fit their schedule.
+
+    They are judged by the tree's time, then by the sum of the finishes, then by effort. Unless they are to be
+    ``quickest``, effort alone counts.
+    """
+
+    def __init__(self, planning: Planning, workers: Workers, *, quickest: bool) -> None:
+        self.planning, self._workers, self._quickest = planning, workers, quickest
+        self._rng = np.random.default_rng(0)
+        self._alone: dict[tuple[int, ...], Route | None] = {}
+        self._tight: set[tuple[Route, int]] = set()
+        self._smooth: set[Route] = set()
+
+    def value(self, fleet: Fleet) -> tuple[float, ...]:
+        """Return what is minimised."""
+        end, finishes = fleet.score()
+        effort = sum(route.effort for route in fleet.routes)
+        return (end, finishes, effort) if self._quickest else (not fleet.fits(), 0, effort)
+
+    def quicken(self) -> None:
+        """Make one pass of moves that save time. The robots that finish last come first."""
+        fleet = self.planning.fleet
+        busy = [robot for robot, agenda in enumerate(fleet.agendas) if agenda.visits]
+        order = sorted(busy, key=lambda robot: -fleet.routes[robot].finish)
+        rounds = -(-_LEAST_MOVES // max(len(order), 1))
+        self._try(self._reroutes(order[:1] * 4 + order * rounds))
+        self._try(self._pulls(order))
+
+    def smooth(self) -> None:
+        """Smooth each route that has not been, with its visits where they are."""
+        fleet = self.planning.fleet
+        rough = [
+            robot for robot, route in enumerate(fleet.routes) if route.effort and route not in self._smooth
+        ]
+        self._try(self._retiming(robot, 0, 0) for robot in rough)
+        self._smooth.update(self.planning.fleet.routes)
+
+    def ease(self) -> None:
+        """Make one pass of moves that save effort: shift each visit, by less and less."""
+        fleet = self.planning.fleet
+        self._smooth.clear()
+        self.smooth()
+        visits = [
+            (leg, robot) for robot, agenda in enumerate(fleet.agendas) for leg in range(len(agenda.visits))
+        ]
+        for share in (4, 16, 64):
+            for sign in (1, -1):
+                shift = sign * max(fleet.horizon // share // max(leg + 1 for leg, _ in [(0, 0), *visits]), 1)
+                self._try(
+                    self._retiming(robot, leg, shift) for leg, robot in sorted(visits, reverse=sign > 0)
+                )
+
+    def _retiming(self, robot: int, leg: int, shift: int) -> Move:
+        def move(planning: Planning) -> bool:
+            route = planning.fleet.routes[robot]
+            arrivals = [step + shift * (index == leg) for index, step in enumerate(route.arrivals or ())]
+            if self._quickest:
+                return moves.retime(planning, robot, arrivals, route.steps)
+            return moves.retime(planning, robot, arrivals, planning.fleet.horizon, _WIDE)
+
+        return move
+
+    def _reroutes(self, robots: Iterable[int]) -> Iterator[Move]:
+        robots = list(robots)
+        self._workers.map(self._route_alone, dict.fromkeys(robots))
+        for robot in robots:
+            alone = self._route_alone(robot)
+            if alone is not None and alone.finish < self.planning.fleet.routes[robot].finish:
+                care, rng = _CARES[self._rng.integers(len(_CARES))], self._rng.spawn(1)[0]
+                yield partial(self._reroute, robot, alone, care, rng)
+
+    def _reroute(
+        self, robot: int, alone: Route, care: Care, rng: np.random.Generator, planning: Planning
+    ) -> bool:
+        planning.cares = (care,)
+        return moves.reroute(planning, robot, alone, rng)
+
+    def _route_alone(self, robot: int) -> Route | None:
+        """Return a robot's route on an empty floor, which the others hold up only through the schedule."""
+        fleet = self.planning.fleet
+        releases = fleet.times(without=robot)
+        key = (
+            robot,
+            *(() if releases is None else releases[[visit.event for visit in fleet.agendas[robot].visits]]),
+        )
+        if key not in self._alone:
+            planning = self.planning.on(fleet)
+            planning.cares = (Care(1.05, 1.0, 10_000), *planning.cares)
+            self._alone[key] = planning.search(robot, fleet.traffic(robot, alone=True))
+        return self._alone[key]
+
+    def _pulls(self, robots: Sequence[int]) -> Iterator[Move]:
+        legs = (
+            [(robot, leg) for leg in range(len(self.planning.fleet.agendas[robot].visits))]
+            for robot in robots
+        )
+        for robot, leg in (pair for row in zip_longest(*legs) for pair in row if pair):
+            if (tried := (self.planning.fleet.routes[robot], leg)) not in self._tight:
+                self._tight.add(tried)
+                yield partial(moves.pull_earlier, robot=robot, leg=leg)
+
+    def _try(self, candidates: Iterable[Move]) -> None:
+        stream = iter(candidates)
+        for pair in zip_longest(stream, stream):
+            base = self.planning.fleet
+            results = self._workers.map(partial(self._apply, base), filter(None, pair))
+            least = self.value(base)
+            for value, changed in sorted(filter(None, results), key=lambda result: result[0]):
+                if value < least and self.planning.fleet is base:
+                    self.planning.fleet = changed
+                elif value < least and (merged := self.planning.fleet.merged(base, changed)) is not None:
+                    self.planning.fleet = min(self.planning.fleet, merged, key=self.value)
+
+    def _apply(self, base: Fleet, move: Move) -> tuple[tuple[float, ...], Fleet] | None:
+        planning = self.planning.on(base.copy())
+        return (self.value(planning.fleet), planning.fleet) if move(planning) else None

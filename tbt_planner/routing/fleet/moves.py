@@ -1,0 +1,57 @@
+"""The moves of the improvement. Each changes a copy of the fleet, and says whether it worked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tbt_planner.routing.fleet.priorities import Planning
+from tbt_planner.routing.route import Route
+from tbt_planner.routing.smoothing.smoother import retimed, smooth
+
+_NEIGHBOURS = 4
+
+
+def reroute(planning: Planning, robot: int, alone: Route, rng: np.random.Generator) -> bool:
+    """Plan a robot ahead of some of those that are in the way of the route that it would take ``alone``."""
+    fleet = planning.fleet
+    busy = [other for other, step in fleet.meetings(robot, alone).items() if step < fleet.yields_from(other)]
+    others = rng.permutation(busy)[: rng.integers(1, _NEIGHBOURS + 1)].tolist()
+    if rng.random() < 0.2:
+        others = []
+    for other in others:
+        fleet.lift(other)
+    fleet.postponed.clear()
+    return planning.settle([robot, *others])
+
+
+def retime(planning: Planning, robot: int, arrivals: Sequence[int], steps: int, reach: float = 1.0) -> bool:
+    """Smooth a robot's route so that it makes its visits at these steps, and stands from ``steps`` on."""
+    fleet, old = planning.fleet, planning.fleet.routes[robot]
+    if tuple(arrivals) == old.arrivals:
+        draft: Route | None = Route(old.over(max(steps, old.steps)), old.arrivals, old.finish)
+    else:
+        draft = retimed(fleet, robot, arrivals, steps)
+    if draft is None or draft.steps > fleet.horizon:
+        return False
+    fleet.postponed.clear()
+    fleet.put(robot, draft)
+    route = smooth(fleet, robot, planning.router.workers.seconds_left(), reach)
+    return route is not None and planning.take(robot, route) is None
+
+
+def pull_earlier(planning: Planning, robot: int, leg: int) -> bool:
+    """Take as many steps out of one leg as the smoothing allows, trying twice as many after each success."""
+    fleet, saved, cut = planning.fleet, 0, 1
+    while cut:
+        route = fleet.routes[robot]
+        assert route.arrivals is not None
+        trial = planning.on(fleet.copy())
+        arrivals = [step - cut * (index >= leg) for index, step in enumerate(route.arrivals)]
+        if retime(trial, robot, arrivals, route.steps - cut) and trial.fleet.fits():
+            planning.fleet = fleet = trial.fleet
+            saved, cut = saved + cut, 2 * cut if saved else cut
+        else:
+            cut //= 2
+    return saved > 0

@@ -1,0 +1,1 @@
+"""One robot's route in space and time, around the routes of the others."""
