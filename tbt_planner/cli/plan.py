@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
 
         check_picture(args.plot)
     with note_if_slow(sys.stderr, "Loading the solver. Its first run compiles it, which can take a minute."):
-        choose_planner(mission.world, args.solver).load()
+        choose_planner(mission.world, args.solver, mission.objective).load()
     gc.freeze()  # or a collection would walk the compiler's objects during the solve
     with _cancel_on_interrupt() as cancel, progress_line(sys.stderr) as progress:
         plan = plan_mission(

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
 
 from tbt_planner.mission.identity import identity
+from tbt_planner.model.plan import Objective
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import World, refuse_in_problem
 from tbt_planner.semantics.node import Node
@@ -33,7 +33,7 @@ class Mission:
     world: World
     tree: Node
     steps: int
-    objective: Literal["effort", "time"] = "effort"
+    objective: Objective = "effort"
     capped: bool = True
     name: str = "mission"
     signal_topics: Mapping[str, str] = field(default_factory=dict)

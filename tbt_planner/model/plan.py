@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Literal
 
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.system import Array
+
+Objective = Literal["effort", "time"]
 
 OPTIMAL_GAP = 1e-6
 """The greatest relative gap at which a plan is called optimal."""

@@ -41,7 +41,11 @@ def plan_mission(
     if not explain_time >= 0:
         raise InputError(f"the time to explain must be 0 seconds or more, found {explain_time}")
     request = PlanRequest(
-        world=mission.world, tasks=mission.tree.formula, steps=mission.steps, tree=mission.tree
+        world=mission.world,
+        tasks=mission.tree.formula,
+        steps=mission.steps,
+        objective=mission.objective,
+        tree=mission.tree,
     )
     options = SolveOptions(
         time_limit=time_limit,
@@ -52,9 +56,9 @@ def plan_mission(
         cancel=cancel,
         progress=progress,
     )
-    plan = choose_planner(mission.world, solver).plan(request, options)
+    plan = choose_planner(mission.world, solver, mission.objective).plan(request, options)
     if warning := mission.hand_over_warning():
         _log.warning("%s", warning)
-    if plan.status is Status.INFEASIBLE and explain_time > 0:
+    if plan.status is Status.INFEASIBLE and explain_time > 0 and not mission.site_keys:
         plan = replace(plan, reason=explain(mission, time_limit=explain_time, cancel=cancel) or plan.reason)
     return MissionPlan(mission=mission, **vars(plan))

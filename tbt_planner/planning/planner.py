@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from tbt_planner.logic.formula import Formula
-from tbt_planner.model.plan import OPTIMAL_GAP, Plan
+from tbt_planner.model.plan import OPTIMAL_GAP, Objective, Plan
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.planning.margins import Margins
@@ -23,7 +23,8 @@ class PlanRequest:
     Attributes:
         world: its robots are in their states at the plan's step 0.
         tasks: what remains of the tree, with no guard and no limit.
-        steps: the number of controls.
+        steps: the number of controls. With the objective ``time`` it is the most that the plan may take.
+        objective: what the plan is to have the least of.
         tree: the named tree whose formula is ``tasks``, if the plan is to report on its nodes.
         margins: the room that a live plan leaves for tracking errors. With them, a robot that starts too
             close to something is led away from it. Without them, such a start has no plan.
@@ -32,6 +33,7 @@ class PlanRequest:
     world: World
     tasks: Formula
     steps: int
+    objective: Objective = "effort"
     tree: Node | None = None
     margins: Margins | None = None
 
