@@ -47,6 +47,15 @@ def mission_text(robots: int, goals: int, version: int) -> str:
     )
 
 
+def orders_text(robots: int, orders: int) -> str:
+    """Return a mission in which any robot may take each order of three stops."""
+    mission = yaml.safe_load(mission_text(robots, 3, version=2))
+    stops = ([{"reach": f"g{order % robots}_{g}", "stop": True} for g in range(3)] for order in range(orders))
+    return yaml.safe_dump(
+        mission | {"tree": {"parallel": [{"robot": "any", "sequence": row} for row in stops]}}
+    )
+
+
 def trace_of(robots: int, goals: int, steps: int) -> dict[str, Array]:
     """Return samples on which each robot stands at each of its goals, at steps of its own."""
     rng, trace = np.random.default_rng(0), {}
@@ -96,6 +105,9 @@ def main() -> None:
                 f"{peak / 1e6:.0f} MB",
             )
             print(f"| {' | '.join(map(str, cells))} | {tables} |")
+    text = orders_text(50, 50)
+    load, quick = seconds(parse_mission, text), seconds(judge, parse_mission(text), trace_of(50, 3, 700))
+    print(f"| 50 orders for any of 50 robots × 3 × 700 | 2 | {load:.2f} s | {quick:.3f} s | | |")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ __all__ = [  # noqa: RUF022 (by topic)
     "load_mission", "make_mission", "parse_mission", "plan_mission", "save_plot", "Mission", "MissionPlan",
     # Trees
     "Reach", "BatteryAtLeast", "Satisfy", "Wait", "Within", "FirstSelector", "CountParallel", "Holds",
-    "give_meaning", "Recording",
+    "for_robot", "give_meaning", "Recording",
     # Formulas
     "parse_formula", "at_least", "at_most", "Always", "Eventually", "Until", "Seq", "Sel", "Formula",
     "evaluate", "Trit",
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from tbt_planner.planning.result import MissionPlan
     from tbt_planner.solvers import solve, warm_up
     from tbt_planner.solvers.verify import verify
+    from tbt_planner.trees.assignment import for_robot
     from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
     from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
     from tbt_planner.trees.importer import give_meaning
@@ -61,6 +62,7 @@ else:
         "solvers": "solve warm_up",
         "solvers.verify": "verify",
         "trees": "BatteryAtLeast CountParallel FirstSelector Holds Reach Recording Satisfy Wait Within",
+        "trees.assignment": "for_robot",
         "trees.importer": "give_meaning",
         "viz.pictures": "save_plot",
     }

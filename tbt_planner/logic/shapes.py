@@ -11,13 +11,15 @@ def is_instant(formula: f.Formula) -> bool:
     """Whether the formula is a condition: it reads the sample at its start, and no other."""
     return all(
         isinstance(part, _CONNECTIVES) or (isinstance(part, f.Deadline) and part.steps == 0)
-        for part in formula.walk()
+        for part in f.all_parts(formula)
     )
 
 
 def is_final(formula: f.Formula) -> bool:
     """Whether no later sample can change a True or a False. That holds for STL, and not for Seq or Sel."""
-    return all(isinstance(part, (*_CONNECTIVES, f.Windowed, f.Until, f.Deadline)) for part in formula.walk())
+    return all(
+        isinstance(part, (*_CONNECTIVES, f.Windowed, f.Until, f.Deadline)) for part in f.all_parts(formula)
+    )
 
 
 def can_fail(formula: f.Formula) -> bool:

@@ -67,7 +67,8 @@ def identity(mission: Mission) -> str:
 
     def node(one: Node) -> object:
         given = {key: value for key, value in _settings(one).items() if value != _SETTINGS.get(key)}
-        return (one.name, one.kind, given, tuple(map(node, one.children)))
+        children = one.children[:1] if one.has_copies else one.children
+        return (one.name, one.kind, given, tuple(map(node, children)))
 
     def outline(region: Region | None) -> object:
         return region and (region.vertices, region.margin)

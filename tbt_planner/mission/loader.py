@@ -23,7 +23,7 @@ from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import STATE, Robot
 from tbt_planner.model.world import Separation, World
-from tbt_planner.trees.behaviours import ANY_ROBOT
+from tbt_planner.trees.assignment import ANY_ROBOT
 from tbt_planner.trees.from_yaml import region_name
 
 _log = logging.getLogger(__name__)

@@ -40,6 +40,7 @@ class NodeReport:
 
     ``start`` is the step at which it starts, and None if it is never needed. ``end`` is the step at which it
     succeeds or fails, and None if it does neither. Below a repeat, these are the last round's.
+    ``robot`` is set for a subtree with ``robot: any``, and names the robot whose run is shown.
     """
 
     id: int
@@ -49,6 +50,7 @@ class NodeReport:
     status: Trit
     start: int | None
     end: int | None
+    robot: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

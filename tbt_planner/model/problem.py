@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, Protocol, TypeVar
@@ -29,6 +29,9 @@ class Tree(Protocol):
 
     def walk(self) -> Iterator[tuple[int, int | None, Tree]]:
         """Yield each node's id, its parent's id and the node, depth first."""
+
+    def resolved(self, rows: Iterable[NodeReport]) -> Tree:
+        """Return the tree that a report of this one shows."""
 
     def report(self, evaluator: Evaluator, start: int = 0) -> tuple[NodeReport, ...]:
         """Return each node's status, start and end on the evaluator's trace."""

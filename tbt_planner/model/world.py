@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -81,6 +82,7 @@ class World:
 
     def robot(self, name: str | None) -> Robot:
         """Return the robot of that name, or the only robot for None."""
+        name = vars(self).get("_spoken_of") if name is None else name
         if name is None and len(self.robots) == 1:
             return self.robots[0]
         for robot in self.robots:
@@ -90,6 +92,12 @@ class World:
         if name is None:
             raise InputError(f"the mission has several robots, so say which one: {', '.join(names)}")
         raise InputError(_unknown("robot", name, names))
+
+    def speaking_of(self, robot: str) -> World:
+        """Return this world for a subtree in which whatever names no robot means this one."""
+        twin = copy.copy(self)
+        vars(twin).update(_derived=self._derived, _spoken_of=robot)
+        return twin
 
     def region(self, name: str) -> Region:
         """Return the region of that name."""

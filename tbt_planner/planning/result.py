@@ -66,4 +66,4 @@ def node_json(node: NodeReport) -> dict[str, Any]:
         "status": node.status.status,
         "start": node.start,
         "end": node.end,
-    }
+    } | ({} if node.robot is None else {"robot": node.robot})

@@ -88,7 +88,7 @@ def resampled(
         cause = f"the run has {span:,.0f} steps of {world.time_step:g} s, and the limit is {MAX_RUN_STEPS:,}"
         raise InputError(f"{cause}; check that its times are in seconds and of one clock", place)
     steps = np.arange(max(math.floor(span + _LAST_STEP), 0) + 1, dtype=float)
-    read = {name for _, _, node in mission.tree.walk() for name in f.signals_of(node.leaf)}
+    read = {name for node in mission.tree.every() for name in f.signals_of(node.leaf)}
     outside = {*world.signals, *(robot.battery_signal for robot in world.robots)}
     trace = {}
     for name in signal_names(mission):

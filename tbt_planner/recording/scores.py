@@ -36,7 +36,7 @@ class _Scores:
     ) -> None:
         root = mission.root
         self._world, self._states, self._trace, self._horizon = mission.world, states, trace, horizon
-        self._nodes = [node for _, _, node in root.walk()]
+        self._nodes = [node for _, _, node in root.resolved(states).walk()]
         self._children: list[list[int]] = [[] for _ in states]
         self._stops = [len(next(iter(trace.values()))) - 1]
         for state in states[1:]:

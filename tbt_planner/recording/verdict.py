@@ -134,7 +134,7 @@ def _watch(mission: Mission, run: RecordedRun) -> tuple[Monitor, list[list[Phase
 
 def _true_with_later_starts(mission: Mission, run: RecordedRun, phases: Sequence[list[Phase]]) -> bool:
     """A condition that opened again is another reason for the formula and the monitor to differ."""
-    rechecks = any(isinstance(node, SequenceNode) and not node.memory for _, _, node in mission.tree.walk())
+    rechecks = any(isinstance(node, SequenceNode) and not node.memory for node in mission.tree.every())
     reopened = rechecks and any(phase.ended for own in phases for phase in own[:-1])
     if run.last > _LONGEST_EVALUATED or reopened or mission.tree.at_once:
         return False
@@ -148,7 +148,7 @@ def _splits(mission: Mission, nodes: Sequence[NodeState]) -> list[list[int]]:
             starts[node.parent].append(node.start)
     return [
         [start - 1 for start in starts[index][1:] if start is not None] if node.hands_over else []
-        for index, _, node in mission.root.walk()
+        for index, _, node in mission.root.resolved(nodes).walk()
     ]
 
 

@@ -70,6 +70,18 @@ def in_turn(*parts: Ends) -> Ends:
     return parts[0] if len(parts) == 1 else joined(rule, parts)
 
 
+def side_by_side(parts: Sequence[Ends], count: int) -> Ends:
+    """All parts start together, and ``count`` of them must succeed."""
+
+    def rule(parts: Sequence[Ends]) -> Ends:
+        too_few = at_least([part.failed for part in parts], len(parts) - count + 1)
+        return Ends(
+            at_least([part.succeeded for part in parts], count), too_few, all(p.patient for p in parts)
+        )
+
+    return joined(rule, parts)
+
+
 def within(child: Ends, steps: int) -> Ends:
     """The child must succeed at most ``steps`` steps after its start."""
 

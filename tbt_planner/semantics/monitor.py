@@ -130,7 +130,10 @@ class Monitor:
             end = min(failures, default=self.step if self._finished and self._run.ended else None)
             active = start is not None and end is None and not self._finished
             rows = [Row(self.status, start, end, active), *rows, *guards]
-        return tuple(NodeState(*place, *row) for place, row in zip(self._places, rows, strict=True))
+        return tuple(
+            NodeState(*place, *row[:-1], robot=row.robot)
+            for place, row in zip(self._places, rows, strict=True)
+        )
 
     def remaining(self, horizon: int | None = None) -> f.Formula:
         """Return what must be True, from the next step to the horizon, for the user's tree to succeed.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from operator import is_
 from typing import TYPE_CHECKING, ClassVar
 
 from tbt_planner.logic import formula as f
@@ -48,6 +49,8 @@ class Node(ABC):
     """Whether its children take turns."""
     is_bound: ClassVar[bool] = False
     """Whether it only adds a demand to its one child's, so that an explanation may drop it alone."""
+    has_copies: ClassVar[bool] = False
+    """Whether its children are copies of one subtree. Reports show one of them, in this node's place."""
 
     # Its formula
 
@@ -172,6 +175,25 @@ class Node(ABC):
         """Return the run to show for each child, and whether that child may be at work."""
         return [(child, True) for child in run.children]
 
+    def robot(self, run: NodeRun) -> str | None:
+        """Return the robot whose copy is shown."""
+        return None
+
+    def copy_for(self, robot: str | None) -> Node:
+        """Return the node that a report with this ``robot`` shows in this one's place."""
+        return self
+
+    def resolved(self, rows: Iterable[NodeReport | Row]) -> Node:
+        """Return the tree that a report of this one shows, in which each node has one copy."""
+
+        def visit(node: Node) -> Node:
+            copy = node.copy_for(next(following).robot)
+            children = tuple(map(visit, copy.children))
+            return copy if all(map(is_, children, copy.children)) else replace(copy, children=children)
+
+        following = iter(rows)
+        return visit(self)
+
     def deciders(self, sign: int) -> tuple[Sequence[tuple[int, int]], int]:
         """Return the children's ends that lead to Success (``sign`` 1) or Failure (-1), and how many must.
 
@@ -210,13 +232,13 @@ class Node(ABC):
             yield from child.every()
 
     def walk(self) -> Iterator[tuple[int, int | None, Node]]:
-        """Yield each node's id, its parent's id and the node, depth first. Ids count from 0."""
+        """Yield each node's id, its parent's id and the node, as reports list them. Ids count from 0."""
         stack: list[tuple[int | None, Node]] = [(None, self)]
         index = 0
         while stack:
             parent, node = stack.pop()
             yield index, parent, node
-            stack.extend((index, child) for child in reversed(node.children))
+            stack.extend((index, child) for child in reversed(node.copy_for(None).children))
             index += 1
 
 

@@ -24,7 +24,7 @@ def report(tree: Node, evaluator: Evaluator, start: int = 0) -> tuple[NodeReport
     """Return each node's report, depth first."""
     rows = Witness(evaluator).rows(tree, start, evaluator.last)
     return tuple(
-        NodeReport(index, parent, node.name, node.kind, row.status, row.start, row.end)
+        NodeReport(index, parent, node.name, node.kind, row.status, row.start, row.end, robot=row.robot)
         for (index, parent, node), row in zip(tree.walk(), rows, strict=True)
     )
 
@@ -34,7 +34,7 @@ def passing_over(tree: Node) -> Node | None:
 
     A trace does not say which children its planner gave up, so it is judged by this tree if it fails its own.
     """
-    if all(node.unordered() is node for _, _, node in tree.walk()):
+    if all(node.unordered() is node for node in tree.every()):
         return None
     return tree.rewritten(lambda node: node.unordered())
 
@@ -63,7 +63,7 @@ class Witness:
             run = again if (again := self._run(lenient, start, stop)).succeeded else run
         if node.at_once:
             return list(run.rows())
-        return [Row(row.status, row.start) if row.status is Trit.UNKNOWN else row for row in run.rows()]
+        return [row._replace(end=None) if row.status is Trit.UNKNOWN else row for row in run.rows()]
 
     def holds(self, formula: f.Formula, start: int, stop: int) -> bool:
         """Whether the formula is True."""

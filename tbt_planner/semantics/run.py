@@ -21,6 +21,7 @@ class Row(NamedTuple):
     start: int | None = None
     end: int | None = None
     active: bool = False
+    robot: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,8 @@ class Slot:
         children: list[Slot] = []
         next_id = first_id + 1
         for index, child in enumerate(node.children):
-            children.append(cls.of(child, next_id, *node.child_rules(index, may_wait, failure_counts)))
+            child_id = first_id if node.has_copies else next_id
+            children.append(cls.of(child, child_id, *node.child_rules(index, may_wait, failure_counts)))
             next_id = children[-1].next_id
         return cls(first_id, next_id, node, tuple(children), may_wait, failure_counts)
 
@@ -173,7 +175,9 @@ class NodeRun:
         """Yield the rows of this run and those below it. ``cut`` is the step at which a node above ended."""
         end = cut if self.end is None else self.end
         working = working and self.start is not None and end is None
-        yield Row(self.status, self.start, None if self.start is None else end, working)
+        yield Row(
+            self.status, self.start, None if self.start is None else end, working, self.node.robot(self)
+        )
         for child, at_work in self.node.shown(self) if self.children else ():
             yield from child.rows(end, working=working and at_work)
 

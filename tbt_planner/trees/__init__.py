@@ -1,5 +1,6 @@
 """py_trees behaviours for missions, and the importer that gives a py_trees tree its meaning."""
 
+from tbt_planner.trees.assignment import for_robot
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
 from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
 from tbt_planner.trees.importer import give_meaning, import_tree
@@ -15,6 +16,7 @@ __all__ = [
     "Satisfy",
     "Wait",
     "Within",
+    "for_robot",
     "give_meaning",
     "import_tree",
 ]

@@ -17,10 +17,9 @@ from tbt_planner.logic.quantities import Duration, Level, parse_duration, parse_
 from tbt_planner.logic.shapes import can_fail, is_instant
 from tbt_planner.logic.text import parse_formula
 from tbt_planner.model.world import World
+from tbt_planner.trees.assignment import choices, ticked_value
 from tbt_planner.trees.names import standing, stopped, vocabulary
 from tbt_planner.trees.recording import Recording, current_recording
-
-ANY_ROBOT = "any"
 
 
 class Timed(Behaviour):
@@ -34,6 +33,7 @@ class Timed(Behaviour):
         self._start = 0
         self._last_tick: tuple[Recording, int] | None = None
         self._result = Status.RUNNING
+        self._is_condition = False  # whether every tick judges anew
 
     def initialise(self) -> None:
         recording = current_recording()
@@ -50,17 +50,13 @@ class Timed(Behaviour):
         if self._result != Status.RUNNING:
             return self._result
         status = self._judge(recording)
-        if not self._is_condition(recording.world):
+        if not self._is_condition:
             self._result = status
         return status
 
     @abstractmethod
     def _judge(self, recording: Recording) -> Status:
         """Return the status at the recording's newest step."""
-
-    def _is_condition(self, world: World) -> bool:
-        """Whether every tick judges anew."""
-        return False
 
 
 class Leaf(Timed):
@@ -74,14 +70,9 @@ class Leaf(Timed):
 
     def formula(self, world: World) -> f.Formula:
         """Return what this behaviour means in that world."""
-        if self.robot != ANY_ROBOT:
-            if self.robot is not None:
-                world.robot(self.robot)
-            return self._formula_for(world, self.robot)
-        if len(world.robots) > 1 and any(robot.name == ANY_ROBOT for robot in world.robots):
-            raise InputError("'any' lets the planner choose the robot; rename the robot that has this name")
-        choices = tuple(self._formula_for(world, robot.name) for robot in world.robots)
-        return choices[0] if len(choices) == 1 else f.Or(choices)
+        robots = (None,) if self.robot is None else choices(self.robot, world)
+        ways = tuple(self._formula_for(world, robot) for robot in robots)
+        return ways[0] if len(ways) == 1 else f.Or(ways)
 
     @abstractmethod
     def _formula_for(self, world: World, robot: str | None) -> f.Formula:
@@ -92,13 +83,14 @@ class Leaf(Timed):
         return ()
 
     def _judge(self, recording: Recording) -> Status:
-        formula = self.formula(recording.world)
-        start = recording.step if is_instant(formula) else self._start
-        value = recording.value(formula, start, self.stops(recording.world, formula))
-        return Status.RUNNING if value is Trit.FALSE and not can_fail(formula) else Status[value.status]
+        def value_in(world: World) -> Trit:
+            formula = self.formula(world)
+            self._is_condition = is_instant(formula)
+            start = recording.step if self._is_condition else self._start
+            value = recording.value(formula, start, self.stops(world, formula))
+            return Trit.UNKNOWN if value is Trit.FALSE and not can_fail(formula) else value
 
-    def _is_condition(self, world: World) -> bool:
-        return is_instant(self.formula(world))
+        return Status[ticked_value(self, recording, value_in).status]
 
 
 class Reach(Leaf):
@@ -222,4 +214,7 @@ class Holds:
     def __call__(self) -> Status:
         """Return the condition's status at the newest sample."""
         recording = current_recording()
-        return Status[recording.value(self.leaf.formula(recording.world), recording.step).status]
+        value = ticked_value(
+            self.leaf, recording, lambda w: recording.value(self.leaf.formula(w), recording.step)
+        )
+        return Status[value.status]

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from py_trees.behaviour import Behaviour
 
 from tbt_planner.errors import InputError
+from tbt_planner.trees.assignment import for_robot
 from tbt_planner.trees.importer import MAX_DEPTH, MAX_NODES
 from tbt_planner.trees.places import placed
 from tbt_planner.trees.xml_document import Document, Element, read_document
-from tbt_planner.trees.xml_nodes import BUILT_IN, OURS, REFUSED, SCRIPTED, Use
+from tbt_planner.trees.xml_nodes import BUILT_IN, OURS, REFUSED, SCRIPTED, YIELDING, Use
 
 _TYPES = BUILT_IN | OURS
 _CATEGORIES = ("Action", "Condition", "Control", "Decorator")
@@ -91,13 +92,16 @@ class _Builder:
                 raise InputError(f"{refused} cannot be planned: {SCRIPTED[refused]}")
             if tag == "SubTree":
                 return self._subtree(element.attributes.get("ID", ""), element, scope, depth)
-            if tag not in _TYPES and tag in self._document.trees:  # the user's own node, given a meaning
+            if tag in self._document.trees and (tag not in _TYPES or tag in YIELDING):  # the user's own node
                 return self._subtree(tag, element, scope, depth)
             _check(tag, ports, len(element.children))
             values = {port: value for port, text in ports.items() if (value := scope.value(port, text))}
             children = [self._node(child, scope, depth + 1) for child in element.children]
             use = Use(tag, element.attributes.get("name") or None, values, children)
-            return placed(_TYPES[tag].build(use), element.place)
+            behaviour = _TYPES[tag].build(use)
+            if children and "robot" in values and tag != "ForRobot":
+                for_robot(values["robot"], behaviour)
+            return behaviour if tag == "ForRobot" else placed(behaviour, element.place)
 
     def _subtree(self, name: str, element: Element, scope: _Scope, depth: int) -> Behaviour:
         trees = self._document.trees
@@ -129,7 +133,7 @@ def _check(tag: str, ports: Iterable[str], children: int) -> None:
         )
     model = _TYPES[tag]
     for port in ports:
-        if port not in model.ports:
+        if port not in model.ports and not (port == "robot" and model.category in ("Control", "Decorator")):
             raise InputError(f"<{tag}> has no port '{port}'; it has {', '.join(model.ports) or 'none'}")
     wanted, fits = {
         "Control": ("at least one child", children >= 1),

@@ -17,7 +17,8 @@ from tbt_planner.document.shapes import DECIMAL, FLAG, NAME, TEXT, Key, Record, 
 from tbt_planner.document.value import Value
 from tbt_planner.logic.quantities import parse_level
 from tbt_planner.model.world import World
-from tbt_planner.trees.behaviours import ANY_ROBOT, BatteryAtLeast, Holds, Reach, Satisfy, Wait
+from tbt_planner.trees.assignment import ANY_ROBOT, for_robot
+from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
 from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
 from tbt_planner.trees.importer import MAX_NODES
 from tbt_planner.trees.places import placed
@@ -56,6 +57,9 @@ _FORMULA = Shape(TEXT.read, {"type": ["string", "boolean"], "minLength": 1})
 _CONSTANTS = {"success": behaviours.Success, "failure": behaviours.Failure, "running": behaviours.Running}
 
 _ROBOT = {"robot": Key(NAME, "The robot that is meant, in a fleet. With 'any', the planner chooses.")}
+_ROBOT_BELOW = {
+    "robot": Key(NAME, "The robot for each leaf below that names none. With 'any', one robot does them all.")
+}
 _MEMORY = {"memory": Key(FLAG, "Whether a condition that has passed stays passed. The default is true.")}
 
 
@@ -69,10 +73,17 @@ class _Kind:
     build: Callable[[Record, World], Behaviour]
     options: Mapping[str, Key] = field(default_factory=dict)
 
+    @property
+    def has_children(self) -> bool:
+        return self.holds is NODE or self.holds is _NODES
+
     @cached_property
     def shape(self) -> Shape[Record]:
         own = Key(self.holds, self.description, required=True)
-        return shapes.record({self.key: own, **self.options, "name": Key(NAME, "What to call this node.")})
+        below = _ROBOT_BELOW if self.has_children else {}
+        return shapes.record(
+            {self.key: own, **self.options, **below, "name": Key(NAME, "What to call this node.")}
+        )
 
 
 def build_tree(value: Value, world: World) -> Behaviour:
@@ -82,6 +93,8 @@ def build_tree(value: Value, world: World) -> Behaviour:
     if node.get("robot", ANY_ROBOT) != ANY_ROBOT:
         _robot_name(node.at("robot"), world)
     behaviour = kind.build(node, world)
+    if kind.has_children and "robot" in node:
+        for_robot(node["robot"], behaviour)
     behaviour.name = node.get("name", behaviour.name)
     return placed(behaviour, value.where) if value.where else behaviour
 
@@ -266,10 +279,7 @@ _KINDS = {
             NODE,
             "Run this node, and fail as soon as a condition is False.",
             _guard,
-            {
-                "while": Key(_FORMULA, "The condition, as in 'while: battery >= 30%'.", required=True),
-                **_ROBOT,
-            },
+            {"while": Key(_FORMULA, "The condition, as in 'while: battery >= 30%'.", required=True)},
         ),
         _wrapper("inverter", "Swap this node's success and failure.", decorators.Inverter),
         _wrapper("force_success", "Succeed when this node ends either way.", decorators.FailureIsSuccess),

@@ -17,6 +17,7 @@ from tbt_planner.logic.shapes import depth, has_endless_always
 from tbt_planner.model.world import World
 from tbt_planner.semantics import nodes
 from tbt_planner.semantics.node import Node
+from tbt_planner.trees.assignment import ANY_ROBOT, choices, robot_of
 from tbt_planner.trees.behaviours import Holds, Leaf, Satisfy
 from tbt_planner.trees.places import place_of
 from tbt_planner.trees.py_trees_rules import REFUSALS, RULES, Parts, Rule
@@ -66,6 +67,7 @@ class _Importer:
         self._world = world
         self._count = self._size = 0
         self._places: dict[int, str] = {}
+        self._copying = False  # whether this is a subtree's copy for a further robot, checked already
 
     def tree(self, root: Behaviour) -> Node:
         tree = self._node(root, ())
@@ -76,7 +78,34 @@ class _Importer:
         return tree
 
     def _node(self, behaviour: Behaviour, above: tuple[Behaviour, ...]) -> Node:
-        path = (*above, behaviour)
+        path, world, copying = (*above, behaviour), self._world, self._copying
+        if (robot := robot_of(behaviour)) is None:
+            return self._build(behaviour, path)
+        with _blame(path):
+            robots = choices(robot, world)
+        size, copies = self._size, list[Node]()
+        for name in robots:
+            self._world = world.speaking_of(name)
+            copies.append(self._build(behaviour, path))
+            if len(copies) == 2 and copies[0] == copies[1]:  # every leaf names its own robot
+                del copies[1]
+                break
+            if len(copies) == 2:
+                with _blame(path):
+                    self._grow((self._size - size) * (len(robots) - 1) * (not copying))
+            self._copying = True
+        self._world, self._copying = world, copying
+        if len(copies) == 1:
+            return copies[0]
+        if (
+            isinstance(holds := getattr(behaviour, "condition", None), Holds)
+            and holds.leaf.robot == ANY_ROBOT
+        ):
+            copies = [replace(copy, leaf=copy.leaf.operands[index]) for index, copy in enumerate(copies)]
+            self._places[id(copies[0])] = _place(path)
+        return nodes.AnyRobot(copies[0].name, copies[0].kind, tuple(copies), robots=robots)
+
+    def _build(self, behaviour: Behaviour, path: tuple[Behaviour, ...]) -> Node:
         with _blame(path):
             if not hasattr(behaviour, "children"):
                 raise InputError(f"{type(behaviour).__name__}.__init__ must call super().__init__(name)")
@@ -90,8 +119,10 @@ class _Importer:
             children = tuple(self._node(child, path) for child in behaviour.children)
             with _blame(path):
                 node = rule(behaviour, Parts(behaviour.name, self._world, children))
-                self._measure(behaviour, node, below=self._count - before)
-        self._places[id(node)] = _place(path)
+                if not self._copying:
+                    self._measure(behaviour, node, below=self._count - before)
+        if not self._copying:
+            self._places[id(node)] = _place(path)
         return node
 
     def _measure(self, behaviour: Behaviour, node: Node, *, below: int) -> None:
@@ -100,9 +131,11 @@ class _Importer:
             raise InputError(f"with its repeats, the tree has more nodes than the limit of {MAX_NODES:,}")
         if depth(node.leaf) > MAX_FORMULA_DEPTH:
             raise InputError(f"the formula is nested deeper than the limit of {MAX_FORMULA_DEPTH}")
-        self._size += sum(1 for _ in node.leaf.walk())
-        if isinstance(behaviour, Satisfy) and isinstance(behaviour.given, str):
-            self._size += len(behaviour.given)
+        text = behaviour.given if isinstance(behaviour, Satisfy) and isinstance(behaviour.given, str) else ""
+        self._grow(sum(1 for _ in node.leaf.walk()) + len(text))
+
+    def _grow(self, size: int) -> None:
+        self._size += size
         if self._size > MAX_FORMULA_SIZE:
             raise InputError(f"the tree's formulas are larger than the limit of {MAX_FORMULA_SIZE:,} in all")
 
@@ -152,6 +185,7 @@ class _Importer:
         return parts.node("guard", nodes.EternalGuard, leaf=check.condition, steady=check.all_steady)
 
     def _refuse_endless_always(self, node: Node, *, in_sequence: bool) -> None:
+        node = node.copy_for(None)
         inverts = isinstance(node, nodes.Remap) and node.inverts
         leaf = node.children[0].leaf if inverts else node.leaf
         if in_sequence and node.kind != "success_is_running" and has_endless_always(leaf, negated=inverts):

@@ -74,7 +74,7 @@ def _parallel(parallel: composites.Parallel, parts: Parts) -> Node:
 def _refuse_unset_checks(parts: Parts) -> None:
     """py_trees fails such a check, and so the parallel. A plan would see Unknown, and succeed without it."""
     unset = {name for name, value in parts.world.signals.items() if math.isnan(value)}
-    for _, _, node in (row for child in parts.children for row in child.walk()):
+    for node in (node for child in parts.children for node in child.every()):
         compares = node.kind == "check" and not isinstance(node.leaf, f.Deadline)
         if compares and (names := unset & f.signals_of(node.leaf)):
             raise InputError(
@@ -85,6 +85,7 @@ def _refuse_unset_checks(parts: Parts) -> None:
 
 def _survives_ticking_again(behaviour: Behaviour, node: Node) -> bool:
     """Whether a success stays one when the parent ticks the behaviour again."""
+    node = node.copy_for(None)
     if _is_one_shot(node) or isinstance(behaviour, Within):
         return True
     if node.condition is not None:
@@ -110,7 +111,7 @@ def _repeat(repeat: decorators.Repeat, parts: Parts) -> Node:
     count = repeat.num_success
     if not _is_whole(count) or count < 1:
         raise InputError(f"a mission must end, so repeat 1 or more times, found {count!r}")
-    if any(_is_one_shot(node) for _, _, node in parts.children[0].walk()):
+    if any(map(_is_one_shot, parts.children[0].every())):
         raise InputError("a OneShot below a Repeat runs in the first round only; move it before the Repeat")
     return parts.node("repeat", nodes.Repeat, count=count)
 

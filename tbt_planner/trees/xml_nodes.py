@@ -12,6 +12,7 @@ from py_trees.behaviour import Behaviour
 from py_trees.common import OneShotPolicy
 
 from tbt_planner.errors import InputError
+from tbt_planner.trees.assignment import for_robot, robot_of
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
 from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
 
@@ -121,6 +122,13 @@ def _guard(use: Use) -> Behaviour:
     return decorators.EternalGuard(use.label, use.children[0], condition)
 
 
+def _for_robot(use: Use) -> Behaviour:
+    """BehaviorTree.CPP's own nodes take no further port, so Groot2 needs a node to hold this one."""
+    child, robot = use.children[0], use.text("robot")
+    child.name = use.name or child.name
+    return child if robot_of(child) else for_robot(robot, child)
+
+
 def _control(make: Callable[[str, bool, list[Behaviour]], Behaviour], *, memory: bool) -> NodeType:
     return NodeType("Control", lambda use: make(use.label, memory, use.children))
 
@@ -188,8 +196,16 @@ OURS = {
         _guard,
         {"condition": "Formula text that must hold while the child runs.", "robot": _ROBOT},
     ),
+    "ForRobot": NodeType(
+        "Decorator",
+        _for_robot,
+        {"robot": "The robot for each leaf below that names none. With any, one robot does them all."},
+    ),
     "FirstFallback": _control(FirstSelector, memory=True),
 }
+
+YIELDING = ("ForRobot",)
+"""Our nodes that came after the first release. A user's own tree of the same ID wins over them."""
 
 _SCRIPTS = (
     "scripts are not run; use <Formula> for a check, and <Guard> for a condition that must keep holding"

@@ -38,6 +38,12 @@ MISSIONS = {
         "separation": {"distance": 0.6, "norm": "linf"},
         "tree": {"parallel": [reach("A", robot="any"), reach("B", robot="any")]},
     },
+    "stops": {"steps": 34, "tree": {"sequence": [reach("A", stop=True), reach("B", stop=True, hold="1s")]}},
+    "deadline after a stop": {
+        "avoid": [],
+        "tree": {"sequence": [reach("A", stop=True), reach("B", within=10)]},
+    },
+    "any robot for a subtree": {"robots": TWO, "avoid": [], "tree": {"sequence": [B, A], "robot": "any"}},
     "concave obstacle": {
         "regions": {"B": {"x": [4, 5], "y": [-0.5, 0.5]}, "Cup": {"polygon": CUP, "margin": 0.1}},
         "workspace": {"x": [-1, 6], "y": [-3, 3]},

@@ -13,8 +13,8 @@ import tbt_planner
 PUBLIC = """
     Always BatteryAtLeast CountParallel Eventually FirstSelector Formula Holds InputError LinearSystem Mission
     MissionPlan Plan Polytope Problem Reach Recording Satisfy Sel Seq SolverError Status Trit Until Wait
-    Within at_least at_most evaluate give_meaning load_mission make_mission parse_formula parse_mission
-    plan_mission save_plot solve verify warm_up
+    Within at_least at_most evaluate for_robot give_meaning load_mission make_mission parse_formula
+    parse_mission plan_mission save_plot solve verify warm_up
 """
 
 

@@ -25,7 +25,7 @@ seeds = pytest.mark.parametrize("seed", range(int(os.environ.get("ONE_MEANING_SE
 
 
 def spans(reports):
-    return [(node.status, node.start, node.end) for node in reports]
+    return [(node.status, node.start, node.end, node.robot) for node in reports]
 
 
 def monitored(mission, run):
@@ -86,6 +86,8 @@ def papers_formula(node):
             return f.Or((parts[0], again, *(f.Eventually(part, i) for i, part in enumerate(parts) if i)))
         case nodes.Parallel():
             return f.AtLeast(node.counted(parts), node.count)
+        case nodes.AnyRobot():
+            return f.Or(parts)
         case nodes.Timeout():
             return f.Deadline(parts[0], node.count)
         case nodes.EternalGuard():
@@ -102,7 +104,7 @@ def test_success_implies_that_the_papers_formula_is_true(seed):
     """The paper's signals have a reading at every step, and nothing in it opens a finished node again."""
     successes = 0
     for mission, run, evaluator, (path, battery) in random_cases(seed, 60):
-        remembers = all(getattr(node, "memory", True) for _, _, node in mission.tree.walk())
+        remembers = all(getattr(node, "memory", True) for node in mission.tree.every())
         root = judged(mission, run).nodes()[0]
         if root.status is Trit.TRUE and "?" not in battery and (remembers or len(set(battery)) == 1):
             successes += 1
@@ -121,11 +123,11 @@ def test_a_selector_ends_with_its_child_where_the_papers_sel_takes_one_more_samp
 
 def reads_the_battery_as_it_was(mission, monitor, evaluator):
     """Whether a condition has ended on an older reading, which a node without memory may yet check again."""
-    tree = [node for _, _, node in mission.tree.walk()]
-    return any(not getattr(node, "memory", True) for node in tree) and any(
-        evaluator.value(node.leaf) is not state.status
-        for node, state in zip(tree, monitor.nodes(), strict=True)
-        if node.steady and f.signals_of(node.leaf) and state.end is not None
+    tree = mission.tree.resolved(monitor.nodes())
+    return any(not getattr(node, "memory", True) for node in tree.every()) and any(
+        evaluator.value(node.leaf) is not state.status or state.robot
+        for (_, _, node), state in zip(tree.walk(), monitor.nodes(), strict=True)
+        if state.robot or (node.steady and f.signals_of(node.leaf) and state.end is not None)
     )
 
 

@@ -16,13 +16,14 @@ def on_a_line(tree, steps=30, **more):
     return make_mission({**settings, "robots": robots, "regions": regions, "tree": tree, **more})
 
 
-def samples(path, battery=""):
+def samples(path, battery="", robot="r"):
     """A letter is that region, a small one its margin, a dot is outside. Battery: h(igh), l(ow) or ?."""
     levels = {"h": 0.9, "l": 0.5, "?": math.nan}
     for step, letter in enumerate(path):
         x = PLACES.get(letter.upper(), 0) + 0.4 * letter.islower()
         level = levels[(battery[step : step + 1] or battery[-1:] or "h")]
-        yield {"r.x": x, "r.y": 0.0, "r.vx": 0.0, "r.vy": 0.0, "r.battery": level}
+        values = {"x": x, "y": 0.0, "vx": 0.0, "vy": 0.0, "battery": level}
+        yield {f"{robot}.{name}": value for name, value in values.items()}
 
 
 def watch(tree, path, battery="", **more):

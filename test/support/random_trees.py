@@ -16,9 +16,11 @@ from tbt_planner.trees import (
     Satisfy,
     Wait,
     Within,
+    for_robot,
 )
 
 STEPS = 14
+ROBOTS = {"r": {"battery": 0.9}, "s": {"position": [2, 0], "battery": 0.5}}
 
 
 class RandomTree:
@@ -90,6 +92,7 @@ class RandomTree:
             *[lambda: composites.Selector("Selector", memory, some())] * 3,
             lambda: FirstSelector("First", memory, some()),
             *[parallel, decorated] * 2,
+            lambda: for_robot(self.pick("any", "any", "any", "s"), one()),
             lambda: Within("Within", one(), self.number(0, 8)),
             lambda: decorators.Repeat("Repeat", one(), self.number(1, 2)),
             lambda: decorators.EternalGuard("Guard", one(), Holds(self.check())),
@@ -100,7 +103,8 @@ def random_mission(rng, **keys):
     """The importer refuses some trees, such as an inverter that can never succeed. Those are drawn again."""
     while True:
         try:
-            return on_a_line(RandomTree(rng).tree(3), **{"steps": STEPS, "version": 2} | keys)
+            tree = for_robot("r", RandomTree(rng).tree(3))
+            return on_a_line(tree, **{"steps": STEPS, "version": 2, "robots": ROBOTS} | keys)
         except InputError:
             continue
 
@@ -113,12 +117,13 @@ def random_run(rng):
 
 
 def random_cases(seed, missions, runs=4):
-    """Yield a mission, a run's samples, its evaluator, and the run in letters."""
+    """Yield a mission, a run, its evaluator, and its letters, which the robot s runs backwards."""
     rng = np.random.default_rng(seed)
     for _ in range(missions):
         mission = random_mission(rng)
         for letters in (random_run(rng) for _ in range(runs)):
-            run = list(samples(*letters))
+            other = samples(letters[0][::-1], letters[1].translate(str.maketrans("hl", "lh")), "s")
+            run = [one | two for one, two in zip(samples(*letters), other, strict=True)]
             yield mission, run, Evaluator(trace_of(run)), letters
 
 

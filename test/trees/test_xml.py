@@ -212,7 +212,7 @@ def test_a_long_chain_of_subtrees_is_refused(load):
 def test_the_node_model_offers_our_nodes_and_loads_within_a_tree(load):
     models = ElementTree.fromstring(node_model()).find("TreeNodesModel")
     offered = {model.get("ID"): (model.tag, [port.get("name") for port in model]) for model in models}
-    assert offered["Reach"] == ("Action", ["region", "robot", "within", "hold"])
+    assert offered["Reach"] == ("Action", ["region", "robot", "within", "hold", "stop"])
     assert offered["BatteryAtLeast"] == ("Condition", ["level", "robot", "margin"])
     tree = f'<BehaviorTree ID="M">{A}</BehaviorTree></root>'
     assert meaning(load(node_model().replace("</root>", tree))) == TO_A

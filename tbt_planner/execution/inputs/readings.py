@@ -71,7 +71,7 @@ class Inputs:
         topics |= {name: f"{robot}/battery_state" for robot, name in self._batteries.items()}
         topics |= {name: signal_topic(mission, name) for name in world.signals}
         self._topics = {name: self._topic(topic) for name, topic in topics.items()}
-        leaves = (node.leaf for _, _, node in mission.tree.walk())
+        leaves = (node.leaf for node in mission.tree.every())
         predicates = {part: None for leaf in leaves for part in leaf.walk() if isinstance(part, Predicate)}
         self._read = {name for part in predicates for name, _ in part.terms}.intersection(signals)
         for name, signal in self._signals.items():

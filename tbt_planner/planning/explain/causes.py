@@ -15,7 +15,7 @@ from tbt_planner.model import polygon
 from tbt_planner.model.polygon import Point, Polygon
 from tbt_planner.model.region import Region
 from tbt_planner.model.world import World
-from tbt_planner.planning.explain.parts import Part, goals_of, node_at
+from tbt_planner.planning.explain.parts import Part, formula_of, goals_of
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,7 @@ def causes_of(mission: Mission, conflict: Sequence[Part], *, mid_run: bool) -> l
 
 def readings_of(mission: Mission, conflict: Sequence[Part]) -> dict[str, float]:
     """Return the outside signals that the conflict's nodes read, with their values."""
-    nodes = [(part, node_at(mission.tree, part.path)) for part in conflict if part.in_tree]
-    formulas = [node.formula if part.kind == "task" else node.leaf for part, node in nodes]
-    read = {name for formula in formulas for name in f.signals_of(formula)}
+    read = {name for part in conflict if part.in_tree for name in f.signals_of(formula_of(mission, part))}
     signals = mission.world.problem_of(f.TRUE, 1).signals
     return {name: float(value) for name, value in signals.items() if name in read}
 

@@ -12,7 +12,7 @@ from tbt_planner.logic.text import is_set
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.region import Region
 from tbt_planner.planning.explain.causes import Cause, readings_of
-from tbt_planner.planning.explain.parts import Part, goals_of, node_at, with_node
+from tbt_planner.planning.explain.parts import Part, changed_at, goals_of, nodes_at
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.nodes import Timeout
 
@@ -131,7 +131,7 @@ def _signal(mission: Mission, name: str) -> Iterator[Knob]:
     """Yield a knob of one notch for each side of each threshold that the tree sets on an outside signal."""
     present = mission.world.signals[name]
     values: set[float] = set()
-    for piece in (piece for _, _, node in mission.tree.walk() for piece in node.leaf.walk()):
+    for piece in (piece for node in mission.tree.every() for piece in node.leaf.walk()):
         if piece == is_set(name):
             values |= {0.0, 1.0}
         elif isinstance(piece, f.Predicate) and [signal for signal, _ in piece.terms] == [name]:
@@ -148,34 +148,33 @@ def _signal(mission: Mission, name: str) -> Iterator[Knob]:
 
 
 def _durations(mission: Mission, part: Part, mid_run: bool) -> Iterator[Knob]:
-    node = node_at(mission.tree, part.path)
+    node = nodes_at(mission.tree, part.path)[0]
     leaf = node.leaf
 
-    def knob(key: str, steps: int, sign: int, change: Callable[[int], Node]) -> Knob:
+    def knob(key: str, steps: int, sign: int, change: Callable[[Any, int], Node]) -> Knob:
         def turn(notches: int) -> tuple[Mission, str]:
             value = steps + sign * notches
             amount = f"{notches} step{'s' * (notches > 1)} {'more' if sign > 0 else 'fewer'}"
             words = f"{amount} for the '{key}' of {part.label}" + ("" if mid_run else f" ({value} in all)")
-            return replace(mission, tree=with_node(mission.tree, part.path, change(value))), words
+            tree = changed_at(mission.tree, part.path, lambda copy: change(copy, value))
+            return replace(mission, tree=tree), words
 
         most = mission.steps - steps if sign > 0 else steps
         return Knob(f"{key} {part.path}", most, 1 / max(steps, 1), turn, once=True)
 
     if isinstance(node, Timeout):
-        yield knob("timeout", node.count, 1, lambda count: replace(node, count=count))
+        yield knob("timeout", node.count, 1, lambda copy, count: replace(copy, count=count))
     if node.children or not isinstance(leaf, f.Eventually):
         return
     if leaf.end is not None and leaf.begin == 0:
-        yield knob(
-            "within" if node.kind == "reach" else "deadline",
-            leaf.end,
-            1,
-            lambda end: replace(node, leaf=replace(leaf, end=end)),
-        )
+        key = "within" if node.kind == "reach" else "deadline"
+        yield knob(key, leaf.end, 1, lambda copy, end: replace(copy, leaf=replace(copy.leaf, end=end)))
     if isinstance(stay := leaf.child, f.Always) and stay.end is not None and stay.begin == 0:
-        yield knob(
-            "hold", stay.end, -1, lambda end: replace(node, leaf=replace(leaf, child=replace(stay, end=end)))
-        )
+        yield knob("hold", stay.end, -1, _with_hold)
+
+
+def _with_hold(node: Node, steps: int) -> Node:
+    return replace(node, leaf=node.leaf.map(lambda stay: f.with_fields(stay, end=steps)))
 
 
 def _moved_region(mission: Mission, region: Region, way: str) -> Knob:

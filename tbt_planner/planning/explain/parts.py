@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -53,26 +53,35 @@ def parts_of(mission: Mission) -> list[Part]:
     return parts + [Part("rest", "ending at rest")] * world.end_at_rest
 
 
-def node_at(tree: Node, path: Path) -> Node:
-    """Return the node at the end of a path."""
-    return node_at(tree.children[path[0]], path[1:]) if path else tree
+def nodes_at(tree: Node, path: Path) -> list[Node]:
+    """Return the node at the end of a path: below ``robot: any``, its copy for each robot."""
+    if tree.has_copies:
+        return [node for copy in tree.children for node in nodes_at(copy, path)]
+    return nodes_at(tree.children[path[0]], path[1:]) if path else [tree]
 
 
-def with_node(tree: Node, path: Path, node: Node) -> Node:
-    """Return the tree with another node at the end of a path."""
+def changed_at(tree: Node, path: Path, change: Callable[[Node], Node]) -> Node:
+    """Return the tree with each of ``nodes_at`` passed through ``change``."""
+    if tree.has_copies:
+        return replace(tree, children=tuple(changed_at(copy, path, change) for copy in tree.children))
     if not path:
-        return node
+        return change(tree)
     children = list(tree.children)
-    children[path[0]] = with_node(children[path[0]], path[1:], node)
+    children[path[0]] = changed_at(children[path[0]], path[1:], change)
     return replace(tree, children=tuple(children))
+
+
+def formula_of(mission: Mission, part: Part) -> f.Formula:
+    """Return what a part of the tree asks by itself."""
+    nodes = nodes_at(mission.tree, part.path)
+    return f.Or(tuple(node.formula if part.kind == "task" else node.leaf for node in nodes))
 
 
 def goals_of(mission: Mission, part: Part) -> list[tuple[str, str]]:
     """Return each region that a node speaks of, with the robot."""
     if not part.in_tree:
         return []
-    node, world = node_at(mission.tree, part.path), mission.world
-    formula = node.formula if part.kind == "task" else node.leaf
+    formula, world = formula_of(mission, part), mission.world
     pieces, signals = set(formula.walk()), f.signals_of(formula)
     robots = [robot.name for robot in world.robots if robot.signal("x") in signals]
     return [
@@ -108,6 +117,7 @@ def tasks(mission: Mission, kept: Collection[Part], *, mid_run: bool) -> f.Formu
 
 
 def _demands(node: Node, path: Path) -> Iterator[tuple[Path, Node]]:
+    node = node.copy_for(None)
     if node.is_whole or node.is_bound:
         yield path, node
     if not node.is_whole:
@@ -116,6 +126,10 @@ def _demands(node: Node, path: Path) -> Iterator[tuple[Path, Node]]:
 
 
 def _relaxed(node: Node, path: Path, kept: Collection[Path], *, exact: bool) -> Node:
+    if node.has_copies:
+        return replace(
+            node, children=tuple(_relaxed(copy, path, kept, exact=exact) for copy in node.children)
+        )
     if node.is_whole:
         return node if path in kept else Leaf(node.name, node.kind, steady=True)
     exact = exact or node.follows_run

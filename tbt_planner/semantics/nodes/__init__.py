@@ -1,5 +1,6 @@
 """The kinds of node, one in each file."""
 
+from tbt_planner.semantics.nodes.any_robot import AnyRobot
 from tbt_planner.semantics.nodes.eternal_guard import EternalGuard
 from tbt_planner.semantics.nodes.leaf import Leaf
 from tbt_planner.semantics.nodes.parallel import Parallel
@@ -9,4 +10,14 @@ from tbt_planner.semantics.nodes.selector import Selector
 from tbt_planner.semantics.nodes.sequence import Sequence
 from tbt_planner.semantics.nodes.timeout import Timeout
 
-__all__ = ["EternalGuard", "Leaf", "Parallel", "Remap", "Repeat", "Selector", "Sequence", "Timeout"]
+__all__ = [
+    "AnyRobot",
+    "EternalGuard",
+    "Leaf",
+    "Parallel",
+    "Remap",
+    "Repeat",
+    "Selector",
+    "Sequence",
+    "Timeout",
+]

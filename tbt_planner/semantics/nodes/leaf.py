@@ -45,13 +45,9 @@ class Leaf(Node):
 
     def _loosened(self, formula: f.Formula) -> f.Formula:
         """Return the formula with a stop's velocity free up to ``STANDING`` on each axis."""
-        pinned = {name for pair in self.stops for name in pair}
-
-        def loose(part: f.Formula) -> f.Formula:
-            is_pin = isinstance(part, f.Predicate) and part.terms[0][0] in pinned
-            return f.with_fields(part, bound=-STANDING) if is_pin else part
-
-        return f.rewrite(formula, loose) if pinned else formula
+        if isinstance(formula, f.And) and isinstance(first := formula.children[0], f.Predicate):
+            return next((_creeping(pair) for pair in self.stops if first.terms[0][0] in pair), formula)
+        return formula.map(self._loosened) if self.stops else formula
 
     def _sooner_in_a_run(self, own: Ends) -> Ends:
         """A robot that creeps counts as standing, so a run may end a stop before its plan does."""
@@ -160,3 +156,7 @@ class Leaf(Node):
 
     def witness(self, witness: Witness, start: int, stop: int) -> list[Row]:
         return [Row(Trit.TRUE, start, witness.first(self.leaf, start, stop))]
+
+
+def _creeping(velocity: tuple[str, str]) -> f.Formula:
+    return f.And(tuple(f.Predicate(((name, sign),), -STANDING) for name in velocity for sign in (1.0, -1.0)))

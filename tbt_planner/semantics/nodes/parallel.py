@@ -85,19 +85,19 @@ class Parallel(Node):
         return ends.at_least(self.counted(parts), self.count)
 
     def combine(self, parts: abc.Sequence[Ends]) -> Ends:
-        return ends.joined(self._rule, parts)
+        def strictly(parts: abc.Sequence[Ends]) -> Ends:
+            enough, broken = (
+                ends.side_by_side(self.counted(parts), self.count),
+                ends.side_by_side(parts, len(parts)),
+            )
+            return Ends(
+                ends.earlier(enough.succeeded, broken.maybe.failed),
+                ends.no_later(broken.failed, enough.maybe.succeeded),
+            )
 
-    def _rule(self, parts: abc.Sequence[Ends]) -> Ends:
-        counted, fatal = self.counted(parts), parts if self.strict and not self._needs_all else ()
-        enough = ends.at_least([part.succeeded for part in counted], self.count)
-        if not any(ends.can(part.failed) or part.other for part in fatal):
-            too_few = ends.at_least([part.failed for part in counted], len(counted) - self.count + 1)
-            return Ends(enough, too_few, all(part.patient for part in counted))
-        maybe_enough = ends.at_least([part.maybe.succeeded for part in counted], self.count)
-        return Ends(
-            ends.earlier(enough, ends.either(*(part.maybe.failed for part in fatal))),
-            ends.no_later(ends.either(*(part.failed for part in fatal)), maybe_enough),
-        )
+        if self.strict and not self._needs_all and any(ends.can(part.maybe.failed) for part in parts):
+            return ends.joined(strictly, parts)
+        return ends.side_by_side(self.counted(parts), self.count)
 
     def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
         for child in run.children:

@@ -65,6 +65,20 @@ class Repeat(Node):
         later = [self.children[0].ends] * (self.count - run.count - 1)
         return ends.in_turn(rest.ends(run.current_child(), before), *later)
 
+    def earlier_rounds(self, witness: Witness, start: int, stop: int) -> abc.Iterator[list[Row]]:
+        """Yield the rows of the rounds that a report leaves out."""
+        if not self.follows_run and witness.holds(self.formula, start, stop):
+            yield from (
+                witness.rows(*part) for part in splits(self.children * self.count, witness, start, stop)[:-1]
+            )
+            return
+        for _ in range(self.count - 1):
+            rows = witness.replay(self.children[0], start, stop)
+            if rows[0].status is not Trit.TRUE or rows[0].end is None:
+                return
+            yield rows
+            start = rows[0].end + 1
+
     def witness(self, witness: Witness, start: int, stop: int) -> list[Row]:
         rows = witness.rows(*splits(self.children * self.count, witness, start, stop)[-1])
         return [Row(Trit.TRUE, start, rows[0].end), *rows]

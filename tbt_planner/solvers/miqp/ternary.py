@@ -171,7 +171,7 @@ class Ternary:
         trace = problem.trace(problem.system.roll_out(problem.initial_state, controls)[1])
         spans = problem.tree.report(Evaluator(trace), problem.start)
         found = {}
-        for (index, _, node), span in zip(problem.tree.walk(), spans, strict=True):
+        for (index, _, node), span in zip(problem.tree.resolved(spans).walk(), spans, strict=True):
             z = None if span.start is None else self._nearest(node.formula, span.start, span.end)
             found[index] = Trit.UNKNOWN if z is None else Trit(round(values[z]))
         return found
