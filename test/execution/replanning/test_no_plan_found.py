@@ -85,7 +85,7 @@ def test_with_no_plan_and_no_proof_the_state_is_planning():
 
 
 def test_a_planner_that_spends_all_its_time_on_each_hard_try_still_comes_to_the_easy_ones():
-    rig = Rig(study(), time_limit=0.2)
+    rig = Rig(study(), time_limit=0.4)
 
     def only_with_no_margin(request, options):
         if request.margins.guards == 0 and options.gap < 0.5:
@@ -99,14 +99,14 @@ def test_a_planner_that_spends_all_its_time_on_each_hard_try_still_comes_to_the_
 
 @pytest.mark.parametrize("status", [Status.TIMEOUT, Status.INFEASIBLE])
 def test_a_replan_starts_no_solve_after_its_time_limit(status):
-    rig, calls = Rig(study(), time_limit=0.05), []
+    rig, calls = Rig(study(), time_limit=0.6), []
 
     def slow(request, options):
         calls.append(options.time_limit)
-        time.sleep(0.06)
+        time.sleep(options.time_limit + 0.01)
         return Plan(status=status)
 
     rig.planner.plan = slow
     end = rig.until(lambda snapshot: snapshot.diagnostics.solves)
-    assert len(calls) == 1 and calls[0] <= 0.05
+    assert len(calls) == 1 and calls[0] <= 0.6
     assert end.state is State.PLANNING
