@@ -13,15 +13,14 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.rehearsal import InlineWorker, Rehearsal
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.inputs.odometry import Odometry
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.replanning.worker import InlineWorker
 from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.mission import Mission, load_mission
 from tbt_planner.resources import shipped
 from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.rehearsal import Rehearsal
 
 
 class _Linked(Rehearsal):

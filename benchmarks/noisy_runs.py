@@ -13,15 +13,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from benchmarks.rehearsal import InlineWorker, Rehearsal
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.replanning.worker import InlineWorker
 from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.mission import Mission, load_mission
 from tbt_planner.resources import shipped
 from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.rehearsal import Rehearsal
 
 NOISE = SimulatorOptions(
     position_noise=0.02, velocity_noise=0.02, battery_noise=0.01, delay=0.1, push_rate=0.3, push_speed=0.2

@@ -1,1 +1,1 @@
-"""Simulated robots, and a whole live run in one process."""
+"""Simulated robots, with no ROS."""

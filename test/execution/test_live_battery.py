@@ -9,7 +9,7 @@ import py_trees
 import pytest
 from live_rig import CHARGED, Rig, reach, study
 
-from tbt_planner.execution.replanning.worker import InlineWorker
+from benchmarks.rehearsal import InlineWorker
 from tbt_planner.execution.snapshot import State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import load_mission

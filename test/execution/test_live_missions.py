@@ -10,7 +10,8 @@ import pytest
 from live_rig import STUDY, Rig, reach, study
 from tree_harness import NextTick, depth_first, selector, sequence, tick_over
 
-from tbt_planner.execution.replanning.worker import InlineWorker, ThreadWorker
+from benchmarks.rehearsal import InlineWorker
+from tbt_planner.execution.replanning.worker import ThreadWorker
 from tbt_planner.execution.snapshot import State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import plan_mission

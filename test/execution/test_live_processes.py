@@ -9,8 +9,9 @@ import pytest
 from live_rig import Rig, reach, study
 
 from benchmarks.live_memory import SCENARIOS, python_blocks
+from benchmarks.rehearsal import InlineWorker
 from tbt_planner.errors import SolverError
-from tbt_planner.execution.replanning.worker import InlineWorker, ThreadWorker
+from tbt_planner.execution.replanning.worker import ThreadWorker
 from tbt_planner.execution.snapshot import State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import Plan, Status

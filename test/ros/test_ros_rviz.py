@@ -9,9 +9,9 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from ros_rig import mission_text, node_named
 from visualization_msgs.msg import Marker, MarkerArray
 
+from benchmarks.rehearsal import InlineWorker
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.inputs.odometry import Odometry
-from tbt_planner.execution.replanning.worker import InlineWorker
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import load_mission, parse_mission
 from tbt_planner.msg import NodeStatus

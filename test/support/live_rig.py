@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from benchmarks.rehearsal import InlineWorker, Rehearsal
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.replanning.worker import InlineWorker
 from tbt_planner.mission import make_mission
 from tbt_planner.planning.choice import choose_planner
 from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.rehearsal import Rehearsal
 from tbt_planner.simulation.simulator import Simulator
 
 CHARGED = {"selector": [{"battery_at_least": "80%", "name": "Enough"}, {"reach": "C", "name": "C"}]}

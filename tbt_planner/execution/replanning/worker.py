@@ -80,21 +80,3 @@ class ThreadWorker:
     def _serve(self) -> None:
         while (job := self._jobs.get()) is not None:
             job.run()
-
-
-class InlineWorker:
-    """Runs each job at once, and shows its result ``delay`` seconds of the executive's clock later.
-
-    A run then does not depend on the machine's speed, unless a solve reaches its ``time_limit``.
-    """
-
-    def __init__(self, delay: float = 0.0) -> None:
-        self.delay = delay
-
-    def submit(self, work: Callable[[threading.Event], T], now: float) -> Job[T]:
-        job = Job(work, now + self.delay)
-        job.run()
-        return job
-
-    def close(self) -> None:
-        """There is nothing to end."""

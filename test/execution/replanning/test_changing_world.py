@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from live_rig import Rig, reach, study
 
+from benchmarks.rehearsal import InlineWorker
 from tbt_planner.errors import InputError
-from tbt_planner.execution.replanning.worker import InlineWorker
 from tbt_planner.execution.snapshot import State
 
 GOAL = {"B": {"x": [8, 9], "y": [-0.5, 0.5]}}

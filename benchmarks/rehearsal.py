@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 
 from tbt_planner.control.options import TrackerOptions
 from tbt_planner.control.tracker import Tracker
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.inputs.odometry import Odometry
+from tbt_planner.execution.replanning.worker import Job, T
 from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.world import World
@@ -15,6 +17,24 @@ from tbt_planner.simulation.options import SimulatorOptions
 from tbt_planner.simulation.simulator import Simulator
 
 _BATTERY_RATE = 10.0
+
+
+class InlineWorker:
+    """Runs each job at once, and shows its result ``delay`` seconds of the executive's clock later.
+
+    A run then does not depend on the machine's speed, unless a solve reaches its ``time_limit``.
+    """
+
+    def __init__(self, delay: float = 0.0) -> None:
+        self.delay = delay
+
+    def submit(self, work: Callable[[threading.Event], T], now: float) -> Job[T]:
+        job = Job(work, now + self.delay)
+        job.run()
+        return job
+
+    def close(self) -> None:
+        """There is nothing to end."""
 
 
 class Rehearsal:
