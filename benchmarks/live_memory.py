@@ -20,7 +20,7 @@ from tbt_planner.execution.options import Options
 from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.mission import Mission, load_mission
 from tbt_planner.resources import shipped
-from tbt_planner.simulation.options import SimulatorOptions
+from tbt_planner.simulation.simulator import SimulatorOptions
 
 
 class _Linked(Rehearsal):

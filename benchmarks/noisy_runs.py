@@ -20,7 +20,7 @@ from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.mission import Mission, load_mission
 from tbt_planner.resources import shipped
-from tbt_planner.simulation.options import SimulatorOptions
+from tbt_planner.simulation.simulator import SimulatorOptions
 
 NOISE = SimulatorOptions(
     position_noise=0.02, velocity_noise=0.02, battery_noise=0.01, delay=0.1, push_rate=0.3, push_speed=0.2

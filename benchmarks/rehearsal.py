@@ -13,8 +13,7 @@ from tbt_planner.execution.replanning.worker import Job, T
 from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.world import World
-from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.simulator import Simulator
+from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
 _BATTERY_RATE = 10.0
 

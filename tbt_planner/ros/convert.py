@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Twist, Vector3
 from nav_msgs.msg import Odometry as OdometryMessage
 from nav_msgs.msg import Path
@@ -16,10 +17,18 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.inputs.odometry import Odometry, seconds_of
-from tbt_planner.execution.snapshot import NodeOutlook, Snapshot
+from tbt_planner.execution.snapshot import NodeOutlook, Snapshot, State
 from tbt_planner.execution.trajectory import Trajectory
+from tbt_planner.files import printable
 from tbt_planner.model.system import Array
 from tbt_planner.msg import NodeStatus, TreeStatus
+
+_LEVELS = {
+    State.WAITING: DiagnosticStatus.WARN,
+    State.UNCERTIFIED: DiagnosticStatus.WARN,
+    State.NO_PLAN: DiagnosticStatus.ERROR,
+    State.FAILED: DiagnosticStatus.ERROR,
+}
 
 
 def stamp(time: float) -> Time:
@@ -62,6 +71,48 @@ def status_message(snapshot: Snapshot, frame: str) -> TreeStatus:
         given_up=list(snapshot.given_up),
         finished=snapshot.finished,
     )
+
+
+def diagnostics_message(snapshot: Snapshot, node_name: str) -> DiagnosticArray:
+    """Return one entry each for the mission, the solver and the inputs. ``node_name`` has the namespace."""
+
+    def entry(part: str, level: bytes, message: str, values: dict[str, float | None]) -> DiagnosticStatus:
+        return DiagnosticStatus(
+            level=level,
+            name=f"{node_name.lstrip('/')}: {part}",
+            message=printable(message),
+            hardware_id=node_name,
+            values=[KeyValue(key=k, value="none" if v is None else f"{v:.6g}") for k, v in values.items()],
+        )
+
+    facts, state = snapshot.diagnostics, snapshot.state
+    # With no mission, a reason means that one was refused.
+    refused = state is State.IDLE and snapshot.reason
+    mission = entry(
+        "mission",
+        DiagnosticStatus.WARN if refused else _LEVELS.get(state, DiagnosticStatus.OK),
+        f"{state.value}: {snapshot.reason}" if snapshot.reason else state.value,
+        {"step": snapshot.step, "horizon": snapshot.horizon},
+    )
+    solver = entry(
+        "solver",
+        DiagnosticStatus.OK,
+        f"{snapshot.plans} plans from {facts.solves} solves",
+        {
+            "solve time (s)": facts.solve_seconds,
+            "gap": facts.gap,
+            "cost": facts.cost,
+            "solves": facts.solves,
+            "superseded solves": facts.dropped,
+        },
+    )
+    inputs = entry(
+        "inputs",
+        DiagnosticStatus.WARN if facts.problems else DiagnosticStatus.OK,
+        "; ".join(f"{topic}: {problem}" for topic, problem in facts.problems.items()) or "no problem",
+        {f"age of {topic} (s)": age for topic, age in facts.ages.items()},
+    )
+    return DiagnosticArray(header=header(snapshot.time, ""), status=[mission, solver, inputs])
 
 
 def path_message(trajectory: Trajectory, frame: str) -> Path:

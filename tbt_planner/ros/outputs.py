@@ -13,7 +13,6 @@ from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.msg import TreeStatus
 from tbt_planner.ros import convert, qos
-from tbt_planner.ros.diagnostics import diagnostics_message
 from tbt_planner.ros.markers import Scene, no_markers
 from tbt_planner.ros.runtime import BaseNode
 
@@ -74,9 +73,8 @@ class Outputs:
 
     def _diagnose(self) -> None:
         if self._latest is not None:
-            self._diagnostics.publish(
-                diagnostics_message(self._latest, self._node.get_fully_qualified_name())
-            )
+            name = self._node.get_fully_qualified_name()
+            self._diagnostics.publish(convert.diagnostics_message(self._latest, name))
 
 
 class _RobotTopics:

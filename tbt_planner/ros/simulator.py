@@ -25,8 +25,7 @@ from tbt_planner.ros.following import TrajectoryInput
 from tbt_planner.ros.names import check_names
 from tbt_planner.ros.parameters import Parameters
 from tbt_planner.ros.runtime import BaseNode, run
-from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.simulator import Simulator
+from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
 _FACTOR = "real_time_factor"
 _BATTERY_SECONDS = 0.1

@@ -9,8 +9,7 @@ from live_rig import study
 from tbt_planner.control.tracker import Tracker
 from tbt_planner.execution.inputs.odometry import Odometry
 from tbt_planner.execution.trajectory import Motion, Trajectory
-from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.simulator import Simulator
+from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
 
 def following(seconds, *, heading=0.0, heartbeat=math.inf, odometry=math.inf, offset=(0, 0)):

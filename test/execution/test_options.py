@@ -8,7 +8,7 @@ import pytest
 from tbt_planner.control.options import TrackerOptions
 from tbt_planner.errors import InputError
 from tbt_planner.execution.options import Options
-from tbt_planner.simulation.options import SimulatorOptions
+from tbt_planner.simulation.simulator import SimulatorOptions
 
 
 @pytest.mark.parametrize("kind", [Options, TrackerOptions, SimulatorOptions])

@@ -19,7 +19,7 @@ from tbt_planner.execution.options import Options
 from tbt_planner.msg import NodeStatus
 from tbt_planner.resources import shipped
 from tbt_planner.ros.processes import node_command
-from tbt_planner.simulation.options import SimulatorOptions
+from tbt_planner.simulation.simulator import SimulatorOptions
 
 REACH_A = mission_text({"sequence": [{"reach": "A"}]})
 

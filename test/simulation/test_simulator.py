@@ -5,8 +5,7 @@ import pytest
 from live_rig import study
 
 from tbt_planner.errors import InputError
-from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.simulator import Simulator
+from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
 
 def readings(seed, **options):

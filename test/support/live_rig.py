@@ -7,8 +7,7 @@ from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.options import Options
 from tbt_planner.mission import make_mission
 from tbt_planner.planning.choice import choose_planner
-from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.simulator import Simulator
+from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
 CHARGED = {"selector": [{"battery_at_least": "80%", "name": "Enough"}, {"reach": "C", "name": "C"}]}
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from threading import Event
 
 from tbt_planner.errors import InputError, SolverError
@@ -17,8 +18,10 @@ from tbt_planner.execution.replanning.replan import Replan, ReplanRequest
 from tbt_planner.execution.replanning.worker import Job, Worker
 from tbt_planner.execution.snapshot import Diagnostics
 from tbt_planner.execution.trajectory import INSTANT
+from tbt_planner.mission.mission import Mission
 from tbt_planner.model.world import World
 from tbt_planner.planning.choice import Chooser
+from tbt_planner.planning.explain import explain
 from tbt_planner.solvers import warm_up
 
 
@@ -100,9 +103,9 @@ class AsyncSolver:
         self.diagnostics = replace(self.diagnostics, solve_seconds=seconds, cost=cost, gap=gap, solves=solves)
         return TooLate(answer.reason) if due and isinstance(answer, NoPlanFound) else answer
 
-    def explain(self, work: Callable[[Event], str], now: float) -> None:
-        """Start working out why there is no plan."""
-        self._explanation = self._worker.submit(work, now)
+    def explain(self, mission: Mission, request: ReplanRequest, now: float) -> None:
+        """Start working out why the request has no plan."""
+        self._explanation = self._worker.submit(partial(_why_no_plan, mission, request, self._options), now)
 
     def explanation(self, now: float) -> str | None:
         """Return the explanation once, when there is one."""
@@ -137,3 +140,24 @@ class AsyncSolver:
 def _cause(error: Exception) -> str:
     """Describe an error from the worker. No error there may end the process that brakes the robots."""
     return str(error) if isinstance(error, InputError | SolverError) else f"internal error: {error!r}"
+
+
+def _why_no_plan(mission: Mission, request: ReplanRequest, options: Options, stop: Event) -> str:
+    """Return the reason for a request that is proved to have no plan.
+
+    Before the first step, that is the text of ``tbt-planner plan`` for the robots as they are. Later it
+    speaks only of what remains to be done, in all the steps to which the horizon may grow.
+    """
+    unexplained = f"no plan exists from here, even with the horizon at its limit, step {request.longest}"
+    rest, mid_run = replace(mission, world=request.world), request.origin > 0
+    if mid_run:
+        monitor = request.monitor.copy()
+        monitor.horizon = request.longest
+        monitor.update(request.sample)
+        if monitor.tree_ended:
+            return unexplained
+        rest = replace(rest, tree=monitor.remaining_tree(), steps=max(request.longest - request.origin, 1))
+    text = explain(
+        rest, time_limit=options.explain_time_limit, cancel=stop, solver=options.solver, mid_run=mid_run
+    )
+    return text or unexplained

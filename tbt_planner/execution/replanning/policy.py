@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import partial
 
 from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
 from tbt_planner.execution.options import Options
@@ -15,7 +14,6 @@ from tbt_planner.execution.replanning.active_plan import ActivePlan
 from tbt_planner.execution.replanning.answers import NoPlanExists, NoPlanFound, PlannerError, TooLate
 from tbt_planner.execution.replanning.async_solver import AsyncSolver
 from tbt_planner.execution.replanning.budget import Budget
-from tbt_planner.execution.replanning.cause import find_cause
 from tbt_planner.execution.replanning.replan import ReplanRequest
 from tbt_planner.model.world import World
 from tbt_planner.planning.margins import keeps_clear
@@ -98,7 +96,7 @@ class ReplanPolicy:
         """Start looking for the cause of having no plan, if that is still to be done."""
         if (request := self._unexplained) is not None:
             self._unexplained = None
-            self._solver.explain(partial(find_cause, self._progress.mission, request, self._options), now)
+            self._solver.explain(self._progress.mission, request, now)
 
     def halt(self, now: float, motions: Motions) -> None:
         """Leave the plan and brake. A solve that counts on the plan is dropped."""
