@@ -47,7 +47,6 @@ class Formula:
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
         """Return this formula with each operand passed through ``change``."""
-        del change
         return self
 
     def walk(self) -> Iterator[Formula]:
@@ -137,11 +136,9 @@ class Unary(Formula):
 
     @property
     def operands(self) -> tuple[Formula, ...]:
-        """The one operand."""
         return (self.child,)
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
-        """Return this formula with its operand passed through ``change``."""
         return with_fields(self, child=change(self.child))
 
 
@@ -158,11 +155,9 @@ class Variadic(Formula):
 
     @property
     def operands(self) -> tuple[Formula, ...]:
-        """The children, in order."""
         return self.children
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
-        """Return this formula with each child passed through ``change``."""
         return with_fields(self, children=tuple(map(change, self.children)))
 
 
@@ -193,6 +188,10 @@ class AtLeast(Variadic):
         super().__post_init__()
         if not 1 <= self.count <= len(self.children):
             raise InputError(f"the count must be from 1 to {len(self.children)}, found {self.count}")
+
+
+CONNECTIVES = (Predicate, Constant, Not, And, Or, AtLeast)
+"""A formula of these alone reads the sample at t1, and no other."""
 
 
 def _whole(bound: object) -> int:
@@ -259,8 +258,12 @@ class Until(Formula):
         return (self.hold, self.goal)
 
     def map(self, change: Callable[[Formula], Formula]) -> Formula:
-        """Return this formula with both operands passed through ``change``."""
         return with_fields(self, hold=change(self.hold), goal=change(self.goal))
+
+
+def window_of(formula: Windowed | Until, steps: int) -> tuple[int, int]:
+    """Return the paper's [a, b]. With no end, the window runs for the problem's number of steps."""
+    return formula.begin, max(steps, formula.begin) if formula.end is None else formula.end
 
 
 @dataclass(frozen=True)

@@ -60,21 +60,19 @@ class _Bound:
             case f.AtLeast(children, count):
                 ranked = np.sort([self.of(child, sign) for child in children], axis=0)
                 return ranked[-count if sign > 0 else count - 1]
-            case f.Windowed(child, begin, end):
+            case f.Windowed(child):
                 combine = every if isinstance(formula, f.Always) else some
-                return self._slide(combine, self.of(child, sign), begin, self._end(begin, end))
-            case f.Until(hold, goal, begin, end):
+                return self._slide(combine, self.of(child, sign), *f.window_of(formula, self._window))
+            case f.Until(hold, goal):
+                begin, end = f.window_of(formula, self._window)
                 held, met = self.of(hold, sign), self.of(goal, sign)
-                in_time = self._slide(some, met, 0, self._end(begin, end) - begin)
+                in_time = self._slide(some, met, 0, end - begin)
                 result = self._shift(every(self._until(held, met, sign), in_time), begin)
                 return every(self._slide(every, held, 0, begin - 1), result) if begin else result
         return self._all(self._unknown)
 
     def _all(self, value: float) -> Series:
         return np.full(self._samples, value)
-
-    def _end(self, begin: int, end: int | None) -> int:
-        return max(self._window, begin) if end is None else end
 
     def _shift(self, series: Series, steps: int) -> Series:
         return np.concatenate([series[steps:], np.full(min(steps, self._samples), self._unknown)])

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from tbt_planner.logic import formula as f
 
-_CONNECTIVES = (f.Predicate, f.Constant, f.Not, f.And, f.Or, f.AtLeast)
-
 
 def is_instant(formula: f.Formula) -> bool:
     """Whether the formula is a condition: it reads the sample at its start, and no other."""
     return all(
-        isinstance(part, _CONNECTIVES) or (isinstance(part, f.Deadline) and part.steps == 0)
+        isinstance(part, f.CONNECTIVES) or (isinstance(part, f.Deadline) and part.steps == 0)
         for part in formula.walk()
     )
 
 
 def is_final(formula: f.Formula) -> bool:
     """Whether no later sample can change a True or a False. That holds for STL, and not for Seq or Sel."""
-    return all(isinstance(part, (*_CONNECTIVES, f.Windowed, f.Until, f.Deadline)) for part in formula.walk())
+    return all(isinstance(part, (*f.CONNECTIVES, f.Windowed, f.Until, f.Deadline)) for part in formula.walk())
 
 
 def can_fail(formula: f.Formula) -> bool:

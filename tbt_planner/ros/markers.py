@@ -14,12 +14,11 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tbt_planner.execution.snapshot import Snapshot
-from tbt_planner.files import printable
+from tbt_planner.files import printable, without_accents
 from tbt_planner.model import polygon
 from tbt_planner.model.polygon import Polygon
 from tbt_planner.model.world import World
 from tbt_planner.ros.convert import point
-from tbt_planner.ros.names import without_accents
 from tbt_planner.viz.colours import INK, OBSTACLE, REGION, Colour, robot_colour, tint
 from tbt_planner.viz.rows import rows_of
 from tbt_planner.viz.view import view

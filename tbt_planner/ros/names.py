@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.inputs.readings import signal_topic
+from tbt_planner.files import without_accents
 from tbt_planner.mission import Mission
 
 _WORD = "[A-Za-z_][A-Za-z0-9_]*"
@@ -33,11 +33,6 @@ def full_namespace(name: str) -> str:
     if not re.fullmatch(f"({_WORD}(/{_WORD})*)?", words) or len(words) > _LONGEST:
         raise InputError(f"the namespace '{name}' is not a ROS name; {_RULE}, such as '{_nearest(name)}'")
     return f"/{words}"
-
-
-def without_accents(text: str) -> str:
-    """Return the text with each accent taken off its letter."""
-    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
 def _nearest(name: str) -> str:

@@ -124,11 +124,8 @@ class _Lowering:
             enough[1:] = [gate(OR, (gate(AND, (part, enough[k])), enough[k + 1])) for k in range(needed)]
         return enough[needed]
 
-    def window(self, formula: f.Windowed | f.Until) -> tuple[int, int]:
-        return formula.begin, max(self.steps, formula.begin) if formula.end is None else formula.end
-
     def windowed(self, formula: f.Windowed, sign: int, ask: _Ask) -> Layer:
-        begin, end = self.window(formula)
+        begin, end = f.window_of(formula, self.steps)
         all_steps = isinstance(formula, f.Always) == (sign > 0)
         if all_steps and self.traits.untimed(formula.child):
             return self.layers.window(AND, (ask.then, end, end), (self.now(formula.child, sign), begin, end))
@@ -140,7 +137,7 @@ class _Lowering:
 
     def until(self, formula: f.Until, sign: int, ask: _Ask) -> Layer:
         """One option for each step of the goal, so that a single branch settles when it is met."""
-        begin, end = (min(offset, self.steps + 1) for offset in self.window(formula))
+        begin, end = (min(offset, self.steps + 1) for offset in f.window_of(formula, self.steps))
         later = ask._replace(last=min(ask.last + end, self.steps))
         goal = self.lower(formula.goal, sign, later)
         carried = sign > 0 and self.traits.untimed(formula.hold)

@@ -16,8 +16,6 @@ FAR = 1 << 29
 _OUTER = (f.And, f.Or, f.AtLeast, f.Seq, f.Sel)
 """The operators through which windows are stretched. What lies inside a window stays the same object."""
 
-_PLAIN = (f.Predicate, f.Constant, f.Not, f.And, f.Or, f.AtLeast)
-
 
 def stretched(formula: f.Formula, steps: int) -> f.Formula:
     """Return the formula for a horizon of FAR. A guard of whole steps ends at T - 1, so that counts too."""
@@ -29,8 +27,8 @@ def stretched(formula: f.Formula, steps: int) -> f.Formula:
     def visit(part: f.Formula) -> f.Formula:
         if id(part) not in done:
             if isinstance(part, f.Windowed):
-                end = max(steps, part.begin) if part.end is None else part.end
-                begin = part.begin if part.begin < steps else moved(part.begin)
+                begin, end = f.window_of(part, steps)
+                begin = begin if begin < steps else moved(begin)
                 done[id(part)] = f.with_fields(part, begin=begin, end=moved(end))
             else:
                 done[id(part)] = part.map(visit) if isinstance(part, _OUTER) else part
@@ -50,7 +48,7 @@ def fewest_steps(formula: f.Formula) -> float:
         if isinstance(part, f.Windowed):
             if not outer and (part.begin or part.end is not None):
                 fewest = max(fewest, math.inf if part.end is None else part.end + 1)
-        elif not isinstance(part, _PLAIN) and not (outer and isinstance(part, _OUTER)):
+        elif not isinstance(part, f.CONNECTIVES) and not (outer and isinstance(part, _OUTER)):
             return math.inf
         below = outer and isinstance(part, _OUTER)
         for operand in part.operands:

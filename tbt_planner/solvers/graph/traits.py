@@ -6,8 +6,6 @@ from collections.abc import Collection
 
 from tbt_planner.logic import formula as f
 
-_UNTIMED = (f.Predicate, f.Not, f.And, f.Or, f.AtLeast, f.Constant)
-
 
 class Traits:
     """Answers for one problem. ``fixed`` names the signals that have one value at every step."""
@@ -21,7 +19,7 @@ class Traits:
     def untimed(self, formula: f.Formula) -> bool:
         """Whether the value depends on the sample at t1 alone."""
         if (known := self._untimed.get(id(formula))) is None:
-            known = isinstance(formula, _UNTIMED)
+            known = isinstance(formula, f.CONNECTIVES)
             for operand in formula.operands if known else ():
                 known = known and (type(operand) is f.Predicate or self.untimed(operand))
             self._untimed[id(formula)] = known

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+
+from tbt_planner.files import without_accents
 
 LONGEST = 160
 """Readers take 255 characters. The rest is room for a number that tells equal names apart."""
@@ -40,8 +41,9 @@ def spell(names: Sequence[str]) -> list[str]:
 
 
 def _plain(name: str) -> str:
-    letters = (char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
     # Letters of other scripts keep their code point, so that such names stay apart.
-    ascii_only = "".join(f"U{ord(c):04X}" if c.isalnum() and not c.isascii() else c for c in letters)
+    ascii_only = "".join(
+        f"U{ord(c):04X}" if c.isalnum() and not c.isascii() else c for c in without_accents(name)
+    )
     plain = re.sub(r"[^A-Za-z0-9_.]+", "_", ascii_only)
     return plain if len(plain) <= LONGEST else f"{plain[: LONGEST - 22]}..{plain[-20:]}"

@@ -14,7 +14,6 @@ from tbt_planner.logic import formula as f
 from tbt_planner.model.system import Array
 
 _MOST_AREAS = 6
-_UNTIMED = (f.Constant, f.Predicate, f.Not, f.And, f.Or, f.AtLeast)
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Subformulas:
 
     def _intern(self, formula: f.Formula) -> f.Formula:
         shared = self._distinct.setdefault(formula.map(lambda part: _Reference(id(part))), formula)
-        if isinstance(shared, _UNTIMED) and all(self.is_untimed(part) for part in shared.operands):
+        if isinstance(shared, f.CONNECTIVES) and all(self.is_untimed(part) for part in shared.operands):
             self._untimed.add(id(shared))
         return shared
 
@@ -83,11 +82,6 @@ class Pairs:
         """Return the number of pairs with each length t2 - t1."""
         first = np.maximum(self.first_start, self.first_horizon - lengths)
         return np.maximum(np.minimum(self.last_start, self.last_horizon - lengths) - first + 1, 0)
-
-
-def window(formula: f.Windowed | f.Until, steps: int) -> tuple[int, int]:
-    """Return the paper's [a, b]. With no end, the window runs for the problem's number of steps."""
-    return formula.begin, max(steps, formula.begin) if formula.end is None else formula.end
 
 
 def estimate_variables(parts: Subformulas, roots: Iterable[tuple[f.Formula, Pairs]], steps: int) -> int:
@@ -128,10 +122,10 @@ def _variables_per_pair(parts: Subformulas, formula: f.Formula, lengths: Array, 
         case f.AtLeast(children, count):
             return 6 * count * len(children)
         case f.Windowed():
-            begin, end = window(formula, steps)
+            begin, end = f.window_of(formula, steps)
             return 1 + np.clip(lengths + 2 - begin, 0, end - begin + 1)
         case f.Until():
-            return 1 + 7 * np.minimum(lengths + 2, window(formula, steps)[1] + 1)
+            return 1 + 7 * np.minimum(lengths + 2, f.window_of(formula, steps)[1] + 1)
         case f.Seq():
             return 1 + 4 * lengths
         case f.Sel((first, _)):
@@ -146,10 +140,10 @@ def _operand_pairs(formula: f.Formula, pairs: Pairs, steps: int) -> list[Pairs]:
     first, last, horizon = pairs.first_start, pairs.last_start, pairs.last_horizon
     match formula:
         case f.Windowed():
-            begin, end = window(formula, steps)
+            begin, end = f.window_of(formula, steps)
             return [replace(pairs, first_start=first + begin, last_start=last + end)]
         case f.Until():
-            return [replace(pairs, last_start=last + window(formula, steps)[1])] * 2
+            return [replace(pairs, last_start=last + f.window_of(formula, steps)[1])] * 2
         case f.Seq() | f.Sel():
             rest = replace(pairs, first_start=first + 1, last_start=horizon)
             return [Pairs(first, last, first, horizon - 1), rest]

@@ -18,7 +18,7 @@ from tbt_planner.solvers.miqp.gates import Gates
 from tbt_planner.solvers.miqp.names import describe
 from tbt_planner.solvers.miqp.predicates import Predicates
 from tbt_planner.solvers.miqp.program import refuse_if_too_large
-from tbt_planner.solvers.miqp.subformulas import Pairs, Subformulas, estimate_variables, window
+from tbt_planner.solvers.miqp.subformulas import Pairs, Subformulas, estimate_variables
 
 
 class Ternary:
@@ -113,7 +113,7 @@ class Ternary:
 
     def search_window(self, formula: f.Windowed, t1: int, t2: int) -> list[int]:
         """Return the operand's trits over [a + t1, b + t1], cut at t2 and then with the bound Unknown."""
-        a, b = window(formula, self._problem.steps)
+        a, b = f.window_of(formula, self._problem.steps)
         seen = [self.z(formula.child, j, t2) for j in range(a + t1, min(b + t1, t2) + 1)]
         return seen if b + t1 <= t2 else [self._gates.constant(Trit.UNKNOWN), *seen]
 
@@ -148,7 +148,7 @@ class Ternary:
         raise InputError(f"expected a formula, found {type(formula).__name__}")
 
     def _until(self, name: str, formula: f.Until, t1: int, t2: int) -> int:
-        a, b = window(formula, self._problem.steps)
+        a, b = f.window_of(formula, self._problem.steps)
         last = min(b + t1, t2 + 1)  # every later step is Unknown, as this one is
         held: list[int] = []
         ways = []
