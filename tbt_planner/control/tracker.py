@@ -60,7 +60,6 @@ class Tracker:
             self.reason = "the trajectory's stamp is too old; check the hosts' clocks and use_sim_time"
 
     def on_odometry(self, odometry: Odometry, now: float) -> None:
-        """Take in the robot's odometry."""
         self._check_clock(now)
         self._locator.add(odometry, now)
 

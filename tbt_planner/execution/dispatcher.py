@@ -81,13 +81,11 @@ class Dispatcher:
         if heartbeat != self._heartbeat:
             self._heartbeat = heartbeat
             self._unsent.update(robot for robot in self.paths if robot in kept_alive)
-            for robot in [
-                r for r, path in self.paths.items() if r not in self._limits and path.end < heartbeat
-            ]:
+            let_go = [r for r, path in self.paths.items() if r not in self._limits and path.end < heartbeat]
+            for robot in let_go:
                 del self.paths[robot]
                 self.sent = {name: path for name, path in self.sent.items() if name != robot}
-        if renewed := {
-            robot: path.since(heartbeat) for robot, path in self.paths.items() if robot in self._unsent
-        }:
+        renewed = {name: path.since(heartbeat) for name, path in self.paths.items() if name in self._unsent}
+        if renewed:
             self.sent = self.sent | renewed
         self._unsent.clear()

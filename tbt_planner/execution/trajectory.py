@@ -53,11 +53,8 @@ class Trajectory:
         if len(stamps) == 0 or np.any(np.diff(stamps) <= 0):
             raise InputError("a trajectory needs at least one point, and times that increase")
         object.__setattr__(self, "times", stamps)
-        for name, rows in (
-            ("positions", positions),
-            ("velocities", velocities),
-            ("accelerations", accelerations),
-        ):
+        given = {"positions": positions, "velocities": velocities, "accelerations": accelerations}
+        for name, rows in given.items():
             object.__setattr__(self, name, as_array(f"a trajectory's {name}", rows, (len(stamps), 2)))
 
     @classmethod
@@ -73,12 +70,10 @@ class Trajectory:
 
     @property
     def start(self) -> float:
-        """The first point's time."""
         return float(self.times[0])
 
     @property
     def end(self) -> float:
-        """The last point's time."""
         return float(self.times[-1])
 
     def at(self, time: float) -> Motion:

@@ -60,13 +60,11 @@ class Table:
                     self._take_units(units)
                     return
                 closest = min(closest, (number, missing), key=lambda pair: len(pair[1]))
-        lacks = (
-            f"the header has no column {' or '.join(closest[1])}"
-            if len(closest[1]) < 3
-            else "there is no header"
-        )
+        number, missing = closest
+        names = " or ".join(missing)
+        lacks = f"the header has no column {names}" if len(missing) < len(_NEEDED) else "there is no header"
         cause = f"{lacks}; a trace has the columns time, robot, x, y and optionally vx, vy, battery"
-        raise InputError(cause, f"{place}:{closest[0]}")
+        raise InputError(cause, f"{place}:{number}")
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's line number and its cells, as many as there are titles."""

@@ -51,14 +51,11 @@ class Parameters:
             read_only=not changeable,
             additional_constraints=f"One of: {', '.join(choices)}" if choices else "",
         )
-        if limits is not None:
-            low, high = limits
-            if isinstance(default, float):
-                descriptor.floating_point_range = [
-                    FloatingPointRange(from_value=float(low), to_value=float(high))
-                ]
-            else:
-                descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
+        if limits is not None and isinstance(default, float):
+            low, high = map(float, limits)
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+        elif limits is not None:
+            descriptor.integer_range = [IntegerRange(from_value=limits[0], to_value=limits[1])]
         self._node.declare_parameter(name, value, descriptor, ignore_override=True)
         return value
 

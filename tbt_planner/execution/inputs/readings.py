@@ -85,12 +85,10 @@ class Inputs:
         self._signals = {name: signal for name, signal in self._signals.items() if not signal.timeout}
 
     def add_odometry(self, robot: str, odometry: Odometry, now: float) -> None:
-        """Take in a robot's odometry."""
         if robot in self._locators and (refusal := self._locators[robot].add(odometry, now)):
             self._log(self._topics[robot], refusal, now)
 
     def add_battery(self, robot: str, level: float, now: float) -> None:
-        """Take in a robot's battery level."""
         if robot in self._batteries:
             self.add_signal(self._batteries[robot], level, now)
 

@@ -43,7 +43,6 @@ class Signal:
         self._held = self._reading
 
     def add(self, reading: float, now: float) -> None:
-        """Take a reading in."""
         self._time = now
         self._fault = self._fault_of(reading)
         if self._fault is None:

@@ -98,10 +98,8 @@ class ProgressFile:
             if data["start_time"] is not None:
                 progress.start_time = float(as_array("start_time", data["start_time"], ()))
             progress.unseen = int(data["unseen"])
-            progress.first_seen, progress.last_seen = (
-                _motions(data["first_seen"]),
-                _motions(data["last_seen"]),
-            )
+            progress.first_seen = _motions(data["first_seen"])
+            progress.last_seen = _motions(data["last_seen"])
             outcome = None if data["outcome"] is None else State(data["outcome"])
             age = now - data["time"]
             ours = self._options.run_id or (age <= _MAX_AGE and _same_robots(progress, motions))

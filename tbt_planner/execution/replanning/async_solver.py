@@ -126,7 +126,6 @@ class AsyncSolver:
             self._explanation = None
 
     def close(self) -> None:
-        """End the worker."""
         self.drop()
         self._worker.close()
 

@@ -28,7 +28,6 @@ class Budget:
         self.reset()
 
     def reset(self) -> None:
-        """Start counting again."""
         self.lead, self.exhausted, self._misses = 1, False, 0
 
     def try_seconds(self, notice: float) -> float:

@@ -215,9 +215,8 @@ class Replan:
 
     def _is_up_to_the_robots(self, attempt: Attempt) -> bool:
         """Whether the attempt is a deadline that depends on no outside signal."""
-        return not attempt.optional and f.signals_of(attempt.formula) <= set(
-            self._request.world.system().outputs
-        )
+        outputs = self._request.world.system().outputs
+        return not attempt.optional and f.signals_of(attempt.formula).issubset(outputs)
 
     def _is_impossible(self, tasks: f.Formula, seconds: float = math.inf) -> bool:
         """Whether it is proved that no relaxation gives a plan."""

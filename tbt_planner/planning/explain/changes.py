@@ -27,12 +27,10 @@ class Change:
 
     @property
     def mission(self) -> Mission:
-        """The changed mission."""
         return self.knob.turn(self.notches)[0]
 
     @property
     def text(self) -> str:
-        """The change in words."""
         return self.knob.turn(self.notches)[1]
 
 

@@ -41,7 +41,6 @@ class Graph(NamedTuple):
     landmarks: Ints
 
     def inputs_of(self, gate: int) -> list[int]:
-        """Return a gate's inputs."""
         return list(self.inputs[self.start[gate] : self.start[gate + 1]].tolist())
 
     def terms_of(self, literal: int) -> list[tuple[int, float]]:

@@ -85,9 +85,8 @@ class Flows:
 
     def _send(self, node: int, flow: int, edges: list[Edge]) -> None:
         if node not in self.forced:
-            (self.demands[node] if node < self._graph.first_gate else self._arrivals[node][flow]).extend(
-                edges
-            )
+            arrived = self.demands[node] if node < self._graph.first_gate else self._arrivals[node][flow]
+            arrived.extend(edges)
 
     def _to_all(self, _gate: int, inputs: list[int], flow: int, edges: list[Edge]) -> None:
         """The flow goes on to the deepest input, which in a sequence is all that follows."""

@@ -50,7 +50,6 @@ class Size:
 
     @property
     def variables(self) -> int:
-        """The variables of all kinds."""
         return self.continuous + self.binary + self.integer
 
     def __str__(self) -> str:
@@ -82,7 +81,6 @@ class Program:
         self._starts, self._columns, self._weights = array("i", [0]), array("i"), array("d")
 
     def continuous(self, name: str, low: float = -math.inf, high: float = math.inf) -> int:
-        """Add a real variable."""
         return self._variable(name, "C", low, high)
 
     def binary(self, name: str) -> int:
