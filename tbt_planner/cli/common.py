@@ -1,7 +1,5 @@
 """What the commands share: exit statuses, the mission argument and the two output streams."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import os

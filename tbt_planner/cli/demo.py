@@ -1,7 +1,5 @@
 """``tbt-planner demo``: the planner and a simulator as ROS 2 processes."""
 
-from __future__ import annotations
-
 import argparse
 import os
 import sys

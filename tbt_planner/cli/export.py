@@ -1,7 +1,5 @@
 """``tbt-planner export``: write a mission's mixed-integer model for another solver to read."""
 
-from __future__ import annotations
-
 import argparse
 from dataclasses import asdict
 from pathlib import Path

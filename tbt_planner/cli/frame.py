@@ -4,8 +4,6 @@ Each command is the module of its name, with ``add_arguments(parser)`` and ``run
 chosen command is imported, and it imports what is slow inside ``run``, so that ``--help`` is quick.
 """
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import io

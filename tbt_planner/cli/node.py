@@ -1,7 +1,5 @@
 """``tbt-planner node``: the planner as a ROS 2 node."""
 
-from __future__ import annotations
-
 import argparse
 import logging
 

@@ -1,7 +1,5 @@
 """``tbt-planner schema``: what editors need to know of mission files and trees."""
 
-from __future__ import annotations
-
 import argparse
 import json
 

@@ -1,7 +1,5 @@
 """What a tracker needs of a control law. Each kind of base has one, in a file of its own."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, Protocol
 
 from tbt_planner.execution.trajectory import Motion, Trajectory

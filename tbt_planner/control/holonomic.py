@@ -1,7 +1,5 @@
 """The control law of a base that can move in any direction without turning."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Keeping one robot on the planner's trajectories, and stopping it when that is not safe."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """What a value must look like. Each shape both reads a value and states itself as JSON Schema."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ This reads the parser's events and builds no Python objects. So a tag cannot run
 before anything large exists.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import Any

@@ -1,7 +1,5 @@
 """The quickest ways to a stand within a limit on each axis's acceleration."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

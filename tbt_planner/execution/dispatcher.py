@@ -1,7 +1,5 @@
 """The trajectory dispatcher: what the robots have been told to do."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from tbt_planner.execution.braking import brake_along, brake_straight

@@ -1,7 +1,5 @@
 """The live planner, with no ROS and no clock of its own."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """One mission, from waiting for its robots to its outcome."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ Each field's ``metadata`` holds its ``description``, and its ``range`` or ``choi
 nodes declare their parameters from these.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, fields
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How far a mission has come: its monitor, placed in time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 

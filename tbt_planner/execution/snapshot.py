@@ -1,7 +1,5 @@
 """What the executive shows of itself at one moment."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum

@@ -1,7 +1,5 @@
 """Formulas as text. ``text.py`` reads them back, unless they were cut."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping
 

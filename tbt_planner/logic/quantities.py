@@ -1,7 +1,5 @@
 """Durations and battery levels as people write them, in Python, YAML, XML and formula text alike."""
 
-from __future__ import annotations
-
 import math
 import re
 import reprlib

@@ -5,8 +5,6 @@ this is the usual quantitative semantics. Samples past the trace's end and missi
 so the result is an interval.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """What a formula's shape says about how it runs as a leaf of a tree."""
 
-from __future__ import annotations
-
 from tbt_planner.logic import formula as f
 
 

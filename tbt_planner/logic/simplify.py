@@ -1,7 +1,5 @@
 """Constructors that return a smaller formula of the same value, so that progression stays bounded."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 

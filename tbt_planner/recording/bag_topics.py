@@ -1,7 +1,5 @@
 """An open ROS 2 bag, and which of its topics belong to a mission."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager

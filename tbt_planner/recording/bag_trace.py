@@ -1,7 +1,5 @@
 """A run from a ROS 2 bag: the samples that the planner judged, or else the robots' own messages."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections import defaultdict

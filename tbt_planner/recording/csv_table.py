@@ -1,7 +1,5 @@
 """A CSV file as people and spreadsheets write it: its separator, its header and its rows."""
 
-from __future__ import annotations
-
 import csv
 import io
 import itertools

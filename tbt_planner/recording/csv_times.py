@@ -1,7 +1,5 @@
 """The times of a CSV file: seconds, epoch times, clock times and dates."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from contextlib import suppress

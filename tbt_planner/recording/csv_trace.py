@@ -1,7 +1,5 @@
 """A run from a CSV file, with a row for each robot and time."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """A recorded run with one sample a step, and the rule by which readings become those samples."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Iterator, Mapping

@@ -1,7 +1,5 @@
 """Judging a recorded run with the monitor that the node uses."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

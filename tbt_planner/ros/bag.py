@@ -1,7 +1,5 @@
 """Writes messages to an MCAP bag, which ``ros2 bag`` and ``tbt-planner check`` read."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Between our objects and ROS messages."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 

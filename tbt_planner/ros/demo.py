@@ -1,7 +1,5 @@
 """Runs the planner and the simulator as processes of their own, and watches them over ROS."""
 
-from __future__ import annotations
-
 import math
 import os
 import subprocess

@@ -1,7 +1,5 @@
 """Connects a tracker to a robot's trajectory topic."""
 
-from __future__ import annotations
-
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from tbt_planner.control.tracker import Tracker

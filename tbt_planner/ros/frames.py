@@ -1,7 +1,5 @@
 """Reads odometry together with the transform from its frame to the mission's."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from nav_msgs.msg import Odometry as OdometryMessage

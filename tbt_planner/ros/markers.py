@@ -1,7 +1,5 @@
 """What RViz shows: the map, the robots with their paths, and the tree beside them."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import textwrap

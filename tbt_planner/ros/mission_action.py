@@ -1,7 +1,5 @@
 """The action that takes a mission as text."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Publishes the executive's snapshots."""
 
-from __future__ import annotations
-
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray

@@ -1,7 +1,5 @@
 """Declares a node's parameters, with their descriptions and ranges."""
 
-from __future__ import annotations
-
 import dataclasses
 import difflib
 from typing import Any, TypeVar

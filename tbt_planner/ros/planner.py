@@ -1,7 +1,5 @@
 """The planner node: feeds the executive from topics, and publishes what it decides."""
 
-from __future__ import annotations
-
 import dataclasses
 import gc
 import math

@@ -1,7 +1,5 @@
 """Our nodes as child processes, without ``ros2 launch``."""
 
-from __future__ import annotations
-
 import ctypes
 import json
 import signal

@@ -1,7 +1,5 @@
 """A node that listens to a run, for the terminal, the pictures and the bag."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,5 @@
 """The life of a node's process: start, logging, timers and a clean end."""
 
-from __future__ import annotations
-
 import logging
 import signal
 import sys

@@ -1,7 +1,5 @@
 """Feeds an outside signal, such as a blackboard variable, from a topic."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The simulator node: a mission's robots as double integrators with batteries, and optionally /clock."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial

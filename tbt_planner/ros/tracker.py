@@ -1,7 +1,5 @@
 """The tracker node: follows trajectories with feedback, and commands holonomic bases."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Simulated robots: double integrators under velocity commands, with batteries, noise and pushes."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from dataclasses import dataclass, field

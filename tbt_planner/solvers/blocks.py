@@ -1,7 +1,5 @@
 """The parts of a system that neither dynamics nor cost ties together, and which of them are equal."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from tbt_planner.solvers.compiled import Floats, Masks, entry, kernel

@@ -1,7 +1,5 @@
 """Condensed dynamics: the states eliminated, so that the outputs are affine maps of the controls."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import NamedTuple
 

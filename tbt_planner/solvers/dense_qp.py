@@ -1,7 +1,5 @@
 """Convex QPs in the controls alone, solved by DAQP. The cost may be singular."""
 
-from __future__ import annotations
-
 import daqp
 import numpy as np
 

@@ -1,7 +1,5 @@
 """A digest of all that an entry point's machine code is made from, and of nothing else."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator
 from pathlib import Path

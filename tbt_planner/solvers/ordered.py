@@ -1,7 +1,5 @@
 """``choose: first``: settle each ordered selector on its leftmost child that leaves the problem feasible."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import replace

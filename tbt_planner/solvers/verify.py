@@ -1,7 +1,5 @@
 """Verification: a proof that every run makes the formula True, or a run that does not."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """All that the executive hears from outside."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 

@@ -1,7 +1,5 @@
 """Outside signals, such as a battery's level: staleness and hysteresis."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

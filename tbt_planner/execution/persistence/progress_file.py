@@ -1,7 +1,5 @@
 """The small file from which a restarted planner takes up its mission."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Callable, Mapping

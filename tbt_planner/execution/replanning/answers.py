@@ -1,7 +1,5 @@
 """How a replan can end. Only ``NoPlanExists`` is a proof."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from tbt_planner.execution.replanning.active_plan import ActivePlan

@@ -1,7 +1,5 @@
 """Giving the worker one job at a time, and taking only answers that come in time."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Mapping

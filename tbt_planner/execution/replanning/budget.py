@@ -1,7 +1,5 @@
 """How much time the next replan gets, after those that ended without a plan."""
 
-from __future__ import annotations
-
 import math
 
 SOLVE_SHARE = 0.7

@@ -1,7 +1,5 @@
 """When to replan, from where, and what the robots do meanwhile."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -3,8 +3,6 @@
 All of this runs in the worker, on copies.
 """
 
-from __future__ import annotations
-
 import math
 import threading
 import time

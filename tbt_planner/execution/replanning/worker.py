@@ -1,7 +1,5 @@
 """Where solves run, so that they never block the executive."""
 
-from __future__ import annotations
-
 import math
 import queue
 import threading

@@ -1,7 +1,5 @@
 """Plain facts of the map and the start that lie behind a conflict."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The least turn of each knob that ends a conflict, found and checked by solving."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ Each plan for some of the parts misses others, and every conflict must hold one 
 with one of each such group is either a smallest conflict, or has a plan, which gives one more group.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

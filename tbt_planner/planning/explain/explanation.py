@@ -1,7 +1,5 @@
 """The text for a mission with no plan."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Iterator, Sequence

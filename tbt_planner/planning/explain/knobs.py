@@ -1,7 +1,5 @@
 """The changes to a mission that could end a conflict, each in notches from small to large."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

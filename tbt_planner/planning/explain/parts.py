@@ -1,7 +1,5 @@
 """The parts of a mission that can conflict, and the mission with only some of them."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace

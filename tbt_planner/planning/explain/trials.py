@@ -1,7 +1,5 @@
 """Solves for an explanation: any plan will do, and all of them share one time limit."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The graph of a problem."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -8,8 +8,6 @@ event.
 The event's *landmark* says that its goal and its indicator hold together at some step, whatever the order.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cache
 

@@ -1,7 +1,5 @@
 """From layers to single gates, compiled: fold constants, share equal gates, keep what the root reads."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

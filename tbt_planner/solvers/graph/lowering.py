@@ -9,8 +9,6 @@ one layer for each child, where the paper needs O(T^(k+1)) constraints. Only a f
 final, such as a negated sequence, is lowered once for each horizon.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

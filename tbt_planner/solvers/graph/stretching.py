@@ -4,8 +4,6 @@ From one replan to the next, "until the end" is a smaller number and little else
 T - c becomes FAR - c, and ``shrunk`` turns each such number in the layers back into one for the T at hand.
 """
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.logic import formula as f

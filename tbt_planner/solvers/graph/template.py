@@ -1,7 +1,5 @@
 """A problem's layers as arrays. They hold no state, so a replan can take them from the cache."""
 
-from __future__ import annotations
-
 from itertools import accumulate, chain
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Facts about a formula's form that let its graph be smaller. Each answer errs on the side of False."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 from tbt_planner.logic import formula as f

@@ -1,7 +1,5 @@
 """What the two back ends have in common: their answer, and the watch over a running solver."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable

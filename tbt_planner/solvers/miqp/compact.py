@@ -4,8 +4,6 @@ Only True matters to a plan, so no trit is needed, and a half-space is only ever
 says which half-spaces are on. This file gives each choice its binaries, and each half-space its row.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable
 

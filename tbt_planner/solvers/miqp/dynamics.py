@@ -1,7 +1,5 @@
 """The part of the program that both encodings share: the system, the cost, and half-spaces with their M."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Load a back end, build a program, and solve it."""
 
-from __future__ import annotations
-
 import importlib
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """A program as text in the LP or the MPS format."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 

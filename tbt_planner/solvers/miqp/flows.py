@@ -6,8 +6,6 @@ over several edges adds up. A whole sequence of goals is one flow, and its rows 
 problem, whose relaxation is exact. Only where different flows meet does a gate need the weaker v ≥ each.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable
 

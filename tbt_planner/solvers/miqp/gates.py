@@ -1,7 +1,5 @@
 """The paper's encodings of the connectives on trits: negation, minimum and maximum."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from tbt_planner.logic.k3 import Trit

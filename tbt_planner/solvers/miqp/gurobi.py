@@ -1,7 +1,5 @@
 """The back end for Gurobi, through gurobipy."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any

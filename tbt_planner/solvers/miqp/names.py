@@ -1,7 +1,5 @@
 """Readable names for variables and rows, and their safe spelling in a file."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -41,9 +39,8 @@ def spell(names: Sequence[str]) -> list[str]:
 
 
 def _plain(name: str) -> str:
+    letters = without_accents(name)
     # Letters of other scripts keep their code point, so that such names stay apart.
-    ascii_only = "".join(
-        f"U{ord(c):04X}" if c.isalnum() and not c.isascii() else c for c in without_accents(name)
-    )
+    ascii_only = "".join(f"U{ord(c):04X}" if c.isalnum() and not c.isascii() else c for c in letters)
     plain = re.sub(r"[^A-Za-z0-9_.]+", "_", ascii_only)
     return plain if len(plain) <= LONGEST else f"{plain[: LONGEST - 22]}..{plain[-20:]}"

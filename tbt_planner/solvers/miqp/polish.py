@@ -4,8 +4,6 @@ A solver takes 1 - 1e-9 for 1, and M magnifies the difference. So its trajectory
 its choice may hold no trajectory at all.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The paper's encoding of a ternary predicate."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """A mixed-integer quadratic program that belongs to no solver."""
 
-from __future__ import annotations
-
 import math
 from array import array
 from collections.abc import Mapping

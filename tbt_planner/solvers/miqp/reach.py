@@ -1,7 +1,5 @@
 """The range of a linear function of the outputs over all runs. Every big M comes from here."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

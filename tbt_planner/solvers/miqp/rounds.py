@@ -1,7 +1,5 @@
 """Run a back end until its answer survives the polish. Nearly always, one round is enough."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The back end for SCIP, through PySCIPOpt."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

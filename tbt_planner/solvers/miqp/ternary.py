@@ -3,8 +3,6 @@
 It shares no code with the search or with the compact encoding's graph, and so it is a check on both.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from tbt_planner.errors import InputError

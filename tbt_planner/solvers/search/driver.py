@@ -1,7 +1,5 @@
 """From a problem to the search's answer."""
 
-from __future__ import annotations
-
 import math
 import os
 import time

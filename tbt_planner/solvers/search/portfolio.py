@@ -4,8 +4,6 @@ The cores work in rounds of counted work and hear of each other only between rou
 depend on their speed, nor on whether there is a second core at all.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor

@@ -1,7 +1,5 @@
 """A problem in the form that the search reads, and the settings that share out the search's effort."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ It needs no definite cost, so it takes the problems whose R is singular, and tho
 failed. It has none of the compiled search's bounds, which are tested against it.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 

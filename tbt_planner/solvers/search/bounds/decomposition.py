@@ -1,7 +1,5 @@
 """Bounds by decomposition: one goal by itself, or groups of robots that ignore the rest."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Generator, Iterator

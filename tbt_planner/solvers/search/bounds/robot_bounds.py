@@ -1,7 +1,5 @@
 """A bound that knows what each robot must spend, even before the branch has made that robot's choices."""
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.solvers.compiled import kernel

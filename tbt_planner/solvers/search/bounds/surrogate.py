@@ -5,8 +5,6 @@ throughout the branch. With the multipliers of the QP of a goal at one step, tha
 of what the goal costs at the steps nearby. So few of a long window's steps need a QP of their own.
 """
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.solvers.compiled import kernel

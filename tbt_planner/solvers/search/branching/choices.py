@@ -1,7 +1,5 @@
 """The nodes of the graph that a branch has assumed."""
 
-from __future__ import annotations
-
 from tbt_planner.solvers.compiled import kernel
 from tbt_planner.solvers.graph import Graph
 from tbt_planner.solvers.search.branching.state import Choices, State

@@ -1,7 +1,5 @@
 """The branches of the search tree, and the queue of those that are still open."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple, TypedDict
 

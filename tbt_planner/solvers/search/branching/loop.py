@@ -1,7 +1,5 @@
 """The compiled loop of the branch and bound: best first, with dives."""
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.solvers.by_reference import by_reference

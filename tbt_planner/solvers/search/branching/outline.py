@@ -1,7 +1,5 @@
 """What the search needs to know of each node of the graph, worked out once."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """All that one branch and bound holds between two calls of its compiled loop."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, TypedDict
 
 import numpy as np

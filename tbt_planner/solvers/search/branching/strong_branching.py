@@ -4,8 +4,6 @@ The likeliest few are evaluated: the QP of each option is solved, or for a clear
 promises the smallest tree wins.
 """
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.solvers.compiled import Floats, kernel

@@ -1,7 +1,5 @@
 """The steps at which each event may still happen, and what the formula's order makes of them."""
 
-from __future__ import annotations
-
 from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import Ints, entry, kernel, of_one_type
 from tbt_planner.solvers.search.bounds.robot_bounds import trim_windows, update_robot_bounds

@@ -1,7 +1,5 @@
 """Which of a branch's ORs its trajectory violates, and by how much."""
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.solvers.compiled import Ints, inlined, kernel

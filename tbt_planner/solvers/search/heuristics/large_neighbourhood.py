@@ -4,8 +4,6 @@ Each move searches some of the choices and keeps the rest. The whole fleet and h
 is kept still gives way where that is cheap.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 import random

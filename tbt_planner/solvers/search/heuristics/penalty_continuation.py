@@ -7,8 +7,6 @@ A violated row costs its squared shortfall. Penalties combine like springs: thos
 inverses of those of an OR add up, so that the OR costs nothing once any input holds.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator

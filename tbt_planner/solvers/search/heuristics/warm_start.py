@@ -1,7 +1,5 @@
 """Warm start: make the choices of a known trajectory, such as the last plan in a replan."""
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.solvers.compiled import kernel

@@ -5,8 +5,6 @@ passes the cutoff, and a child with more rows goes on from its parent's solution
 Here w = Σ λᵢ aᵢ over the active rows is never formed: the iterations use only their Gram matrix.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple, TypedDict
 

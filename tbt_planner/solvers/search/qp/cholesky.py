@@ -3,8 +3,6 @@
 The diagonal is stored as its reciprocal, which spares the solves a chain of divisions.
 """
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.solvers.compiled import Floats, kernel

@@ -5,8 +5,6 @@ a sample depends only on the w of earlier steps. Then a sample is its value unde
 QP needs only the inner products of these gains, their Gram matrix. The search's samples y are the gain · w.
 """
 
-from __future__ import annotations
-
 from collections.abc import Set
 from typing import NamedTuple
 

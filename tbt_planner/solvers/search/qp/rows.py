@@ -1,7 +1,5 @@
 """Every inequality that a QP may hold: each literal, its opposite, and each step's limits on controls."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

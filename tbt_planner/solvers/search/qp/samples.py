@@ -1,7 +1,5 @@
 """Between a plan's signals and the search's samples y, which are their distances from the nominal run."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """The box that a node of the graph holds the state in, at one step."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache

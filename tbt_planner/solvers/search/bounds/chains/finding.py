@@ -1,7 +1,5 @@
 """From a problem to its chains and their legs' costs, in slices of counted work."""
 
-from __future__ import annotations
-
 from collections.abc import Generator, Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple

@@ -6,8 +6,6 @@ multiplier π on that state, which one leg pays and the other is paid, lets each
 waypoint's box by itself. The bound holds for any λ and π. How they are chosen decides only how tight it is.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from itertools import accumulate

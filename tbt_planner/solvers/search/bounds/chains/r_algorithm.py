@@ -4,8 +4,6 @@ Where the slope jumps, space is shrunk along the jump, so that the next steps fo
 after any call, as a slice of the search must and SciPy's methods cannot.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Generator
 

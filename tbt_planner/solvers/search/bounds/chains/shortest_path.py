@@ -5,8 +5,6 @@ them. ``lagrangian.py`` bounds each leg by its duration alone, so that no timeta
 its legs.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import accumulate, pairwise

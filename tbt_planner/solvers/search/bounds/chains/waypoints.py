@@ -1,7 +1,5 @@
 """What a chain is made of: goals that every plan meets in one order, and the boxes that they hold it in."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
