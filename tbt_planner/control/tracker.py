@@ -1,7 +1,5 @@
 """Keeping one robot on the planner's trajectories, and stopping it when that is not safe."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Callable
@@ -60,7 +58,6 @@ class Tracker:
             self.reason = "the trajectory's stamp is too old; check the hosts' clocks and use_sim_time"
 
     def on_odometry(self, odometry: Odometry, now: float) -> None:
-        """Take in the robot's odometry."""
         self._check_clock(now)
         self._locator.add(odometry, now)
 

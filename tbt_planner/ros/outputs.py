@@ -1,7 +1,5 @@
 """Publishes the executive's snapshots."""
 
-from __future__ import annotations
-
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -13,7 +11,6 @@ from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.msg import TreeStatus
 from tbt_planner.ros import convert, qos
-from tbt_planner.ros.diagnostics import diagnostics_message
 from tbt_planner.ros.markers import Scene, no_markers
 from tbt_planner.ros.runtime import BaseNode
 
@@ -74,9 +71,8 @@ class Outputs:
 
     def _diagnose(self) -> None:
         if self._latest is not None:
-            self._diagnostics.publish(
-                diagnostics_message(self._latest, self._node.get_fully_qualified_name())
-            )
+            name = self._node.get_fully_qualified_name()
+            self._diagnostics.publish(convert.diagnostics_message(self._latest, name))
 
 
 class _RobotTopics:

@@ -1,7 +1,5 @@
 """The simulator node: a mission's robots as double integrators with batteries, and optionally /clock."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -25,8 +23,7 @@ from tbt_planner.ros.following import TrajectoryInput
 from tbt_planner.ros.names import check_names
 from tbt_planner.ros.parameters import Parameters
 from tbt_planner.ros.runtime import BaseNode, run
-from tbt_planner.simulation.options import SimulatorOptions
-from tbt_planner.simulation.simulator import Simulator
+from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
 _FACTOR = "real_time_factor"
 _BATTERY_SECONDS = 0.1

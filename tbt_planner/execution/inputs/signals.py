@@ -1,7 +1,5 @@
 """Outside signals, such as a battery's level: staleness and hysteresis."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 
@@ -43,7 +41,6 @@ class Signal:
         self._held = self._reading
 
     def add(self, reading: float, now: float) -> None:
-        """Take a reading in."""
         self._time = now
         self._fault = self._fault_of(reading)
         if self._fault is None:

@@ -1,7 +1,5 @@
 """How much time the next replan gets, after those that ended without a plan."""
 
-from __future__ import annotations
-
 import math
 
 SOLVE_SHARE = 0.7
@@ -28,7 +26,6 @@ class Budget:
         self.reset()
 
     def reset(self) -> None:
-        """Start counting again."""
         self.lead, self.exhausted, self._misses = 1, False, 0
 
     def try_seconds(self, notice: float) -> float:

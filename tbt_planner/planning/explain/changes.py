@@ -1,7 +1,5 @@
 """The least turn of each knob that ends a conflict, found and checked by solving."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -27,12 +25,10 @@ class Change:
 
     @property
     def mission(self) -> Mission:
-        """The changed mission."""
         return self.knob.turn(self.notches)[0]
 
     @property
     def text(self) -> str:
-        """The change in words."""
         return self.knob.turn(self.notches)[1]
 
 

@@ -4,8 +4,6 @@ From one replan to the next, "until the end" is a smaller number and little else
 T - c becomes FAR - c, and ``shrunk`` turns each such number in the layers back into one for the T at hand.
 """
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.logic import formula as f
@@ -15,8 +13,6 @@ FAR = 1 << 29
 
 _OUTER = (f.And, f.Or, f.AtLeast, f.Seq, f.Sel)
 """The operators through which windows are stretched. What lies inside a window stays the same object."""
-
-_PLAIN = (f.Predicate, f.Constant, f.Not, f.And, f.Or, f.AtLeast)
 
 
 def stretched(formula: f.Formula, steps: int) -> f.Formula:
@@ -29,8 +25,8 @@ def stretched(formula: f.Formula, steps: int) -> f.Formula:
     def visit(part: f.Formula) -> f.Formula:
         if id(part) not in done:
             if isinstance(part, f.Windowed):
-                end = max(steps, part.begin) if part.end is None else part.end
-                begin = part.begin if part.begin < steps else moved(part.begin)
+                begin, end = f.window_of(part, steps)
+                begin = begin if begin < steps else moved(begin)
                 done[id(part)] = f.with_fields(part, begin=begin, end=moved(end))
             else:
                 done[id(part)] = part.map(visit) if isinstance(part, _OUTER) else part
@@ -50,7 +46,7 @@ def fewest_steps(formula: f.Formula) -> float:
         if isinstance(part, f.Windowed):
             if not outer and (part.begin or part.end is not None):
                 fewest = max(fewest, math.inf if part.end is None else part.end + 1)
-        elif not isinstance(part, _PLAIN) and not (outer and isinstance(part, _OUTER)):
+        elif not isinstance(part, f.CONNECTIVES) and not (outer and isinstance(part, _OUTER)):
             return math.inf
         below = outer and isinstance(part, _OUTER)
         for operand in part.operands:
