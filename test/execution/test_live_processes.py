@@ -336,6 +336,13 @@ def test_progress_belongs_to_one_mission_and_one_run(tmp_path, change):
     assert rig.node("A").status is Trit.UNKNOWN
 
 
+def test_a_new_run_of_another_mission_is_not_warned_of_the_last_runs_progress(tmp_path):
+    rig = killed_after_a(tmp_path, run_id="monday")
+    rig.options = type(rig.options)(**vars(rig.options) | {"run_id": "tuesday"})
+    assert restart(rig, study(steps=26)).step <= 1
+    assert not [line for line in rig.log if "progress" in line]
+
+
 @pytest.mark.parametrize("key", [None, "monitor", "last_seen", "start_time", "time", "unseen", "outcome"])
 def test_damaged_progress_is_reported_and_not_taken_up(tmp_path, key):
     rig = killed_after_a(tmp_path)

@@ -86,10 +86,10 @@ class ProgressFile:
             if self._path is None or not self._path.is_file():
                 return None
             data = json.loads(read_text(self._path))
+            if data["run"] != self._options.run_id:
+                return None
             if cause := _why_foreign(data, mission):
                 self._warn(f"{self._path}: the progress {cause}, so the mission starts from its beginning")
-                return None
-            if data["run"] != self._options.run_id:
                 return None
             progress = Progress(mission, self._options.max_extra_steps)
             progress.monitor = Monitor.restore(mission, data["monitor"])
