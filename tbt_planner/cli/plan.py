@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     with note_if_slow(sys.stderr, "Loading the solver. Its first run compiles it, which can take a minute."):
         choose_planner(mission.world, args.solver, mission.objective).load()
     gc.freeze()  # or a collection would walk the compiler's objects during the solve
-    with _cancel_on_interrupt() as cancel, progress_line(sys.stderr) as progress:
+    with _cancel_on_interrupt() as cancel, progress_line(sys.stderr, objective=mission.objective) as progress:
         plan = plan_mission(
             mission,
             solver=args.solver,
@@ -114,9 +114,10 @@ def _print_summary(plan: MissionPlan) -> None:
     from tbt_planner.model.plan import Status
     from tbt_planner.viz.terminal import tree_text
 
-    facts = [f"cost {plan.cost:#.7g}" if plan.found else "no plan"]
+    noun, amount = ("takes", "{:g} s") if plan.objective == "time" else ("cost", "{:#.7g}")
+    facts = [f"{noun} {amount.format(plan.cost)}" if plan.found else "no plan"]
     if plan.status in (Status.FEASIBLE, Status.TIMEOUT):
-        facts.append(f"lower bound {plan.lower_bound:#.7g}")
+        facts.append(f"lower bound {amount.format(plan.lower_bound)}")
     if plan.status is Status.FEASIBLE:
         facts.append(f"gap {plan.gap:.2%}")
     print(f"{plan.status.value}: {', '.join(facts)} ({plan.solver}, {plan.solve_seconds:.3f} s)")

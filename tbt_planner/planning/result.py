@@ -3,27 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.plan import NodeReport, Plan
+from tbt_planner.model.plan import NodeReport, Objective, Plan
 from tbt_planner.model.system import Array
+from tbt_planner.semantics.finish import finishes
 
 
 @dataclass(frozen=True, eq=False)
 class RobotPlan:
-    """One robot's ``position`` (T + 1, 2), ``velocity`` (T + 1, 2) and ``accel`` (T, 2), in SI units."""
+    """One robot's ``position`` (T + 1, 2), ``velocity`` (T + 1, 2) and ``accel`` (T, 2), in SI units.
+
+    ``finish`` is the second at which its last leaf succeeds, or 0 if it has none.
+    """
 
     position: Array
     velocity: Array
     accel: Array
+    finish: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MissionPlan(Plan):
-    """A plan that knows its mission."""
+    """A plan that knows its mission. ``cost`` and ``lower_bound`` are seconds if the objective is time."""
 
     mission: Mission
+
+    @property
+    def objective(self) -> Objective:
+        """What ``cost`` measures."""
+        return self.mission.objective
+
+    @property
+    def effort(self) -> float | None:
+        """The sum of the squared accelerations, or None with no trajectory."""
+        if self.controls is None or self.objective == "effort":
+            return self.cost
+        return float(np.square(self.controls).sum())
 
     @property
     def robots(self) -> dict[str, RobotPlan]:
@@ -31,20 +52,29 @@ class MissionPlan(Plan):
         if self.states is None or self.controls is None:
             return {}
         world = self.mission.world
-        return {r.name: RobotPlan(*r.motion(self.states, self.controls)) for r in world.robots}
+        return {
+            r.name: RobotPlan(*r.motion(self.states, self.controls), self._finishes[r.name] * world.time_step)
+            for r in world.robots
+        }
+
+    @cached_property
+    def _finishes(self) -> dict[str, int]:
+        return finishes(self.mission.world, self.mission.root, self.nodes, Evaluator(self.trace))
 
     def as_json(self) -> dict[str, Any]:
         """Return the object that ``tbt-planner plan --json`` prints."""
         return {
             "status": self.status.value,
+            "objective": self.objective,
             "cost": self.cost,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
+            "effort": self.effort,
             "solve_seconds": self.solve_seconds,
             "solver": self.solver,
             "time_step": self.mission.world.time_step,
             "robots": {
-                name: {key: samples.tolist() for key, samples in vars(motion).items()}
+                name: {key: np.asarray(value).tolist() for key, value in vars(motion).items()}
                 for name, motion in self.robots.items()
             },
             "nodes": [node_json(node) | self._trit(node) for node in self.nodes],

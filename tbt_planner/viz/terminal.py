@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.model.plan import Objective
 from tbt_planner.semantics.node import Node
 from tbt_planner.solvers import Progress
 from tbt_planner.viz.rows import Row, rows_of
@@ -56,21 +57,22 @@ def tree_text(nodes: Node | Iterable[Any], stream: TextIO | None = None) -> str:
 
 @contextmanager
 def progress_line(
-    stream: TextIO, clock: Callable[[], float] = time.monotonic
+    stream: TextIO, clock: Callable[[], float] = time.monotonic, *, objective: Objective = "effort"
 ) -> Iterator[Callable[[Progress], None] | None]:
     """Yield the ``progress`` of a solve: one line that rewrites itself, and is gone when the block ends.
 
     It is None when ``stream`` is not a terminal. A quick solve shows nothing.
     """
     began = shown = clock()
+    noun, unit = ("plan takes", " s") if objective == "time" else ("cost", "")
 
     def show(progress: Progress) -> None:
         nonlocal shown
         if (now := clock()) - shown >= _QUIET_SECONDS:
             shown = now
-            best = "no plan yet" if progress.cost is None else f"best cost {progress.cost:.6g}"
+            best = "no plan yet" if progress.cost is None else f"best {noun} {progress.cost:.6g}{unit}"
             gap = "" if progress.gap is None else f", gap {progress.gap:.2%}"
-            stream.write(f"\r\x1b[K{now - began:.1f} s: {best}, bound {progress.lower_bound:.6g}{gap}")
+            stream.write(f"\r\x1b[K{now - began:.1f} s: {best}, bound {progress.lower_bound:.6g}{unit}{gap}")
             stream.flush()
 
     try:

@@ -183,7 +183,7 @@ def press_ctrl_c(monkeypatch):
             while presses and now.cost is not None:
                 signal.raise_signal(presses.pop())
 
-        monkeypatch.setattr(terminal, "progress_line", lambda _: nullcontext(progress))
+        monkeypatch.setattr(terminal, "progress_line", lambda *_, **__: nullcontext(progress))
 
     yield arrange
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
