@@ -72,6 +72,10 @@ class Decisions:
                         own = self.not_false(child, _any_from(np.append(horizons[1:], False)))
                         rest = None if own is None else own | _any_from(handed_over)
                 return rest
+            case f.Deadline(child, steps) if horizons.sum() == 1:
+                met, before_it = self.since(formula, 1), self.not_false(child, horizons)
+                if met is not None and before_it is not None:
+                    return np.where(self._after(steps) <= horizons.argmax(), met < self.never, before_it)
             case f.AnyHorizon(child, 0):
                 return self.not_false(child, _any_from(horizons))
             case f.And() | f.Or() | f.AtLeast() if _needed(formula, 1) == 1 or horizons.sum() == 1:

@@ -117,6 +117,13 @@ class Node(ABC):
         """The formulas in this subtree that one sample decides."""
         return [node.leaf for node in self.every() if node.leaf is not f.TRUE and is_instant(node.leaf)]
 
+    @cached_property
+    def may_close(self) -> bool:
+        """Whether its ends count on a window with no end to close, as those of an inverted reach do."""
+        parts = f.all_parts(self.ends.succeeded | self.ends.failed)
+        suspects = [part for part in parts if isinstance(part, f.Not | f.Always)]
+        return any(getattr(below, "end", 0) is None for part in suspects for below in f.all_parts(part))
+
     # Its step in a run
 
     @abstractmethod

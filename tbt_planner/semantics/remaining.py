@@ -27,7 +27,7 @@ class Remaining:
     def success(self, run: NodeRun) -> f.Formula:
         """Return what must be True for the run to succeed."""
         formula = self.ends(run).succeeded
-        if self.step == 0 or not any(map(_counts_on_closing, f.all_parts(formula))):
+        if self.step == 0 or not run.node.may_close:
             return formula
 
         # Only a window that began at step 0 closes at the horizon, and those have an end by now.
@@ -71,12 +71,3 @@ class Remaining:
 def _on_the_clock(run: NodeRun) -> bool:
     """Whether the run is under way and must end by a fixed step."""
     return run.start is not None and not run.ended and run.node.deadline is not None
-
-
-def _counts_on_closing(part: f.Formula) -> bool:
-    """Whether it is, or negates, something that only a window with no end makes True by closing."""
-    if isinstance(part, f.Not):
-        return any(
-            isinstance(below, f.Windowed | f.Until) and below.end is None for below in f.all_parts(part)
-        )
-    return isinstance(part, f.Always) and part.end is None

@@ -166,3 +166,9 @@ def test_damaged_progress_is_refused(damage):
     saved = json.loads(json.dumps(watch(paper(), ".A.").save()))
     with pytest.raises(InputError, match="damaged"):
         Monitor.restore(on_a_line(paper()), saved | damage)
+
+
+def test_conditions_on_the_motion_that_won_a_selector_do_not_open_it_again():
+    there = {"parallel": [{"formula": "inside(A)"}, {"formula": "x >= 0"}]}
+    tree = {"sequence": [{"selector": [there, C], "memory": False}, B], "memory": False}
+    assert spans(watch(tree, "..AB"))[:2] == [("S", 0, 3), ("S", 0, 2)]

@@ -76,9 +76,8 @@ class AnyRobot(Node):
         return run.children_due(now.step)
 
     def lapsed(self, run: NodeRun, now: Instant, motion: bool) -> bool:
-        if not run.succeeded:
-            return super().lapsed(run, now, motion)
-        return all(copy.lapsed(now, motion) for copy in run.children if copy.succeeded)
+        lasts = any(copy.succeeded and not copy.lapsed(now, motion) for copy in run.children)
+        return not lasts and super().lapsed(run, now, motion)
 
     def remaining_tree(self, run: NodeRun, rest: Remaining) -> Node | None:
         """The copies are one subtree only while they are all at the same place in it."""

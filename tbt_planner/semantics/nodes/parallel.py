@@ -116,9 +116,8 @@ class Parallel(Node):
         return run.children_due(now.step)
 
     def lapsed(self, run: NodeRun, now: Instant, motion: bool) -> bool:
-        if not run.succeeded:
-            return super().lapsed(run, now, motion)
-        return sum(c.succeeded and not c.lapsed(now, motion) for c in self.counted(run.children)) < self.count
+        lasting = sum(c.succeeded and not c.lapsed(now, motion) for c in self.counted(run.children))
+        return lasting < self.count and super().lapsed(run, now, motion)
 
     def remaining_tree(self, run: NodeRun, rest: Remaining) -> Node | None:
         going = [child for child in run.children if not child.succeeded]
