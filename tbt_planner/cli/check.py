@@ -24,7 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a ROS 2 bag, or a CSV with time, robot, x, y and maybe vx, vy, battery",
     )
     add("--json", action="store_true", help="print the result as one JSON object")
-    add("--plot", metavar="OUT.png", help="draw a timeline of the statuses, as PNG, SVG, PDF or JPEG")
+    add(
+        "--plot",
+        metavar="OUT.png",
+        help="draw the paths and a timeline of the statuses, as PNG, SVG, PDF or JPEG",
+    )
     add("--namespace", metavar="NS", help="the fleet to read from a bag that has several")
     add("--frame-id", default="map", metavar="FRAME", help="the frame of the mission's coordinates (map)")
     add(
@@ -50,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     )
     verdict = check_run(mission, recorded)
     if args.plot is not None:
-        save_timeline(verdict, args.plot)
+        save_timeline(verdict, mission, recorded, args.plot)
     if args.json:
         print_json(verdict.as_json())
     else:
@@ -59,12 +63,15 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print_summary(verdict: Verdict) -> None:
+    from tbt_planner.viz.rows import folded, rows_of
     from tbt_planner.viz.terminal import tree_text
 
     print(f"{verdict.status.status}: steps 0-{verdict.last} of {verdict.time_step:g} s")
-    widths = [len(line) for line in tree_text(verdict.nodes).split("\n")]
-    lines = tree_text(verdict.nodes, sys.stdout).split("\n")
-    for line, width, value in zip(lines, widths, verdict.robustness, strict=True):
+    rows = folded(rows_of(verdict.nodes))
+    widths = [len(line) for line in tree_text(rows).split("\n")]
+    lines = tree_text(rows, sys.stdout).split("\n")
+    for line, width, row in zip(lines, widths, rows, strict=True):
+        value = None if row.id is None else verdict.robustness[row.id]
         print(line if value is None else f"{line}{' ' * (max(widths) - width)}  robustness {value:+.3g}")
     for line in filter(None, (verdict.reason, *verdict.notes)):
         print(printable(line))

@@ -69,10 +69,10 @@ def run(args: argparse.Namespace) -> int:
     if seen.interrupted:
         return Exit.INTERRUPTED
     if seen.moments:
-        animation.save_run(world, seen.moments, args.plot)
+        animation.save_run(world, seen.moments, args.plot, mission.tree)
         print(f"The planned and the driven paths are in {args.plot}")
         if args.animation:
-            animation.save_animation(world, seen.moments, args.animation)
+            animation.save_animation(world, seen.moments, args.animation, mission.tree)
             print(f"The animation is in {args.animation}")
     if seen.status.status == Trit.TRUE:
         return Exit.SUCCESS

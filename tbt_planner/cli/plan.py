@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print the plan as one JSON object")
     add("--plot", metavar="OUT.png", help="draw the plan, as PNG, SVG, PDF or JPEG")
+    add("--animation", metavar="OUT.gif", help="show the fleet in motion, as a GIF")
     add("--time-limit", type=float, metavar="S", help="return the best plan so far after this many seconds")
     add(
         "--explain-time", type=float, default=5.0, metavar="S", help="seconds to say why there is no plan (5)"
@@ -55,6 +56,11 @@ def run(args: argparse.Namespace) -> int:
         from tbt_planner.viz.pictures import save_plot
 
         check_picture(args.plot)
+    if args.animation is not None:
+        from tbt_planner.viz.gif import check_animation
+        from tbt_planner.viz.plan_animation import save_plan_animation
+
+        check_animation(args.animation)
     with note_if_slow(sys.stderr, "Loading the solver. Its first run compiles it, which can take a minute."):
         choose_planner(mission.world, args.solver, mission.objective).load()
     gc.freeze()  # or a collection would walk the compiler's objects during the solve
@@ -73,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.plot is not None:
         save_plot(plan, args.plot)
+    if args.animation is not None:
+        save_plan_animation(plan, args.animation)
     if args.json:
         print_json(plan.as_json())
     else:
@@ -112,6 +120,9 @@ def _parameter(written: str) -> tuple[str, str]:
 
 def _print_summary(plan: MissionPlan) -> None:
     from tbt_planner.model.plan import Status
+    from tbt_planner.viz.rows import folded, rows_of
+    from tbt_planner.viz.schedule import schedule_of
+    from tbt_planner.viz.schedule_text import schedule_text
     from tbt_planner.viz.terminal import tree_text
 
     noun, amount = ("takes", "{:g} s") if plan.objective == "time" else ("cost", "{:#.7g}")
@@ -122,6 +133,7 @@ def _print_summary(plan: MissionPlan) -> None:
         facts.append(f"gap {plan.gap:.2%}")
     print(f"{plan.status.value}: {', '.join(facts)} ({plan.solver}, {plan.solve_seconds:.3f} s)")
     if plan.found:
-        print(tree_text(plan.nodes, sys.stdout))
+        print(tree_text(folded(rows_of(plan.nodes)), sys.stdout), end="\n\n")
+        print(schedule_text(schedule_of(plan), plan.mission.world.time_step, sys.stdout))
     for line in (plan.reason or "").splitlines():
         print(printable(line))

@@ -106,4 +106,4 @@ def _draw(args: argparse.Namespace, world: World, root: Node) -> None:
     if args.plot is not None:
         save_map(world, args.plot, root)
     if args.map is not None:
-        save_map(world, args.map)
+        save_map(world, args.map, root, with_tree=False)

@@ -24,11 +24,19 @@ def finishes(world: World, tree: Node, reports: Sequence[NodeReport], evaluator:
     """
     owners = {robot.signal(quantity): robot.name for robot in world.robots for quantity in QUANTITIES}
     found = dict.fromkeys((robot.name for robot in world.robots), 0)
-    for leaf, start, end in _successes(tree, iter(reports), Witness(evaluator)):
+    for leaf, proof, _, end in proofs(tree, reports, evaluator):
         if leaf.kind not in world.guards:
-            for signal in owners.keys() & f.signals_of(_proof(leaf.leaf, start, end, evaluator)):
+            for signal in owners.keys() & f.signals_of(proof):
                 found[owners[signal]] = max(found[owners[signal]], end)
     return found
+
+
+def proofs(
+    tree: Node, reports: Sequence[NodeReport], evaluator: Evaluator
+) -> Iterator[tuple[Node, f.Formula, int, int]]:
+    """Yield each leaf that has succeeded, the part of its formula that made it, its start and its end."""
+    for leaf, start, end in _successes(tree, iter(reports), Witness(evaluator)):
+        yield leaf, _proof(leaf.leaf, start, end, evaluator), start, end
 
 
 def _successes(

@@ -4,40 +4,40 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from PIL import Image
 
-from tbt_planner.errors import InputError
 from tbt_planner.execution.snapshot import State
 from tbt_planner.execution.trajectory import Trajectory
-from tbt_planner.files import atomic_path, check_writable
 from tbt_planner.model.polygon import Point
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
+from tbt_planner.semantics.node import Node
 from tbt_planner.viz.colours import robot_colour, tint
-from tbt_planner.viz.figures import label, save_figure
-from tbt_planner.viz.map import draw_key, draw_map, draw_path
-from tbt_planner.viz.pictures import map_beside_tree
+from tbt_planner.viz.figures import label, missing_letters_allowed, save_figure
+from tbt_planner.viz.gif import check_animation, frame_of, save_gif
+from tbt_planner.viz.layout import Sheet, lay_out
+from tbt_planner.viz.map import MapDrawing, draw_path
+from tbt_planner.viz.rows import rows_of
 from tbt_planner.viz.tree_picture import draw_tree
+from tbt_planner.viz.view import view
 
 _NEW_ROUTE = 0.25
 """Metres by which a plan must differ from the one before to be drawn too."""
 _MOST_NOTES = 3
 _FRAME_SECONDS = 0.16
 _MOST_FRAMES = 200
-_LAST_FRAME_SECONDS = 2.5
 _DPI = 80
+_ROBOT_ROOM = 20
+"""Points around a robot that its dot and its name take."""
 _PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
@@ -55,9 +55,12 @@ class Moment:
     trajectories: Mapping[str, Trajectory]
 
 
-def save_run(world: World, moments: Sequence[Moment], path: str | os.PathLike[str]) -> None:
+def save_run(
+    world: World, moments: Sequence[Moment], path: str | os.PathLike[str], tree: Node | None = None
+) -> None:
     """Draw each robot's driven path over each route that was planned for it, beside the final tree."""
-    figure, axes = _stage(world, moments)
+    sheet = _stage(world, moments, tree)
+    axes = sheet.map
     for index, robot in enumerate(world.robots):
         colour = robot_colour(index)
         driven = draw_path(axes, _driven(moments, robot.name), tint(colour, 0.45))
@@ -73,45 +76,36 @@ def save_run(world: World, moments: Sequence[Moment], path: str | os.PathLike[st
                 label(axes, spot, note, color=colour, fontsize=8, bbox=_PLATE, zorder=6)
     _draw_robots(axes, world, moments[-1])
     axes.set_title(_title(moments[-1], moments[0].time))
-    save_figure(figure, path)
+    save_figure(sheet.figure, path)
 
 
-def check_animation(path: str | os.PathLike[str]) -> None:
-    """Refuse an animation's path that cannot be written."""
-    check_writable(path)
-    if Path(path).suffix.lower() != ".gif":
-        raise InputError("an animation is a GIF, so its name must end in .gif", os.fspath(path))
-
-
-def save_animation(world: World, moments: Sequence[Moment], path: str | os.PathLike[str]) -> None:
+def save_animation(
+    world: World, moments: Sequence[Moment], path: str | os.PathLike[str], tree: Node | None = None
+) -> None:
     """Write a GIF of the run in real time, with the tree beside the map. A long run is sped up."""
     check_animation(path)
     times = np.array([moment.time for moment in moments])
     count = min(math.ceil((times[-1] - times[0]) / _FRAME_SECONDS) + 1, _MOST_FRAMES)
     chosen = times.searchsorted(np.linspace(times[0], times[-1], count), side="right")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"Glyph .* missing|Matplotlib currently does not support")
-        frames = list(_frames(world, moments, chosen.tolist()))
-    # With one palette for all frames, each stores only what has moved.
-    samples = np.vstack([np.asarray(frame) for frame in (*frames[:: len(frames) // 3 + 1], frames[-1])])
-    palette = Image.fromarray(samples).quantize(128, Image.Quantize.FASTOCTREE)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    durations = [1000 * _FRAME_SECONDS] * len(rest) + [1000 * _LAST_FRAME_SECONDS]
-    with atomic_path(path) as draft:
-        first.save(draft, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+    with missing_letters_allowed():
+        frames = list(_frames(_stage(world, moments, tree), world, moments, chosen.tolist()))
+    save_gif(frames.__getitem__, len(frames), _FRAME_SECONDS, path)
 
 
-def _frames(world: World, moments: Sequence[Moment], lengths: Sequence[int]) -> Iterator[Image.Image]:
+def _frames(
+    sheet: Sheet, world: World, moments: Sequence[Moment], lengths: Sequence[int]
+) -> Iterator[Image.Image]:
     """Yield the picture after each of these numbers of moments. The map is redrawn only with the tree."""
-    figure, axes = _stage(world, moments)
+    figure, axes = sheet.figure, sheet.map
     figure.set_dpi(_DPI)
-    canvas, tree_axes = FigureCanvasAgg(figure), figure.axes[0]
+    canvas = FigureCanvasAgg(figure)
     shown, background = None, None
     for length in lengths:
         moment = moments[length - 1]
         if (statuses := [(node.status, node.active) for node in moment.nodes]) != shown:
-            tree_axes.clear()
-            draw_tree(tree_axes, moment.nodes)
+            if sheet.tree is not None:
+                sheet.tree.clear()
+                draw_tree(sheet.tree, moment.nodes)
             canvas.draw()
             shown, background = statuses, canvas.copy_from_bbox(figure.bbox)
         canvas.restore_region(background)
@@ -127,17 +121,23 @@ def _frames(world: World, moments: Sequence[Moment], lengths: Sequence[int]) -> 
         for artist in moving:
             axes.draw_artist(artist)
             artist.remove()
-        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        yield frame_of(canvas)
 
 
-def _stage(world: World, moments: Sequence[Moment]) -> tuple[Figure, Axes]:
+def _stage(world: World, moments: Sequence[Moment], tree: Node | None) -> Sheet:
     """The final tree, and the map with room for all paths."""
-    figure, axes = map_beside_tree(moments[-1].nodes)
     paths = [_driven(moments, robot.name) for robot in world.robots]
     paths += [points for robot in world.robots for _, points in _routes(moments, robot.name)]
-    draw_map(axes, world, paths)
-    draw_key(axes, world, driven=True)
-    return figure, axes
+    box = view(world, paths)
+    sheet = lay_out(world, box, rows_of(moments[-1].nodes))
+    drawing = MapDrawing(sheet.map, world, box, tree)
+    for points in paths:
+        drawing.labeller.keep_line(points, 4)
+    for spot in moments[-1].positions.values():
+        drawing.labeller.keep_disc(spot, _ROBOT_ROOM)
+    drawing.explain_lines()
+    drawing.finish()
+    return sheet
 
 
 def _draw_robots(axes: Axes, world: World, moment: Moment) -> list[Artist]:

@@ -8,6 +8,7 @@ Colour = tuple[float, float, float]
 
 REGION: Colour = (0.20, 0.62, 0.45)
 OBSTACLE: Colour = (0.33, 0.35, 0.39)
+FORBIDDEN: Colour = (0.80, 0.16, 0.16)
 INK: Colour = (0.13, 0.14, 0.16)
 IDLE: Colour = (0.62, 0.64, 0.67)
 """A node that has not started, or a tree with no statuses."""
@@ -26,6 +27,14 @@ _ROBOTS: tuple[Colour, ...] = (
     (0.55, 0.38, 0.22),
     (0.52, 0.58, 0.08),
     (0.16, 0.20, 0.55),
+    (0.75, 0.10, 0.15),
+    (0.10, 0.48, 0.18),
+    (0.78, 0.56, 0.00),
+    (0.33, 0.56, 0.95),
+    (0.50, 0.05, 0.40),
+    (0.25, 0.38, 0.40),
+    (0.93, 0.40, 0.36),
+    (0.36, 0.22, 0.90),
 )
 
 
@@ -37,6 +46,12 @@ def robot_colour(index: int) -> Colour:
 def status_colour(status: int, *, started: bool = True) -> Colour:
     """Return the colour of a node with this K3 value."""
     return IDLE if status == Trit.UNKNOWN and not started else _STATUSES[status]
+
+
+def text_colour(index: int) -> Colour:
+    """Return ``robot_colour``, a little darker, for small text."""
+    red, green, blue = (0.82 * part for part in robot_colour(index))
+    return red, green, blue
 
 
 def tint(colour: Colour, strength: float) -> Colour:

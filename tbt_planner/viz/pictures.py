@@ -2,47 +2,70 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Sequence
-from typing import Any
 
-from matplotlib.axes import Axes
+import numpy as np
 from matplotlib.figure import Figure
 
+from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.planning.result import MissionPlan
 from tbt_planner.semantics.node import Node
-from tbt_planner.viz.colours import robot_colour
 from tbt_planner.viz.figures import save_figure
-from tbt_planner.viz.map import arcs, draw_key, draw_map, draw_path, draw_robots
+from tbt_planner.viz.layout import lay_out
+from tbt_planner.viz.map import FEW_ROBOTS, MapDrawing, arcs
+from tbt_planner.viz.rows import folded, rows_of
+from tbt_planner.viz.schedule import schedule_of, seconds
+from tbt_planner.viz.schedule_picture import draw_schedule
 from tbt_planner.viz.tree_picture import draw_tree, tree_inches
+from tbt_planner.viz.view import view
 
-_MAP_INCHES = 6.5
+_MOST_DOTS = 60
+"""A longer plan has no dot for each step."""
+_MOST_NODES = 40
 
 
 def save_plot(plan: MissionPlan, path: str | os.PathLike[str]) -> None:
-    """Draw a plan: the map with each robot's path and a dot for each step, beside the tree."""
-    world = plan.mission.world
-    figure, axes = map_beside_tree(plan.nodes)
-    paths = [arcs(motion.position, motion.velocity, world.time_step) for motion in plan.robots.values()]
-    draw_map(axes, world, paths)
-    for index, (points, motion) in enumerate(zip(paths, plan.robots.values(), strict=True)):
-        draw_path(axes, points, robot_colour(index))
-        axes.plot(*motion.position.T, "o", color=robot_colour(index), markersize=3.5, zorder=4)
-    draw_robots(axes, world)
-    draw_key(axes, world)
-    result = f"cost {plan.cost:.6g}" if plan.found else "no plan"
-    axes.set_title(f"{plan.status.value}: {result}, {plan.mission.steps} steps of {world.time_step:g} s")
-    save_figure(figure, path)
+    """Draw a plan: the map with each robot's path and arrivals, the schedule, and a small fleet's tree."""
+    save_figure(plan_figure(plan), path)
 
 
-def save_map(world: World, path: str | os.PathLike[str], tree: Node | None = None) -> None:
-    """Draw the map with the robots at their starts, beside the tree if one is given."""
-    figure, axes = map_beside_tree(tree or ())
-    draw_map(axes, world)
-    draw_robots(axes, world)
-    draw_key(axes, world)
-    save_figure(figure, path)
+def plan_figure(plan: MissionPlan) -> Figure:
+    """Return what ``save_plot`` draws. With no trajectory, it has the map, the starts and the goals."""
+    world, robots, schedule = plan.mission.world, plan.robots, schedule_of(plan)
+    paths = [arcs(robot.position, robot.velocity, world.time_step) for robot in robots.values()]
+    box = view(world, paths)
+    tree = folded(rows_of(plan.nodes), _MOST_NODES) if len(world.robots) <= FEW_ROBOTS else []
+    sheet = lay_out(world, box, tree, schedule=plan.found)
+    drawing = MapDrawing(sheet.map, world, box, plan.mission.tree)
+    for index, (points, robot, row) in enumerate(zip(paths, robots.values(), schedule, strict=True)):
+        drawing.add_path(index, points)
+        if len(robot.accel) <= _MOST_DOTS and len(robots) <= FEW_ROBOTS:
+            drawing.add_steps(index, robot.position)
+        for visit in row.visits:
+            if visit.arrival > 0:
+                spot, time = tuple(robot.position[visit.arrival]), seconds(visit.arrival * world.time_step)
+                drawing.add_arrival(index, visit.region, spot, time)
+        last_marked = robot.position[row.visits[-1].arrival if row.visits else 0]
+        if math.dist(last_marked, robot.position[-1]) > world.robots[index].radius > 0:
+            drawing.add_end(index, tuple(robot.position[-1]))
+    drawing.add_robots(_starts(world))
+    drawing.finish()
+    if sheet.schedule is not None:
+        draw_schedule(sheet.schedule, schedule, world.time_step)
+    sheet.map.set_title(_title(plan), y=1)
+    return sheet.figure
+
+
+def save_map(world: World, path: str | os.PathLike[str], tree: Node, *, with_tree: bool = True) -> None:
+    """Draw the map with the robots at their starts, and the tree beside it if asked."""
+    box = view(world)
+    sheet = lay_out(world, box, folded(rows_of(tree), _MOST_NODES) if with_tree else [])
+    drawing = MapDrawing(sheet.map, world, box, tree)
+    drawing.add_robots(_starts(world))
+    drawing.finish()
+    save_figure(sheet.figure, path)
 
 
 def save_tree(tree: Node, path: str | os.PathLike[str]) -> None:
@@ -53,11 +76,16 @@ def save_tree(tree: Node, path: str | os.PathLike[str]) -> None:
     save_figure(figure, path)
 
 
-def map_beside_tree(nodes: Node | Sequence[Any]) -> tuple[Figure, Axes]:
-    """Return a figure with the tree drawn on its right, and the empty axes for the map on its left."""
-    panel = min(tree_inches(nodes)[0], _MAP_INCHES) if nodes else 0.0
-    width = _MAP_INCHES + 0.3 + panel
-    figure = Figure(figsize=(width, _MAP_INCHES))
-    if nodes:
-        draw_tree(figure.add_axes((1 - panel / width, 0.05, panel / width, 0.9)), nodes)
-    return figure, figure.add_axes((1.1 / width, 0.14, (_MAP_INCHES - 1.1) / width, 0.79))
+def _starts(world: World) -> Array:
+    return np.array([robot.position for robot in world.robots])
+
+
+def _title(plan: MissionPlan) -> str:
+    mission, status = plan.mission, plan.status.value
+    if plan.objective == "effort":
+        result = f"cost {plan.cost:.6g}" if plan.found else "no plan"
+        return f"{status}: {result}, {mission.steps} steps of {seconds(mission.world.time_step)}"
+    if plan.cost is None:
+        return f"{status}: no plan"
+    bound = f", lower bound {seconds(plan.lower_bound)}" if plan.lower_bound and plan.gap else ""
+    return f"{status}: takes {seconds(plan.cost)}{bound}"

@@ -45,14 +45,13 @@ def tree_text(nodes: Node | Iterable[Any], stream: TextIO | None = None) -> str:
             indent = indents[row.parent] + ("   " if last else "│  ")
         indents.append(indent)
         titles.append(branch + row.title)
-    column = min(max(map(_width, titles), default=0), 70)
-    coloured = stream is not None and _is_terminal(stream) and not os.environ.get("NO_COLOR")
+    column = min(max(map(text_width, titles), default=0), 70)
+    coloured = has_colours(stream)
     lines = [
-        f"{title}{' ' * (column - _width(title))}  {_state(row, coloured, index not in last_child)}".rstrip()
+        f"{padded(title, column)}  {_state(row, coloured, index not in last_child)}".rstrip()
         for index, (title, row) in enumerate(zip(titles, rows, strict=True))
     ]
-    unicode = stream is None or (stream.encoding or "utf").lower().startswith("utf")
-    return "\n".join(lines).translate({} if unicode else _TO_ASCII)
+    return "\n".join(lines).translate({} if has_unicode(stream) else _TO_ASCII)
 
 
 @contextmanager
@@ -117,5 +116,21 @@ def _is_terminal(stream: TextIO) -> bool:
     return stream.isatty() and os.environ.get("TERM") != "dumb"
 
 
-def _width(text: str) -> int:
+def has_colours(stream: TextIO | None) -> bool:
+    """Whether text for this stream should be coloured."""
+    return stream is not None and _is_terminal(stream) and not os.environ.get("NO_COLOR")
+
+
+def has_unicode(stream: TextIO | None) -> bool:
+    """Whether this stream can take more than ASCII."""
+    return stream is None or (stream.encoding or "utf").lower().startswith("utf")
+
+
+def padded(text: str, columns: int) -> str:
+    """Return the text with spaces after it, up to so many columns."""
+    return text + " " * (columns - text_width(text))
+
+
+def text_width(text: str) -> int:
+    """Return how many columns of a terminal the text takes."""
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else not unicodedata.combining(c) for c in text)

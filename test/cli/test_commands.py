@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -90,6 +91,13 @@ def test_summary_shows_the_cost_and_the_tree_and_plot_draws_it(run):
     assert (0, 115, 178) in {colour for _, colour in Image.open("plan.png").convert("RGB").getcolors(10**6)}
 
 
+def test_a_site_is_told_in_seconds_with_its_schedule_and_animated(run):
+    status, out, _ = run("plan", "site", "--animation", "site.gif")
+    assert status == 0 and re.match(r"\w+: takes [\d.]+ s", out)
+    assert re.search(r"^r2 +─.* rack_b at [\d.]+ s, bench_1 at [\d.]+ s$", out, re.M)
+    assert Image.open("site.gif").n_frames > 100
+
+
 def test_no_plan_is_exit_status_1_with_the_reason(run):
     status, out, _ = run(
         "plan", CASES / "too_few_steps.yaml", "--json", "--plot", "none.svg", "--explain-time", "60"
@@ -147,6 +155,8 @@ def test_a_solvers_own_parameter_reaches_it(run):
         ("plan m.yaml --param Threads", "expected NAME=VALUE"),
         ("plan m.yaml --plot gone/p.png", "there is no folder"),
         ("plan m.yaml --plot m.yaml", "cannot draw a '.yaml' file"),
+        ("plan m.yaml --animation p.mp4", "must end in .gif"),
+        ("plan m.yaml --animation gone/p.gif", "there is no folder"),
         ("plan m.yaml --ros-args", "does not use ROS"),
         ("fly", "invalid choice"),
     ],

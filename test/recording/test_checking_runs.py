@@ -4,12 +4,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from monitored import on_a_line, samples
+from PIL import Image
 
 from tbt_planner.cli import main
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import load_mission, plan_mission
 from tbt_planner.recording import RecordedRun, check_run
-from tbt_planner.viz.colours import status_colour
+from tbt_planner.viz.colours import robot_colour, status_colour
 from tbt_planner.viz.timeline import timeline
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -120,7 +121,8 @@ def test_half_a_run_exits_with_1_and_draws_its_timeline(tmp_path, capsys):
         main(["check", *planned_csv("battery_low", tmp_path, 14), "--plot", str(tmp_path / "run.png")]) == 1
     )
     assert capsys.readouterr().out.startswith("RUNNING: steps 0-13 of 0.5 s")
-    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+    pixels = np.asarray(Image.open(tmp_path / "run.png").convert("RGB")) / 255
+    assert np.isclose(pixels, robot_colour(0), atol=0.01).all(axis=2).sum() > 500
 
 
 def test_a_missing_trace_exits_with_2(tmp_path, capsys):

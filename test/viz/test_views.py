@@ -19,8 +19,9 @@ from tbt_planner.mission import load_mission, parse_mission
 from tbt_planner.resources import shipped
 from tbt_planner.semantics.nodes import Leaf
 from tbt_planner.solvers import Progress
-from tbt_planner.viz.map import arcs, draw_map
+from tbt_planner.viz.map import MapDrawing, arcs
 from tbt_planner.viz.pictures import save_map, save_tree
+from tbt_planner.viz.rows import folded, rows_of
 from tbt_planner.viz.terminal import note_if_slow, progress_line, tree_text
 from tbt_planner.viz.tree_picture import draw_tree, tree_dot
 from tbt_planner.viz.view import view
@@ -77,6 +78,35 @@ def test_progress_shows_on_a_terminal_once_a_solve_is_long_and_is_wiped():
     assert stream.getvalue().split("\r\x1b[K") == lines
 
 
+def test_progress_of_a_plan_for_time_is_in_seconds():
+    with progress_line(stream := Terminal(), iter([0, 1]).__next__, objective="time") as show:
+        show(Progress(48, 36, 0.25))
+    assert "1.0 s: best plan takes 48 s, bound 36 s, gap 25.00%" in stream.getvalue()
+
+
+def test_a_long_tree_keeps_what_failed_what_runs_and_what_ended_last():
+    leaves = [message(0, f"Reach {i}", "reach", 1, 0, 99 if i == 7 else i) for i in range(70)]
+    leaves[30], leaves[60] = message(0, "Reach 30", "reach", 0, 0), message(0, "Reach 60", "reach", -1, 0, 5)
+    rows = folded(rows_of([message(-1, "Parallel", "parallel", -1, 0, 5), *leaves]))
+    assert tree_text(rows).split("\n") == [
+        "Parallel      FAILURE  steps 0-5",
+        "├─ Reach 7    SUCCESS  steps 0-99",
+        "├─ Reach 30   RUNNING  from step 0",
+        "├─ Reach 60   FAILURE  steps 0-5",
+        "└─ (67 more)  SUCCESS  steps 0-69",
+    ]
+    assert [row.id for row in rows] == [0, 8, 31, 61, None]
+    assert folded(rows_of(ROWS)) == rows_of(ROWS)
+
+
+def test_a_long_sequence_is_folded_in_its_order():
+    done = [message(0, f"Reach {i}", "reach", 1, i, i) for i in range(40)]
+    rest = [message(0, "Reach 40", "reach", 0, 40), *[message(0, "Reach", "reach", 0)] * 30]
+    rows = folded(rows_of([message(-1, "Sequence", "sequence", 0, 0), *done, *rest]))
+    assert [row.name for row in rows[1:]] == ["(38 more)", "Reach 38", "Reach 39", "Reach 40", "(30 more)"]
+    assert rows[-1].is_idle
+
+
 def test_note_shows_only_while_the_work_is_slow():
     with note_if_slow(stream := Terminal(), "wait", 600):
         pass
@@ -112,7 +142,7 @@ def test_a_name_stays_text_in_graphviz():
 def test_map_shades_an_obstacle_its_margin_and_the_free_space_apart():
     world = parse_mission(changed("[1, 1]]", "[1, 1]], margin: 0.3")).world
     canvas = FigureCanvasAgg(Figure())
-    draw_map(axes := canvas.figure.add_subplot(), world)
+    MapDrawing(axes := canvas.figure.add_subplot(), world, view(world))
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[::-1]
     spots = axes.transData.transform([(1.2, 0.6), (0.8, 0.6), (0.4, 0.6)]).astype(int)

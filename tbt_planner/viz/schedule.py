@@ -1,0 +1,92 @@
+"""What each robot of a plan does at each step: what the schedule shows, in a picture and in the terminal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import Evaluator
+from tbt_planner.logic.progression import STANDING
+from tbt_planner.planning.result import MissionPlan
+from tbt_planner.semantics.finish import proofs
+from tbt_planner.viz.zones import goals_of
+
+_CREEPING = 0.05
+"""A robot stands below this share of the fleet's top speed, so that a slow plan is not all waiting."""
+
+
+class Activity(IntEnum):
+    """What a robot does from one step to the next. It is ``DONE`` while it stands after its finish."""
+
+    DONE = 0
+    WAITING = 1
+    DRIVING = 2
+    AT_GOAL = 3
+
+
+@dataclass(frozen=True, order=True)
+class Visit:
+    """The steps at which a robot arrives in a goal, and at which it has stayed for long enough."""
+
+    arrival: int
+    end: int
+    region: str
+
+
+@dataclass(frozen=True, eq=False)
+class Itinerary:
+    """One robot's row of the schedule. ``finish`` is in seconds, and ``activities`` has one for each step."""
+
+    robot: str
+    finish: float
+    visits: list[Visit]
+    activities: NDArray[np.int_]
+
+    def spans(self, activity: Activity) -> list[tuple[int, int]]:
+        """Return the first and the last step of each stretch of an activity."""
+        cuts = [0, *(np.flatnonzero(np.diff(self.activities)) + 1).tolist(), len(self.activities)]
+        return [(a, b) for a, b in pairwise(cuts) if a < b and self.activities[a] == activity]
+
+
+def schedule_of(plan: MissionPlan) -> list[Itinerary]:
+    """Return a row for each robot, or none if no plan was found."""
+    if not plan.found:
+        return []
+    robots, visits, time_step = plan.robots, _visits(plan), plan.mission.world.time_step
+    speeds = np.array([np.linalg.norm(robot.velocity, axis=1) for robot in robots.values()])
+    moves = np.maximum(speeds[:, :-1], speeds[:, 1:]) > min(STANDING, max(_CREEPING * speeds.max(), 1e-6))
+    rows = []
+    for (name, robot), moving in zip(robots.items(), moves, strict=True):
+        activities = np.full(len(moving), Activity.DONE.value)
+        activities[: round(robot.finish / time_step)] = Activity.WAITING
+        activities[moving] = Activity.DRIVING
+        for visit in visits[name]:
+            activities[visit.arrival : visit.end] = Activity.AT_GOAL
+        rows.append(Itinerary(name, robot.finish, sorted(visits[name]), activities))
+    return rows
+
+
+def seconds(time: float) -> str:
+    """Return a time as the user reads it, such as ``12.5 s``."""
+    return f"{time:.7g} s"
+
+
+def _visits(plan: MissionPlan) -> dict[str, set[Visit]]:
+    world, evaluator = plan.mission.world, Evaluator(plan.trace)
+    insides, visits = world.insides(), {robot.name: set[Visit]() for robot in world.robots}
+    for leaf, proof, start, end in proofs(plan.mission.root, plan.nodes, evaluator):
+        for region, robot, hold in goals_of(
+            proof, insides, 0 if isinstance(leaf.leaf, f.Eventually) else None
+        ):
+            inside, stayed = world.inside(region, robot), end
+            if leaf.kind != "reach":  # a formula may pass through its regions long before it ends
+                stay = f.Eventually(f.Always(inside, 0, hold))
+                stayed = next(evaluator.horizons(stay, start, end), -1)
+            if stayed >= hold and evaluator.holds(inside, stayed, stayed):
+                visits[robot].add(Visit(stayed - hold, stayed, region))
+    return visits
