@@ -17,6 +17,9 @@ from tbt_planner.files import printable
 if TYPE_CHECKING:
     from tbt_planner.planning.result import MissionPlan
 
+_SCREENFUL = 20
+"""The schedule of more robots pushes the first line out of sight, so that is said again."""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
@@ -131,9 +134,12 @@ def _print_summary(plan: MissionPlan) -> None:
         facts.append(f"lower bound {amount.format(plan.lower_bound)}")
     if plan.status is Status.FEASIBLE:
         facts.append(f"gap {plan.gap:.2%}")
-    print(f"{plan.status.value}: {', '.join(facts)} ({plan.solver}, {plan.solve_seconds:.3f} s)")
+    headline = f"{plan.status.value}: {', '.join(facts)} ({plan.solver}, {plan.solve_seconds:.3f} s)"
+    print(headline)
     if plan.found:
         print(tree_text(folded(rows_of(plan.nodes)), sys.stdout), end="\n\n")
         print(schedule_text(schedule_of(plan), plan.mission.world.time_step, sys.stdout))
+        if len(plan.mission.world.robots) > _SCREENFUL:
+            print(f"\n{headline}")
     for line in (plan.reason or "").splitlines():
         print(printable(line))

@@ -36,8 +36,6 @@ def run(args: argparse.Namespace) -> int:
     world, root = mission.world, mission.root
     if (args.plot, args.map, args.tree) != (None, None, None):
         _draw(args, world, root)
-    for misplacement in misplacements(world, mission.tree):
-        tell(f"warning: {misplacement.text}")
     print(tree_text(root, sys.stdout), end="\n\n")
     papers = formula_text(mission.tree.handing_over(at_once=False).formula, world)
     print(f"Formula: {printable(papers)}")
@@ -45,6 +43,9 @@ def run(args: argparse.Namespace) -> int:
         print(f"Handing over at once: {printable(solved)}")
     for title, fact in _facts(mission):
         print(f"{title}: {printable(fact)}")
+    sys.stdout.flush()  # The warnings come last, or a long tree would push them out of sight.
+    for misplacement in misplacements(world, mission.tree):
+        tell(f"warning: {misplacement.text}")
     return Exit.SUCCESS
 
 

@@ -36,9 +36,6 @@ _MOST_NOTES = 3
 _FRAME_SECONDS = 0.16
 _MOST_FRAMES = 200
 _DPI = 80
-_ROBOT_ROOM = 20
-"""Points around a robot that its dot and its name take."""
-_PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -59,7 +56,7 @@ def save_run(
     world: World, moments: Sequence[Moment], path: str | os.PathLike[str], tree: Node | None = None
 ) -> None:
     """Draw each robot's driven path over each route that was planned for it, beside the final tree."""
-    sheet = _stage(world, moments, tree)
+    sheet, drawing = _stage(world, moments, tree)
     axes = sheet.map
     for index, robot in enumerate(world.robots):
         colour = robot_colour(index)
@@ -70,11 +67,14 @@ def save_run(
             last = number == len(routes)
             draw_path(axes, points, colour, dashed=True).set(alpha=1 if last else 0.45, zorder=2.9)
             axes.plot(*points[0], "s", color=colour, markersize=5, zorder=5)
+            drawing.labeller.keep_disc(points[0], 4)
             if len(world.robots) == 1 and 1 < len(routes) <= _MOST_NOTES:
                 note = f"plan {number}, made at {moment.time - moments[0].time:.1f} s"
                 spot = tuple(points[round(0.85 * (len(points) - 1))])
-                label(axes, spot, note, color=colour, fontsize=8, bbox=_PLATE, zorder=6)
-    _draw_robots(axes, world, moments[-1])
+                drawing.add_note(index, spot, note)
+    ends = np.array([moments[-1].positions.get(robot.name, (math.nan, math.nan)) for robot in world.robots])
+    drawing.add_robots(ends, "end", [_caption(moments[-1], robot.name) for robot in world.robots])
+    drawing.finish()
     axes.set_title(_title(moments[-1], moments[0].time))
     save_figure(sheet.figure, path)
 
@@ -87,8 +87,10 @@ def save_animation(
     times = np.array([moment.time for moment in moments])
     count = min(math.ceil((times[-1] - times[0]) / _FRAME_SECONDS) + 1, _MOST_FRAMES)
     chosen = times.searchsorted(np.linspace(times[0], times[-1], count), side="right")
+    sheet, drawing = _stage(world, moments, tree)
+    drawing.finish()
     with missing_letters_allowed():
-        frames = list(_frames(_stage(world, moments, tree), world, moments, chosen.tolist()))
+        frames = list(_frames(sheet, world, moments, chosen.tolist()))
     save_gif(frames.__getitem__, len(frames), _FRAME_SECONDS, path)
 
 
@@ -124,7 +126,7 @@ def _frames(
         yield frame_of(canvas)
 
 
-def _stage(world: World, moments: Sequence[Moment], tree: Node | None) -> Sheet:
+def _stage(world: World, moments: Sequence[Moment], tree: Node | None) -> tuple[Sheet, MapDrawing]:
     """The final tree, and the map with room for all paths."""
     paths = [_driven(moments, robot.name) for robot in world.robots]
     paths += [points for robot in world.robots for _, points in _routes(moments, robot.name)]
@@ -133,22 +135,23 @@ def _stage(world: World, moments: Sequence[Moment], tree: Node | None) -> Sheet:
     drawing = MapDrawing(sheet.map, world, box, tree)
     for points in paths:
         drawing.labeller.keep_line(points, 4)
-    for spot in moments[-1].positions.values():
-        drawing.labeller.keep_disc(spot, _ROBOT_ROOM)
     drawing.explain_lines()
-    drawing.finish()
-    return sheet
+    return sheet, drawing
 
 
 def _draw_robots(axes: Axes, world: World, moment: Moment) -> list[Artist]:
     artists: list[Artist] = []
     for index, robot in enumerate(world.robots):
         if (spot := moment.positions.get(robot.name)) is not None:
-            colour, level = robot_colour(index), moment.batteries.get(robot.name, math.nan)
-            name = robot.name if math.isnan(level) else f"{robot.name} {math.floor(100 * level + 1e-4)}%"
+            colour, name = robot_colour(index), _caption(moment, robot.name)
             artists += axes.plot(*spot, "o", color=colour, markeredgecolor="white", markersize=11, zorder=6)
             artists.append(label(axes, spot, name, lift=-14, color=colour, path_effects=_HALO, zorder=7))
     return artists
+
+
+def _caption(moment: Moment, robot: str) -> str:
+    level = moment.batteries.get(robot, math.nan)
+    return robot if math.isnan(level) else f"{robot} {math.floor(100 * level + 1e-4)}%"
 
 
 def _title(moment: Moment, start: float) -> str:

@@ -36,8 +36,8 @@ def label(axes: Axes, point: tuple[float, float], text: str, *, lift: float = 0,
 
 
 def shortened(name: str) -> str:
-    """Return a name, cut to fit a label."""
-    return name if len(name) <= _LONGEST else f"{name[: _LONGEST - 1]}…"
+    """Return a name, cut to fit a label. Its end stays, which often is a number."""
+    return name if len(name) <= _LONGEST else f"{name[: _LONGEST - 8]}…{name[-7:]}"
 
 
 def text_size(text: str, size: float, *, bold: bool = False) -> tuple[float, float]:

@@ -23,6 +23,8 @@ from tbt_planner.viz.figures import label, text_size
 
 # The raster has one cell to a typographic point, and all lengths here are in points.
 _PAD = 1
+_REACH = 36.0
+"""How far from its subject a label may stand."""
 _BESIDE = 6.0
 """A label within this of its subject needs no leader."""
 _WALL_COST = 12.0
@@ -39,18 +41,23 @@ class Label:
     """A label for the point ``spot``, in metres.
 
     Attributes:
-        texts: the wording, and then shorter ones for where it does not fit.
+        time: follows the text, or stands beneath it, or alone where both do not fit.
         radius: how far the subject extends around its spot.
-        reach: how far from the subject the label may stand.
     """
 
     spot: Point
-    texts: Sequence[str]
+    text: str
     colour: Colour
     size: float
+    time: str = ""
     bold: bool = False
     radius: float = 0.0
-    reach: float = 36.0
+
+    def wordings(self) -> list[tuple[tuple[str, ...], float]]:
+        """Return each way to write it, as its lines and how much farther the first way may go instead."""
+        if not self.time:
+            return [((self.text,), 0)]
+        return [((f"{self.text}: {self.time}",), 0), ((self.text, self.time), 4), ((self.time,), 3 * _REACH)]
 
 
 class Labeller:
@@ -99,12 +106,9 @@ class Labeller:
         plates, leaders, colours = [], [], []
         for item in labels:
             (spot,) = self._cells(item.spot)
-            for text in item.texts:
-                size = np.ceil(text_size(text, item.size, bold=item.bold)).astype(int) + 2 * _PAD
-                if (corner := _place(cells, spot, size, item)) is not None:
-                    break
-            else:
+            if (best := _best_wording(cells, spot, item)) is None:
                 continue
+            lines, corner, size = best
             (x, y), (right, top) = corner, corner + size
             (leader,) = _leaders(spot, corner[None], size, item).clip(0, np.subtract(self._image.size, 1))
             if math.dist(leader[0], leader[-1]) > _BESIDE:
@@ -113,9 +117,11 @@ class Labeller:
                 colours.append(item.colour)
             cells[y:top, x:right] = _WRITTEN
             plates.append(self._metres([(x, y), (right, y), (right, top), (x, top)]))
-            weight = "bold" if item.bold else "normal"
-            middle = tuple(plates[-1].mean(axis=0))
-            label(self._axes, middle, text, color=item.colour, size=item.size, weight=weight, zorder=7)
+            style = {"color": item.colour, "size": item.size, "weight": "bold" if item.bold else "normal"}
+            heights = np.linspace(top - _PAD, y + _PAD, 2 * len(lines) + 1)[1::2]
+            for line, height in zip(lines, heights, strict=True):
+                middle = tuple(self._metres(((x + right) / 2, height)))
+                label(self._axes, middle, line).set(zorder=7, **style)
         self._axes.add_collection(PolyCollection(plates, fc="white", alpha=0.8, lw=0, zorder=2.5), False)
         self._axes.add_collection(
             LineCollection(leaders, colors=colours, lw=0.8, ls=(0, (1, 1.2)), zorder=4.5), False
@@ -130,9 +136,20 @@ class Labeller:
         return self._axes.transData.inverted().transform(np.divide(cells, self._scale) + self._axes.bbox.min)
 
 
-def _place(cells: Cells, spot: Array, size: Whole, item: Label) -> Whole | None:
-    """Return the low corner of the best free rectangle of this size, if there is one within reach."""
-    span = size + item.radius + item.reach
+def _best_wording(cells: Cells, spot: Array, item: Label) -> tuple[tuple[str, ...], Whole, Whole] | None:
+    """Return the lines to write, and the low corner and the size of their rectangle."""
+    best, least = None, math.inf
+    for lines, penalty in item.wordings():
+        sizes = np.array([text_size(line, item.size, bold=item.bold) for line in lines])
+        size = np.ceil([sizes[:, 0].max(), sizes[:, 1].sum()]).astype(int) + 2 * _PAD
+        if penalty < least and (place := _place(cells, spot, size, item)) and place[0] + penalty < least:
+            best, least = (lines, place[1], size), place[0] + penalty
+    return best
+
+
+def _place(cells: Cells, spot: Array, size: Whole, item: Label) -> tuple[float, Whole] | None:
+    """Return the cost and the low corner of the best free rectangle of this size within reach, if any."""
+    span = size + item.radius + _REACH
     low = np.maximum(spot - span, 0).astype(int)
     high = np.minimum(spot + span, cells.shape[::-1]).astype(int)
     if (high - low < size).any():
@@ -144,13 +161,13 @@ def _place(cells: Cells, spot: Array, size: Whole, item: Label) -> Whole | None:
     offsets = np.abs(corners + size / 2 - spot)
     gaps = np.hypot(*np.maximum(offsets - size / 2, 0).T)
     costs = gaps + 0.2 * np.hypot(*offsets.T) + _WALL_COST * np.minimum(walls / size[1], 1)
-    near = gaps <= item.radius + item.reach
-    ranked = corners[near][np.argsort(costs[near], kind="stable")]
+    near = np.flatnonzero(gaps <= item.radius + _REACH)
+    ranked = near[np.argsort(costs[near], kind="stable")]
     for first in range(0, len(ranked), _BATCH):
         batch = ranked[first : first + _BATCH]
-        x, y = np.clip(_leaders(spot, batch, size, item), 0, np.array(cells.shape[::-1]) - 1).astype(int).T
+        x, y = _leaders(spot, corners[batch], size, item).clip(low, high - 1).astype(int).T
         if len(clear := np.flatnonzero((cells[y, x] != _WRITTEN).all(axis=0))):
-            return np.asarray(batch[clear[0]])
+            return costs[batch[clear[0]]], corners[batch[clear[0]]]
     return None
 
 
@@ -166,5 +183,5 @@ def _leaders(spot: Array, corners: Whole, size: Whole, item: Label) -> Array:
     """Return points (corners, N, 2) along the line from the subject's edge to each place of its label."""
     ends = np.clip(spot, corners + 0.5, corners + size - 0.5)
     lengths = np.maximum(np.hypot(*(ends - spot).T), 1e-9)
-    shares = np.linspace(np.minimum(item.radius / lengths, 1), 1, math.ceil(item.reach), axis=1)
+    shares = np.linspace(np.minimum(item.radius / lengths, 1), 1, math.ceil(_REACH), axis=1)
     return np.asarray(spot + shares[..., None] * (ends - spot)[:, None])

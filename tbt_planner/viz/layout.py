@@ -23,7 +23,6 @@ _NARROWEST = 5.0
 _LARGEST_MAP = (14.0, 12.0)
 _WIDEST_TREE = 6.5
 _SCHEDULE_WIDTH, _SCHEDULE_BELOW = 6.5, 0.8
-_TALLEST_SCHEDULE = 30.0
 _SCREEN = 1.6
 """The width over the height of what the picture is seen on."""
 
@@ -39,8 +38,8 @@ class Sheet:
 
 
 def map_inches(world: World, box: tuple[Array, Array]) -> tuple[float, float]:
-    """Return the width and the height for a view. A site and a large fleet get more room."""
-    area = min((24 if world.map is None else 44) + 1.5 * len(world.robots), 110)
+    """Return the width and the height for a view. A site, a large fleet and many regions get more room."""
+    area = min((24 if world.map is None else 44) + len(world.robots) + 0.3 * len(world.regions), 110)
     sides = box[1] - box[0]
     width, height = sides * min(math.sqrt(area / sides.prod()), *(_LARGEST_MAP / sides))
     return width, height
@@ -53,7 +52,7 @@ def lay_out(
     width, height = map_inches(world, box)
     column, block = LEFT + max(width, _NARROWEST) + RIGHT, ABOVE + height + BELOW
     pitch = np.interp(len(world.robots), [4, 24, 100], [0.3, 0.2, 0.125])
-    rows = min(pitch * len(world.robots), _TALLEST_SCHEDULE) if schedule else 0.0
+    rows = float(pitch) * len(world.robots) if schedule else 0.0
     tree_width, tree_height = tree_inches(tree) if tree else (0.0, 0.0)
     tree_width = min(tree_width, _WIDEST_TREE)
     stacked = column + tree_width, max(block + (rows + 0.1 + _SCHEDULE_BELOW) * schedule, min(tree_height, 7))

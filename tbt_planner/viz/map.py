@@ -28,10 +28,12 @@ from tbt_planner.viz.labels import Label, Labeller
 from tbt_planner.viz.zones import forbidden_regions
 
 FEW_ROBOTS = 8
-"""A larger fleet gets thinner lines and smaller text."""
+"""A larger fleet gets thinner, paler lines and smaller text."""
 
 _MARGIN_ALPHA = 0.16
 _HATCH = "////"
+_TINY = 4.0
+"""Points across, below which a region gets a frame by which to find it."""
 _SMALL = 36.0
 """Points across, below which a region and its one arrival share a label."""
 _LINES: dict[bool, dict[str, Any]] = {
@@ -56,11 +58,13 @@ class MapDrawing:
         self._axes, self._world = axes, world
         self._forbidden = forbidden_regions(world, tree).difference(world.avoid) if tree else set()
         self._names: list[Label] = []
+        self._notes: list[Label] = []
         self._arrivals: dict[str, list[Label]] = {}
         self._key: dict[str, Patch | Line2D] = {}
         fleet = [FEW_ROBOTS, 3 * FEW_ROBOTS, 8 * FEW_ROBOTS]
         self.font = float(np.interp(len(world.robots), fleet, [9, 7.5, 6.5]))
         self.line_width = float(np.interp(len(world.robots), fleet, [1.7, 1.1, 0.8]))
+        self._path_alpha = float(np.interp(len(world.robots), fleet, [1, 0.8, 0.5]))
         _draw_frame(axes, *box)
         self.labeller = Labeller(axes)
         self._draw_ground()
@@ -70,23 +74,30 @@ class MapDrawing:
     def add_path(self, index: int, points: Array) -> Line2D:
         """Draw the path (N, 2) of the robot at this index."""
         line = draw_path(self._axes, points, robot_colour(index))
-        line.set_linewidth(self.line_width)
+        line.set(linewidth=self.line_width, alpha=self._path_alpha)
         self.labeller.keep_line(points, self.line_width)
         return line
+
+    def stress(self, path: Line2D, meaning: str) -> None:
+        """Make a path stand out from a crowd, and say why in the key."""
+        path.set(linewidth=2, alpha=1, zorder=4.2)
+        self.labeller.keep_line(path.get_xydata(), 2)
+        self._key[meaning] = Line2D([], [], color=path.get_color(), linewidth=2)
 
     def add_steps(self, index: int, positions: Array) -> None:
         """Mark each step of a robot with a dot."""
         self._axes.plot(*positions.T, "o", color=robot_colour(index), markersize=3.5, zorder=4)
         self.labeller.keep_line(positions, 3.5)
 
-    def add_robots(self, positions: Array, meaning: str = "start") -> None:
+    def add_robots(self, positions: Array, meaning: str = "start", names: Sequence[str] = ()) -> None:
         """Draw and name the fleet at these positions (robots, 2). A robot at NaN is left out."""
         self.discs(positions)
         for robot, (x, y), radius in zip(self._world.robots, positions, self.radii(), strict=True):
             if np.isfinite(x + y):
                 self.labeller.keep_disc((x, y), radius + 0.5)
+                name = names[robot.index] if names else robot.name
                 style = {"colour": text_colour(robot.index), "size": self.font, "radius": radius}
-                self._names.append(Label(spot=(x, y), texts=[shortened(robot.name)], bold=True, **style))
+                self._names.append(Label(spot=(x, y), text=shortened(name), bold=True, **style))
         sized = all(robot.radius for robot in self._world.robots)
         self._key[meaning + ", to scale" * sized] = Line2D([], [], color=INK, marker="o", linestyle="")
 
@@ -110,10 +121,14 @@ class MapDrawing:
         self._axes.plot(*spot, color=colour, markeredgewidth=0.25 * size, zorder=5.5, **style)
         self.labeller.keep_disc(spot, 0.8 * size)
         arrival = Label(
-            spot=spot, texts=[time], colour=text_colour(index), size=self.font - 0.5, radius=0.8 * size
+            spot=spot, text=time, colour=text_colour(index), size=self.font - 0.5, radius=0.8 * size
         )
         self._arrivals.setdefault(region, []).append(arrival)
         self._key.setdefault("arrival", Line2D([], [], color=INK, **style))
+
+    def add_note(self, index: int, spot: Point, text: str) -> None:
+        """Say something of a point on the path of the robot at this index."""
+        self._notes.append(Label(spot=spot, text=text, colour=text_colour(index), size=self.font - 1))
 
     def explain_lines(self) -> None:
         """Add the two kinds of line that ``draw_path`` has to the key."""
@@ -150,12 +165,11 @@ class MapDrawing:
             if (own := self._region_label(region)) is None:
                 times += arrivals
             elif len(arrivals) == 1 and 2 * own.radius < _SMALL:
-                (time,) = arrivals[0].texts
-                regions.append(replace(arrivals[0], texts=[f"{own.texts[0]}: {time}", time]))
+                regions.append(replace(arrivals[0], text=own.text, time=arrivals[0].text))
             else:
                 (obstacles if name in self._world.avoid else regions).append(own)
                 times += arrivals
-        if left_out := self.labeller.write([*self._names, *regions, *times, *obstacles]):
+        if left_out := self.labeller.write([*self._names, *regions, *times, *self._notes, *obstacles]):
             self._key[f"no room for {left_out} label{'s' * (left_out > 1)}"] = Patch(visible=False)
         self._draw_key()
 
@@ -199,6 +213,10 @@ class MapDrawing:
             self.labeller.shun_polygon(region.vertices, filled=meaning == "forbidden")
         if meaning != "obstacle":
             self.labeller.keep_line([*region.vertices, region.vertices[0]], 1)
+            if np.ptp(region.vertices, axis=0).max() * self.labeller.points_per_metre < _TINY:
+                middle = np.mean(region.vertices, axis=0)
+                self._axes.plot(*middle, "s", color=colour, markerfacecolor="none", markersize=_TINY)
+                self.labeller.keep_disc(middle, _TINY)
 
     def _region_label(self, region: Region) -> Label | None:
         """Name a region in the largest part of it that shows, or beside it if it is small."""
@@ -210,9 +228,7 @@ class MapDrawing:
         part = max(shown, key=lambda corners: np.ptp(corners, axis=0).prod())
         across = np.ptp(part, axis=0).max() * self.labeller.points_per_metre
         x, y = part.mean(axis=0)
-        return Label(
-            spot=(x, y), texts=[shortened(region.name)], colour=INK, size=self.font, radius=across / 2
-        )
+        return Label(spot=(x, y), text=shortened(region.name), colour=INK, size=self.font, radius=across / 2)
 
     def _draw_key(self) -> None:
         axes = self._axes

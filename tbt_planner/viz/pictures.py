@@ -24,10 +24,11 @@ from tbt_planner.viz.view import view
 _MOST_DOTS = 60
 """A longer plan has no dot for each step."""
 _MOST_NODES = 40
+"""A longer tree is folded beside a map."""
 
 
 def save_plot(plan: MissionPlan, path: str | os.PathLike[str]) -> None:
-    """Draw a plan: the map with each robot's path and arrivals, the schedule, and a small fleet's tree."""
+    """Draw a plan: the map with each robot's path and arrivals, the schedule, and a small mission's tree."""
     save_figure(plan_figure(plan), path)
 
 
@@ -36,11 +37,15 @@ def plan_figure(plan: MissionPlan) -> Figure:
     world, robots, schedule = plan.mission.world, plan.robots, schedule_of(plan)
     paths = [arcs(robot.position, robot.velocity, world.time_step) for robot in robots.values()]
     box = view(world, paths)
-    tree = folded(rows_of(plan.nodes), _MOST_NODES) if len(world.robots) <= FEW_ROBOTS else []
+    is_small = len(world.robots) <= FEW_ROBOTS or len(plan.nodes) <= _MOST_NODES // 2
+    tree = folded(rows_of(plan.nodes), _MOST_NODES) if is_small else []
+    last = [row for row in schedule if row.finish == max(other.finish for other in schedule)]
     sheet = lay_out(world, box, tree, schedule=plan.found)
     drawing = MapDrawing(sheet.map, world, box, plan.mission.tree)
     for index, (points, robot, row) in enumerate(zip(paths, robots.values(), schedule, strict=True)):
-        drawing.add_path(index, points)
+        line = drawing.add_path(index, points)
+        if not is_small and last == [row]:
+            drawing.stress(line, "last to finish")
         if len(robot.accel) <= _MOST_DOTS and len(robots) <= FEW_ROBOTS:
             drawing.add_steps(index, robot.position)
         for visit in row.visits:

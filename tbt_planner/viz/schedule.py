@@ -17,7 +17,9 @@ from tbt_planner.semantics.finish import proofs
 from tbt_planner.viz.zones import goals_of
 
 _CREEPING = 0.05
-"""A robot stands below this share of the fleet's top speed, so that a slow plan is not all waiting."""
+"""A robot stands below this share of its top speed, so that a slow plan is not all waiting."""
+_ROUNDING = 1e-4
+"""Metres a second below which it always stands."""
 
 
 class Activity(IntEnum):
@@ -59,7 +61,8 @@ def schedule_of(plan: MissionPlan) -> list[Itinerary]:
         return []
     robots, visits, time_step = plan.robots, _visits(plan), plan.mission.world.time_step
     speeds = np.array([np.linalg.norm(robot.velocity, axis=1) for robot in robots.values()])
-    moves = np.maximum(speeds[:, :-1], speeds[:, 1:]) > min(STANDING, max(_CREEPING * speeds.max(), 1e-6))
+    standing = np.clip(_CREEPING * speeds.max(axis=1, keepdims=True), _ROUNDING, STANDING)
+    moves = np.maximum(speeds[:, :-1], speeds[:, 1:]) > standing
     rows = []
     for (name, robot), moving in zip(robots.items(), moves, strict=True):
         activities = np.full(len(moving), Activity.DONE.value)

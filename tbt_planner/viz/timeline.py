@@ -22,6 +22,7 @@ from tbt_planner.viz.view import view
 
 _ROW = 0.34  # inches
 _TALLEST = 60.0  # inches
+_KEY = 0.35  # inches
 _MOST_POINTS = 20_000
 """A longer path is drawn through only some of its samples."""
 
@@ -39,7 +40,8 @@ def timeline(verdict: Verdict) -> Figure:
     height = min(_ROW * len(rows), _TALLEST)
     size = 9 * height / (_ROW * len(rows))
     text_width = max(0.075 * len(row.caption) + 0.17 * row.depth for row in rows) + 0.2
-    figure = Figure(figsize=(text_width + 8.5, height + 1.7), layout="constrained")
+    figure = Figure(figsize=(text_width + 8.5, height + 1.7))
+    figure.set_layout_engine("constrained", rect=(0, _KEY / (height + 1.7), 1, 1 - _KEY / (height + 1.7)))
     names, axes, numbers = figure.subplots(1, 3, sharey=True, width_ratios=(text_width, 7.2, 0.9))
     for index, row in enumerate(rows):
         label(names, (0.17 * row.depth / text_width, index), row.caption, ha="left", color=INK, size=size)
@@ -55,7 +57,7 @@ def timeline(verdict: Verdict) -> Figure:
     states |= {"Success": (Trit.TRUE, False, True), "Failure": (Trit.FALSE, False, True)}
     states |= {"ended Unknown": (Trit.UNKNOWN, False, True)}
     key = [Patch(color=_colour(Phase(0, *state)), label=name) for name, state in states.items()]
-    figure.legend(handles=key, loc="outside lower center", ncols=len(key), frameon=False, fontsize=9)
+    figure.legend(handles=key, loc="lower center", ncols=len(key), frameon=False, fontsize=9)
     return figure
 
 
@@ -71,7 +73,7 @@ def _add_map(figure: Figure, mission: Mission, run: RecordedRun) -> None:
     (across, down), (width, below) = map_inches(world, box), figure.get_size_inches()
     width, height = max(width, LEFT + across + RIGHT), below + BELOW + down + ABOVE / 2
     figure.set_size_inches(width, height)
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, below / height))
+    figure.set_layout_engine("constrained", rect=(0, _KEY / height, 1, (below - _KEY) / height))
     left = (width - across + LEFT - RIGHT) / 2
     axes = figure.add_axes((left / width, (below + BELOW) / height, across / width, down / height))
     drawing = MapDrawing(axes, world, box, mission.tree)

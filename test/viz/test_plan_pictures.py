@@ -48,7 +48,9 @@ def test_labels_hide_neither_each_other_nor_a_path_and_those_left_out_are_counte
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
     assert not any(path.intersects_bbox(box, filled=False) for path in paths for box in boxes)
     assert all(axes.bbox.padded(1).contains(*corner) for box in boxes for corner in box.corners())
-    missing, key = 2 * count - len(boxes), [text.get_text() for text in axes.get_legend().texts]
+    first_of_two = [text for text in texts(axes) if text.startswith("goal_") and ":" not in text]
+    missing = 2 * count - len(boxes) + len(first_of_two)
+    key = [text.get_text() for text in axes.get_legend().texts]
     assert 0 < missing < 1.5 * count if count == 100 else missing == 0
     assert [entry for entry in key if "no room" in entry] == [f"no room for {missing} labels"] * (missing > 0)
 
