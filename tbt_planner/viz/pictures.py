@@ -21,8 +21,8 @@ from tbt_planner.viz.schedule_picture import draw_schedule
 from tbt_planner.viz.tree_picture import draw_tree, tree_inches
 from tbt_planner.viz.view import view
 
-_MOST_DOTS = 60
-"""A longer plan has no dot for each step."""
+_MOST_DOTS = 200
+"""A longer plan, like one on a site, has no dot for each step."""
 _MOST_NODES = 40
 """A longer tree is folded beside a map."""
 
@@ -46,7 +46,7 @@ def plan_figure(plan: MissionPlan) -> Figure:
         line = drawing.add_path(index, points)
         if not is_small and last == [row]:
             drawing.stress(line, "last to finish")
-        if len(robot.accel) <= _MOST_DOTS and len(robots) <= FEW_ROBOTS:
+        if is_small and len(robot.accel) <= _MOST_DOTS and not world.has_shapes:
             drawing.add_steps(index, robot.position)
         for visit in row.visits:
             if visit.arrival > 0:
