@@ -71,7 +71,9 @@ $(VENV)/.extra-%: $(VENV)/.installed
 	$(VENV)/bin/pip install --quiet "tbt_planner[$*]"
 	@touch $@
 
-$(VENV)/.compiled: $(VENV)/.installed $(shell find tbt_planner/solvers -name '*.py')
-	@echo "Compiling the search."
-	$(VENV)/bin/python -c "from tbt_planner.solvers import warm_up; warm_up()"
+$(VENV)/.compiled: $(VENV)/.installed $(shell find tbt_planner/solvers tbt_planner/routing -name '*.py')
+	@echo "Compiling the search and the route planner, one on each core."
+	$(VENV)/bin/python -c "from tbt_planner.routing.warm_up import warm_up; warm_up()" & routes=$$!; \
+		$(VENV)/bin/python -c "from tbt_planner.solvers import warm_up; warm_up()"; search=$$?; \
+		wait $$routes && exit $$search
 	@touch $@

@@ -13,7 +13,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tbt_planner import Mission, Plan, load_mission, solve, warm_up
+from tbt_planner import Mission, Plan, load_mission, solve
+from tbt_planner.solvers import warm_up
 
 CASES = Path(__file__).parent.parent / "test" / "cases"
 NAMES = sorted(json.loads((CASES / "optima.json").read_text()))

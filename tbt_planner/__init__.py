@@ -36,9 +36,9 @@ if TYPE_CHECKING:
     from tbt_planner.model.plan import Plan, Status
     from tbt_planner.model.problem import Problem
     from tbt_planner.model.system import LinearSystem, Polytope
-    from tbt_planner.planning.api import plan_mission
+    from tbt_planner.planning.api import plan_mission, warm_up
     from tbt_planner.planning.result import MissionPlan
-    from tbt_planner.solvers import solve, warm_up
+    from tbt_planner.solvers import solve
     from tbt_planner.solvers.verify import verify
     from tbt_planner.trees.assignment import for_robot
     from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
@@ -57,9 +57,9 @@ else:
         "model.plan": "Plan Status",
         "model.problem": "Problem",
         "model.system": "LinearSystem Polytope",
-        "planning.api": "plan_mission",
+        "planning.api": "plan_mission warm_up",
         "planning.result": "MissionPlan",
-        "solvers": "solve warm_up",
+        "solvers": "solve",
         "solvers.verify": "verify",
         "trees": "BatteryAtLeast CountParallel FirstSelector Holds Reach Recording Satisfy Wait Within",
         "trees.assignment": "for_robot",

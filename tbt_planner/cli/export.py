@@ -1,12 +1,20 @@
 """``tbt-planner export``: write a mission's mixed-integer model for another solver to read."""
 
+from __future__ import annotations
+
 import argparse
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, print_json, tell
+from tbt_planner.document.hints import quoted
 from tbt_planner.errors import InputError
 from tbt_planner.files import atomic_path, check_writable, printable
+
+if TYPE_CHECKING:
+    from tbt_planner.mission import Mission
+    from tbt_planner.model.problem import Problem
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         if Path(output).suffix.lower() not in formats:
             raise InputError("the file's name must end in .lp or .mps", output)
         check_writable(output)
-    problem = load_mission(find_mission(args.mission)).problem()
+    problem = _problem(load_mission(find_mission(args.mission)))
     if any(isinstance(part, Sel) and part.ordered for part in problem.formula.walk()):
         tell("warning: 'choose: first' takes several solves; this one model takes the cheapest child")
     program = build(problem, args.encoding)
@@ -51,3 +59,18 @@ def run(args: argparse.Namespace) -> int:
         if output is not None:
             print(f"wrote {printable(output)}")
     return Exit.SUCCESS
+
+
+def _problem(mission: Mission) -> Problem:
+    """Return the mission's problem, or its restriction to polygons if it has discs or l2 limits."""
+    from tbt_planner.planning.approximation import Approximation
+
+    if not mission.site_keys:
+        return mission.problem()
+    if refused := [key for key in mission.site_keys if key in ("map", "objective: time")]:
+        raise InputError(f"one mixed-integer model cannot state {quoted(refused)}; use 'tbt-planner plan'")
+    tell(
+        f"warning: polygons stand in for {quoted(mission.site_keys)}, so each solution is a valid plan, "
+        "but the mission may have a cheaper one"
+    )
+    return Approximation(mission.world, relaxed=False).problem(mission.tree.formula, mission.steps)

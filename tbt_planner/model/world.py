@@ -272,8 +272,8 @@ def refuse_in_problem(keys: Sequence[str]) -> None:
     """Raise InputError for these keys of a mission, if there are any."""
     if keys:
         raise InputError(
-            f"a Problem, which is what Gurobi, SCIP, 'export' and 'verify' take, "
-            f"cannot state {quoted(keys)}; plan this mission with the default solver"
+            f"a Problem, which is what 'solve' and 'verify' take, "
+            f"cannot state {quoted(keys)}; use 'plan_mission' or 'tbt-planner plan'"
         )
 
 

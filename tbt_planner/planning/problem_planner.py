@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, replace
 
 from tbt_planner.logic import formula as f
 from tbt_planner.model.plan import Plan
 from tbt_planner.model.problem import Problem
+from tbt_planner.planning.budget import Budget
 from tbt_planner.planning.margins import live_problem
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
 from tbt_planner.semantics.root import tree_problem
-from tbt_planner.solvers import solve, warm_up
+from tbt_planner.solvers.api import solve_with, warm_up
 
 
 @dataclass(frozen=True)
@@ -24,16 +24,14 @@ class ProblemPlanner:
         warm_up(self.solver)
 
     def plan(self, request: PlanRequest, options: SolveOptions) -> Plan:
-        began = time.perf_counter()
-        problem = _problem_of(request)
-        stating = time.perf_counter() - began
-        if options.time_limit is not None and options.time_limit > 0:
-            options = replace(options, time_limit=max(options.time_limit - stating, 0.0))
-        plan = solve(problem, solver=self.solver, **vars(options))
-        return replace(plan, solve_seconds=stating + plan.solve_seconds)
+        budget = Budget(options, self.solver)
+        budget.load(self.load)
+        plan = solve_with(problem_of(request), self.solver, budget.settings())
+        return replace(plan, solve_seconds=budget.spent)
 
 
-def _problem_of(request: PlanRequest) -> Problem:
+def problem_of(request: PlanRequest) -> Problem:
+    """Return the request as the paper's Problem 1."""
     world, steps = request.world, request.steps
     if request.margins is not None:
         return live_problem(world, request.tasks, steps, request.margins, request.tree)

@@ -19,6 +19,7 @@ from tbt_planner.model.plan import OPTIMAL_GAP, NodeReport, Plan, Status, relati
 from tbt_planner.model.system import Array
 from tbt_planner.planning.placement import misplacements
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
+from tbt_planner.semantics.finish import finishes
 from tbt_planner.semantics.report import report
 from tbt_planner.semantics.root import root_of, root_report
 from tbt_planner.solvers import Progress
@@ -97,8 +98,8 @@ class Judge:
         effort = float(np.square(accel).sum())
         rank: tuple[float, ...] = (effort,)
         if request.objective == "time":
-            ends = [node.end or 0 for node in nodes] or [steps]
-            rank = (ends[0] * world.time_step, sum(ends), effort)
+            ends = finishes(world, request.tree, nodes, evaluator) if request.tree else {}
+            rank = ((nodes[0].end or 0 if nodes else steps) * world.time_step, sum(ends.values()), effort)
         if rank < self._rank:
             self._rank, self.best = (
                 rank,

@@ -31,6 +31,9 @@ from tbt_planner.routing.workers import TimeUpError, Workers
 
 _QUICK = (Care(1.3, 1.0, 20_000), Care(2.5, 1.0, 150_000))
 _CAREFUL = (Care(1.1, 2.0, 100_000), Care(2.0, 2.0, 300_000, pace=0.5))
+_HASTY = Care(2.0, 0.3, 20_000)
+"""Comes first when any plan of least effort will do."""
+
 _TRIES = ((1, 6, _QUICK), (1, 2, _QUICK + _CAREFUL), (2, 2, _QUICK + _CAREFUL))
 """Until there is a plan: how finely the floor is cut, how many schedules are tried, and how hard."""
 
@@ -126,6 +129,7 @@ class _Search:
     def _first_plan(self, network: Network) -> tuple[Planning, Iterator[Schedule]] | None:
         job, workers = self._job, self._workers
         self.findings.reason = "no route was found to a goal of the tree"
+        hasty = (_HASTY,) * (job.first_only and not job.quickest)
         for parts, count, cares in _TRIES:
             workers.check_time()
             if parts > 1 and self._floor(1, False).lattice.squared.size * parts**2 > _MOST_REFINED:
@@ -139,7 +143,7 @@ class _Search:
                 for order in range(_ORDERS):
                     if (order or schedule.seems_late) and self._is_hopeless():
                         return None
-                    planning = Planning(Fleet(atlas, schedule, self._horizon(atlas)), router, cares)
+                    planning = Planning(Fleet(atlas, schedule, self._horizon(atlas)), router, hasty + cares)
                     if self._route(planning, order):
                         return planning, candidates
                     if planning.is_hopeless:
@@ -285,7 +289,7 @@ class _Search:
         pace = 1.1 * max(route.steps for route in fleet.routes) / fleet.horizon
         while 0 < pace < 0.85:
             slow = planning.on(Fleet(fleet.atlas, fleet.schedule, fleet.horizon))
-            slow.cares = (replace(_QUICK[0], pace=pace),)
+            slow.cares = (replace(planning.cares[0], pace=pace),)
             if slow.settle(sorted(range(len(fleet.routes)), key=lambda robot: -fleet.routes[robot].finish)):
                 planning.fleet = slow.fleet
                 return

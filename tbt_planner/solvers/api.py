@@ -60,11 +60,10 @@ def solve(
     if not isinstance(problem, Problem):
         found = type(problem).__name__
         raise InputError(f"solve takes a Problem, found {found}; for a mission, use plan_mission")
-    _check_options(solver, encoding, time_limit, gap, threads)
-    run = _load(solver)
-    began = time.perf_counter()
+    check_options(solver, encoding, time_limit, gap, threads)
+    _load(solver)
     settings = Settings(
-        deadline=math.inf if time_limit is None else began + time_limit,
+        deadline=math.inf if time_limit is None else time.perf_counter() + time_limit,
         gap=gap,
         threads=threads,
         encoding=encoding or ENCODINGS[0],
@@ -73,7 +72,13 @@ def solve(
         cancel=cancel,
         progress=progress,
     )
-    return checked_plan(problem, solve_in_order(run, problem, settings), solver, began)
+    return solve_with(problem, solver, settings)
+
+
+def solve_with(problem: Problem, solver: str, settings: Settings) -> Plan:
+    """Do what ``solve`` does, for a planner that has checked its options and loaded the solver."""
+    began = time.perf_counter()
+    return checked_plan(problem, solve_in_order(_load(solver), problem, settings), solver, began)
 
 
 def warm_up(solver: str = "search") -> None:
@@ -82,13 +87,14 @@ def warm_up(solver: str = "search") -> None:
     The compiler leaves so many objects that a full garbage collection stalls a solve for 0.1 s or more. A
     program that cannot afford that calls ``gc.collect()`` and ``gc.freeze()`` after this.
     """
-    _check_options(solver, None, None, OPTIMAL_GAP, None)
+    check_options(solver, None, None, OPTIMAL_GAP, None)
     _load(solver)
 
 
-def _check_options(
+def check_options(
     solver: str, encoding: str | None, time_limit: float | None, gap: float, threads: int | None
 ) -> None:
+    """Raise InputError if one of these options of ``solve`` is wrong."""
     if solver not in SOLVERS:
         raise InputError(f"there is no solver '{solver}'; choose from {', '.join(SOLVERS)}")
     if encoding not in (None, *ENCODINGS):

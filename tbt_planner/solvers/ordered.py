@@ -41,6 +41,25 @@ def solve_in_order(run: Solver, problem: Problem, settings: Settings) -> Outcome
     return final
 
 
+def settle(formula: f.Formula, has_plan: Callable[[f.Formula], bool]) -> f.Formula:
+    """Return the formula with each ordered selector cut down to its leftmost child that ``has_plan``."""
+    while (path := first_ordered(formula)) is not None:
+        selector = _at(formula, path)
+        children = (_only(selector, index) for index in range(len(selector.operands)))
+        settled = next(
+            (only for only in children if has_plan(_put(formula, path, only, needed=True))), f.FALSE
+        )
+        formula = _put(formula, path, settled, needed=False)
+    return formula
+
+
+def unordered(formula: f.Formula) -> f.Formula:
+    """Return the formula in which a solver may take any child of an ordered selector."""
+    return f.rewrite(
+        formula, lambda part: f.with_fields(part, ordered=False) if isinstance(part, _CHOICES) else part
+    )
+
+
 _ANY_PLAN = 0.999
 _CHOICES, _DEAD_ENDS = (f.Sel, f.Or), (f.Predicate, f.Not, f.Unproved)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from tbt_planner.logic.k3 import Trit
@@ -24,7 +24,11 @@ class Progress:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options of ``solve``. ``deadline`` is a time on ``time.perf_counter``."""
+    """The options of ``solve``. ``deadline`` is a time on ``time.perf_counter``.
+
+    The search takes one more warm start from ``hints()`` whenever some counted work has brought no plan.
+    ``paused()`` gives the seconds that loading code for them has taken, which put the deadline off.
+    """
 
     deadline: float = math.inf
     gap: float = OPTIMAL_GAP
@@ -32,12 +36,15 @@ class Settings:
     encoding: str = "compact"
     parameters: Mapping[str, object] = field(default_factory=dict)
     warm_start: Mapping[str, Array] | None = None
+    hints: Callable[[], Iterator[Mapping[str, Array]]] = lambda: iter(())
+    paused: Callable[[], float] = lambda: 0.0
     cancel: threading.Event | None = None
     progress: Callable[[Progress], None] | None = None
 
     def must_stop(self) -> bool:
         """Whether the time is up or the caller has cancelled."""
-        return time.perf_counter() >= self.deadline or (self.cancel is not None and self.cancel.is_set())
+        is_late = time.perf_counter() >= self.deadline + self.paused()
+        return is_late or (self.cancel is not None and self.cancel.is_set())
 
     def sooner(self, seconds: float) -> Settings:
         """Return these settings with the deadline that much earlier."""

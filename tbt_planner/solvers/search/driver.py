@@ -18,12 +18,14 @@ from tbt_planner.solvers.search.bounds.chains.shortest_path import cheapest
 from tbt_planner.solvers.search.branching.tree import Tree
 from tbt_planner.solvers.search.heuristics.penalty_continuation import continue_penalty
 from tbt_planner.solvers.search.portfolio import Portfolio
-from tbt_planner.solvers.search.prepared import Prepared, Tuning, prepare
+from tbt_planner.solvers.search.prepared import MILLISECOND, Prepared, Tuning, prepare
 from tbt_planner.solvers.search.qp.samples import controls_of, samples_of
 from tbt_planner.solvers.search.reference_search import ILL_CONDITIONED, solve_by_reference_search
 
 _CORES = os.cpu_count() or 1
 _USUAL = Tuning()
+_WARM_START_WORK = 1000 * MILLISECOND
+"""A warm start leaves one QP and next to no choice, but a large fleet's QP takes many slices."""
 
 
 def warm_up(problem: Problem) -> None:
@@ -75,11 +77,17 @@ def run_portfolio(prepared: Prepared, settings: Settings) -> Outcome:
     # The cost of the checked plan differs from the QP's by rounding, so aim well inside "optimal".
     gap = settings.gap if settings.gap > OPTIMAL_GAP else max(settings.gap / 10, 1e-10)
     tree = Tree(prepared)
-    _start(tree, prepared.ceiling, gap, samples_of(settings.warm_start, problem, form))
+    _start(tree, prepared.ceiling, gap, samples_of(settings.warm_start, problem, form), settings)
+    hints, patience = settings.hints(), tree.work + prepared.tuning.patience
     portfolio = Portfolio(prepared, tree, parallel=(settings.threads or _CORES) > 1)
     for _ in portfolio.steps():
         if settings.must_stop():
             break
+        if tree.incumbent_cost == math.inf and sum(own.work for own in portfolio.trees) > patience:
+            patience += prepared.tuning.patience
+            if not portfolio.finished and (hint := samples_of(next(hints, None), problem, form)) is not None:
+                follower = Tree(prepared)
+                tree.offer(_follow(follower, prepared.ceiling, gap, hint, settings), follower.state.incumbent)
         if report.is_due():
             report(tree.incumbent_cost + form.base_cost, portfolio.lower_bound + form.base_cost)
 
@@ -95,12 +103,17 @@ def run_portfolio(prepared: Prepared, settings: Settings) -> Outcome:
     )
 
 
-def _start(tree: Tree, ceiling: float, gap: float, warm_start: Array | None) -> None:
+def _start(tree: Tree, ceiling: float, gap: float, warm_start: Array | None, settings: Settings) -> None:
     """Begin the search, with the plan that makes the warm start's choices if there is one."""
-    followed = math.inf
-    if warm_start is not None:
-        tree.begin(ceiling, gap, warm_start=warm_start)
-        tree.advance()
-        followed = tree.incumbent_cost
+    followed = math.inf if warm_start is None else _follow(tree, ceiling, gap, warm_start, settings)
     tree.begin(ceiling, gap)
     tree.offer(followed, tree.state.incumbent, favoured=True)
+
+
+def _follow(tree: Tree, ceiling: float, gap: float, warm_start: Array, settings: Settings) -> float:
+    """Return the cost of the plan that makes a warm start's choices, which is then the tree's incumbent."""
+    tree.begin(ceiling, gap, warm_start=warm_start)
+    for _ in tree.run(_WARM_START_WORK):
+        if tree.incumbent_cost < math.inf or settings.must_stop():
+            break
+    return tree.incumbent_cost

@@ -29,6 +29,7 @@ class Tuning:
     exact_share: float = 1.0  # of the first core; the other shares are relative to 1
     chains_after: tuple[float, ...] = (10 * MILLISECOND, 120 * MILLISECOND, 250 * MILLISECOND)
     """The work before chains are sought, which takes 15 ms or more: with many goals, few, and no plan."""
+    patience: float = 120 * MILLISECOND  # the work with no plan after which the search asks for a hint
     small_fleet: int = 8  # with more robots, the exact search is unlikely to finish
     fewest_to_split: int = 64  # open branches
     most_bytes: float = 60e6  # of one tree's branches; it then carries on depth first

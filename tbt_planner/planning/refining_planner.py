@@ -1,0 +1,126 @@
+"""The planner for missions with the keys of a site: routes first, and a solver if the mission is small."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbt_planner.errors import InputError
+from tbt_planner.model.plan import Plan, Status
+from tbt_planner.planning.bracket import Bracket
+from tbt_planner.planning.budget import Budget
+from tbt_planner.planning.placement import misplacements
+from tbt_planner.planning.planner import PlanRequest, SolveOptions
+from tbt_planner.planning.site_planner import Judge, SitePlanner
+from tbt_planner.solvers import Progress, warm_up
+
+_MOST_STEPS, _MOST_ROBOTS, _MOST_OBSTACLES = 300, 6, 40
+_TO_FIND, _TO_IMPROVE, _TO_HASTEN_ON_A_MAP = 1200, 240, 30
+"""The most robots times steps for which the search is asked, if routes gave no plan and if they gave one."""
+
+_FINDING_SECONDS, _IMPROVING_SECONDS = 8.0, 3.0
+"""What the search gets when there is no time limit."""
+
+_PATIENCE, _LAST_SECONDS = 0.5, 20.0
+"""The seconds that routes get before the search has its turn, and after it has failed."""
+
+_NO_PLAN = "no trajectory within the limits satisfies the formula"
+
+
+@dataclass(frozen=True)
+class RefiningPlanner:
+    """Plans a site. Gurobi and SCIP work alone, and take no map. ``first_only`` is the route planner's."""
+
+    solver: str = "search"
+    first_only: bool = False
+
+    def load(self) -> None:
+        SitePlanner().load() if self.solver == "search" else warm_up(self.solver)
+
+    def plan(self, request: PlanRequest, options: SolveOptions) -> Plan:
+        budget = Budget(options, self.solver)
+        if request.margins is not None:
+            raise InputError(
+                f"a live run cannot take {', '.join(request.world.site_keys) or 'this objective'}"
+            )
+        if self.solver != "search" and request.world.map is not None:
+            raise InputError(f"{self.solver} cannot take 'map'; plan this mission with the default solver")
+        budget.load(self.load)
+        plan = self._with_routes(request, budget) if self.solver == "search" else self._alone(request, budget)
+        return replace(plan, solve_seconds=budget.spent)
+
+    def _with_routes(self, request: PlanRequest, budget: Budget) -> Plan:
+        """Route, and then refine. If the search may do better, it does not wait long for a first route."""
+        router, world = SitePlanner(self.first_only), request.world
+        options = replace(budget.rest(), parameters=None)
+        may_search = world.map is None and _longest(request, Plan(status=Status.TIMEOUT))
+        patience = _Patience(options, min(_PATIENCE, budget.left / 4) if may_search else math.inf)
+        plan = router.plan(request, replace(options, cancel=patience, progress=patience.hear))
+        was_cut_short = plan.status is Status.TIMEOUT and patience.is_set()
+        if budget.left and not (plan.found and self.first_only) and (longest := _longest(request, plan)):
+            budget.load(warm_up, "the search")
+            part = budget.part(
+                _IMPROVING_SECONDS if plan.found else _FINDING_SECONDS, 0.7 if was_cut_short else 1
+            )
+            plan = self._refined(request, plan, part, longest)
+        if was_cut_short and plan.status is Status.TIMEOUT and budget.left:
+            return router.plan(request, replace(budget.part(_LAST_SECONDS).rest(), parameters=None))
+        return plan
+
+    def _alone(self, request: PlanRequest, budget: Budget) -> Plan:
+        misplaced = misplacements(request.world, request.tree) if request.tree else []
+        if fatal := [problem.text for problem in misplaced if problem.fatal]:
+            plan = Judge(request, budget.options).no_plan(Status.INFEASIBLE, "; ".join(fatal), 0.0)
+            return replace(plan, solver=self.solver)
+        longest = min(_MOST_STEPS, request.steps) if request.objective == "time" else request.steps
+        reason = f"{self.solver} found neither a plan of up to {longest} steps nor a proof that none exists"
+        return self._refined(request, Plan(status=Status.TIMEOUT, reason=reason), budget, longest)
+
+    def _refined(self, request: PlanRequest, known: Plan, budget: Budget, longest: int) -> Plan:
+        bracket = Bracket(request, known, budget, self.solver, longest)
+        bracket.close()
+        if bracket.judge.best is not None:
+            plan = bracket.judge.plan()
+        elif bracket.impossible:
+            plan = bracket.judge.no_plan(Status.INFEASIBLE, _NO_PLAN, 0.0)
+        else:
+            plan = bracket.judge.no_plan(Status.TIMEOUT, known.reason or "no plan was found", 0.0)
+        is_routed = known.found and np.array_equal(np.asarray(plan.controls), np.asarray(known.controls))
+        return replace(plan, solver=known.solver if is_routed else self.solver, stats=known.stats)
+
+
+class _Patience(threading.Event):
+    """Counts as set when the caller has cancelled, or after some seconds with no plan to ``hear`` of."""
+
+    def __init__(self, options: SolveOptions, seconds: float) -> None:
+        super().__init__()
+        self._options, self._end = options, time.perf_counter() + seconds
+
+    def hear(self, progress: Progress) -> None:
+        if progress.cost is not None:
+            self._end = math.inf
+        if self._options.progress is not None:
+            self._options.progress(progress)
+
+    def is_set(self) -> bool:
+        cancel = self._options.cancel
+        return time.perf_counter() > self._end or (cancel is not None and cancel.is_set())
+
+
+def _longest(request: PlanRequest, routed: Plan) -> int:
+    """Return the most steps that the search is to try, or 0 if it is not likely to help."""
+    world, quickest = request.world, request.objective == "time"
+    if (
+        routed.status is Status.INFEASIBLE
+        or len(world.robots) > _MOST_ROBOTS
+        or len(world.avoid) > _MOST_OBSTACLES
+    ):
+        return 0
+    size = _TO_FIND if not routed.found else _TO_HASTEN_ON_A_MAP if quickest and world.map else _TO_IMPROVE
+    longest = min(size // len(world.robots), _MOST_STEPS)
+    needed = (routed.cost or routed.lower_bound or 0.0) / world.time_step if quickest else request.steps
+    return 0 if needed > longest else min(_TO_FIND // len(world.robots), _MOST_STEPS)
