@@ -3,8 +3,6 @@
 Routing counts time in steps, so a speed is in metres a step and an acceleration in metres a step squared.
 """
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.solvers.compiled import inlined, kernel
@@ -39,9 +37,8 @@ def nearest_on_segment(ax: float, ay: float, bx: float, by: float) -> tuple[floa
 @inlined
 def least_on_arc(first: float, middle: float, last: float) -> float:
     """Return the least value of the quadratic on [0, 1] that has these Bézier coefficients."""
-    if middle >= min(first, last):
-        return min(first, last)
-    return (first * last - middle * middle) / (first - 2 * middle + last)
+    down, up = first - middle, last - middle
+    return first - down * down / (down + up) if min(down, up) > 0 else min(first, last)
 
 
 @kernel

@@ -1,7 +1,5 @@
 """A binary min-heap for compiled code. Entry 0 holds the size in its ``item``."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

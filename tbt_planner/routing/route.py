@@ -7,8 +7,6 @@ A double integrator's path is such a spline. With c[t] = p[t] + v[t]·dt/2,
 and the arc of step t lies in the triangle p[t], c[t], p[t+1]. So any list of points obeys the dynamics.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Compiling the route planner, or loading it from the cache, ahead of the first plan."""
 
-from __future__ import annotations
-
 from contextlib import closing
 from dataclasses import replace
 

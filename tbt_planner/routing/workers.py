@@ -1,7 +1,5 @@
 """The cores and the time that one search for routes may use."""
 
-from __future__ import annotations
-
 import math
 import os
 import threading
@@ -23,13 +21,17 @@ class Workers:
 
     Attributes:
         deadline: a time on ``time.perf_counter``.
-        reserve: the seconds before it that are kept for later work.
+        closing: the seconds before it that are kept for checking the last plan.
+        reserve: the further seconds that are kept for later work.
+        searches: the searches for a route so far.
+        work: all work so far, in the time that a search takes for one node.
     """
 
     def __init__(
         self, deadline: float = math.inf, cancel: threading.Event | None = None, threads: int | None = None
     ) -> None:
-        self.deadline, self.reserve, self._cancel = deadline, 0.0, cancel
+        self.deadline, self.closing, self.reserve, self._cancel = deadline, 0.0, 0.0, cancel
+        self.searches, self.work, self._lock = 0, 0, threading.Lock()
         parallel = (threads or os.cpu_count() or 1) > 1
         self._pool = ThreadPoolExecutor(2, "tbt_planner routing") if parallel else None
 
@@ -37,7 +39,12 @@ class Workers:
         """Return the time until the reserve. It is 0 once the caller has cancelled."""
         if self._cancel is not None and self._cancel.is_set():
             return 0.0
-        return max(self.deadline - self.reserve - time.perf_counter(), 0.0)
+        return max(self.deadline - self.closing - self.reserve - time.perf_counter(), 0.0)
+
+    def count(self, work: int, searches: int = 0) -> None:
+        """Add to the work."""
+        with self._lock:
+            self.work, self.searches = self.work + work, self.searches + searches
 
     def check_time(self) -> None:
         """Raise ``TimeUpError`` if no time is left."""

@@ -3,8 +3,6 @@
 It reads only what a formula needs in any case. Whatever it does not understand counts as free.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -23,6 +21,7 @@ from tbt_planner.routing.space.shapes import shape_of
 from tbt_planner.routing.tasks import conditions as c
 from tbt_planner.routing.tasks.annealing import Longs
 from tbt_planner.routing.tasks.conditions import Condition, Conditions
+from tbt_planner.routing.workers import Workers
 from tbt_planner.solvers.compiled import Floats
 
 _TOLERANCE = 1e-5
@@ -61,9 +60,9 @@ class Earliest:
     """
 
     def __init__(
-        self, world: World, formula: f.Formula, floor: Callable[[], Floor], must_stop: Callable[[], bool]
+        self, world: World, formula: f.Formula, floor: Callable[[], Floor], workers: Workers
     ) -> None:
-        self._world, self._formula, self._floor, self._must_stop = world, formula, floor, must_stop
+        self._world, self._formula, self._floor, self._workers = world, formula, floor, workers
         self._conditions = Conditions(world)
         self._geodesics: dict[tuple[float, str], Geodesics] = {}
         self._known: dict[tuple[object, ...], _Sighting] = {}
@@ -216,7 +215,7 @@ class Earliest:
             last.shape is not _ANYWHERE
             and robot.index in self._walking
             and self._walks < _MOST_WALKS
-            and not self._must_stop()
+            and self._workers.seconds_left() > 0
         )
         if not (walks and step < math.inf and self._is_on_floor(last.shape) and self._is_on_floor(shape)):
             return _Sighting(shape, step + hold, stop)

@@ -7,8 +7,6 @@ within half a cell, by a walk of the two moves next to its direction. That walk 
 real path between the same nodes.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 

@@ -67,6 +67,12 @@ class Fleet:
         ]
         return Route(np.vstack([first, first + moves.cumsum(axis=0)]), None, max(at_once, default=0))
 
+    def by_urgency(self) -> list[int]:
+        """Return the robots with no visits, which only make way, then the rest by their time to spare."""
+        spare = self.schedule.latest - self.schedule.estimates
+        last = [spare[agenda.visits[-1].event] if agenda.visits else -NEVER for agenda in self.agendas]
+        return sorted(range(len(last)), key=last.__getitem__)
+
     def copy(self) -> Fleet:
         """Return a fleet that changes apart from this one."""
         twin = copy.copy(self)
@@ -77,11 +83,15 @@ class Fleet:
 
     def put(self, robot: int, route: Route) -> None:
         """Give a robot a route."""
-        if (more := len(route.points) + 1 - len(self._x)) > 0:
-            self._x, self._y = (np.pad(table, ((0, more), (0, 0)), "edge") for table in (self._x, self._y))
+        self._cover(route.steps, route.finish + self.grace)
         self._x[:, robot], self._y[:, robot] = route.over(len(self._x) - 2).T
         self.routes[robot], self._planned[robot] = route, route.arrivals is not None
         self._yields_from[robot] = route.finish + self.grace
+
+    def _cover(self, *steps: int) -> None:
+        """Lengthen the table, so that nothing changes after its last row."""
+        if (more := max(step for step in (0, *steps) if step < NEVER) + 3 - len(self._x)) > 0:
+            self._x, self._y = (np.pad(table, ((0, more), (0, 0)), "edge") for table in (self._x, self._y))
 
     def lift(self, robot: int) -> None:
         """Take a robot off the floor until it is planned again, but for its first steps."""
@@ -94,6 +104,7 @@ class Fleet:
         yields_from = np.full_like(self._yields_from, ABSENT) if alone else self._yields_from.copy()
         for other, step in (firm or {}).items():
             yields_from[other] = step
+            self._cover(step)
         yields_from[robot] = ABSENT
         gaps = self._radii + self._radii[robot]
         ranges = np.maximum(gaps, math.sqrt(2) * self._separation) + self._speed

@@ -1,16 +1,19 @@
 """The moves of the improvement. Each changes a copy of the fleet, and says whether it worked."""
 
-from __future__ import annotations
-
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from tbt_planner.routing.fleet.fleet import Fleet
 from tbt_planner.routing.fleet.priorities import Planning
 from tbt_planner.routing.route import Route
 from tbt_planner.routing.smoothing.smoother import retimed, smooth
 
 _NEIGHBOURS = 4
+_SMOOTHING_WORK = 12
+"""What smoothing costs for each step, in nodes of a search."""
 
 
 def reroute(planning: Planning, robot: int, alone: Route, rng: np.random.Generator) -> bool:
@@ -20,10 +23,31 @@ def reroute(planning: Planning, robot: int, alone: Route, rng: np.random.Generat
     others = rng.permutation(busy)[: rng.integers(1, _NEIGHBOURS + 1)].tolist()
     if rng.random() < 0.2:
         others = []
+    end, old = fleet.score()[0], list(fleet.routes)
+    is_last, gained = old[robot].finish >= max(route.finish for route in old), -1
     for other in others:
         fleet.lift(other)
     fleet.postponed.clear()
-    return planning.settle([robot, *others])
+    for index, mover in enumerate([robot, *others]):
+        hope = (len(others) - index) * fleet.grace // 2 if index else 0  # of what the later ones may gain
+        planning.due[mover] = end - 1 if is_last else min(old[mover].finish + gained + hope, end)
+        if not planning.place(mover):
+            return False
+        gained += old[mover].finish - fleet.routes[mover].finish
+    return planning.settle(())
+
+
+def slow_down(planning: Planning) -> None:
+    """Plan all robots again at a pace that fills the steps, if one is found. That saves most effort."""
+    fleet = planning.fleet
+    pace = 1.1 * max(route.steps for route in fleet.routes) / fleet.horizon
+    while 0 < pace < 0.85:
+        slow = planning.on(Fleet(fleet.atlas, fleet.schedule, fleet.horizon))
+        slow.cares = (replace(planning.cares[0], pace=pace),)
+        if slow.settle(slow.fleet.by_urgency()):
+            planning.fleet = slow.fleet
+            return
+        pace = math.sqrt(pace)
 
 
 def retime(planning: Planning, robot: int, arrivals: Sequence[int], steps: int, reach: float = 1.0) -> bool:
@@ -37,6 +61,7 @@ def retime(planning: Planning, robot: int, arrivals: Sequence[int], steps: int, 
         return False
     fleet.postponed.clear()
     fleet.put(robot, draft)
+    planning.router.workers.count(_SMOOTHING_WORK * draft.steps + 500)
     route = smooth(fleet, robot, planning.router.workers.seconds_left(), reach)
     return route is not None and planning.take(robot, route) is None
 

@@ -1,10 +1,6 @@
 """One step of a robot: whether it is safe and allowed, and how far it brings the robot's visits."""
 
-from __future__ import annotations
-
-import math
-
-from tbt_planner.routing.geometry import SAFETY, least_on_arc, length
+from tbt_planner.routing.geometry import SAFETY, least_on_arc, length, norm
 from tbt_planner.routing.heap import Record
 from tbt_planner.routing.search.state import Search
 from tbt_planner.routing.search.traffic import ABSENT, holds, meets
@@ -19,15 +15,12 @@ _TOLL = 0.5
 def advance(search: Search, node: Record, wanted_dx: float, wanted_dy: float) -> bool:
     """Move a node one step towards a velocity. If that may not be, return False and leave it spoiled."""
     body, x, y, dx, dy = search.body, node["x"], node["y"], node["dx"], node["dy"]
-    ax, ay, limit = wanted_dx - dx, wanted_dy - dy, body.accel * (1 + 1e-11)
-    if not body.euclidean:
-        next_dx = wanted_dx if abs(ax) <= limit else dx + math.copysign(body.accel, ax)
-        next_dy = wanted_dy if abs(ay) <= limit else dy + math.copysign(body.accel, ay)
-    elif length(ax, ay) > limit:
-        share = body.accel / length(ax, ay)
-        next_dx, next_dy = dx + ax * share, dy + ay * share
-    else:
-        next_dx, next_dy = wanted_dx, wanted_dy
+    next_dx, next_dy, change = wanted_dx, wanted_dy, norm(wanted_dx - dx, wanted_dy - dy, body.euclidean)
+    if change > body.accel * (1 + 1e-11):
+        next_dx, next_dy = (
+            dx + (wanted_dx - dx) * body.accel / change,
+            dy + (wanted_dy - dy) * body.accel / change,
+        )
     moving = dx != 0 or dy != 0 or next_dx != 0 or next_dy != 0
     if moving and not _is_clear(search, x, y, dx, dy, next_dx, next_dy):
         return False

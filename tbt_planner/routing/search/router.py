@@ -1,7 +1,5 @@
 """One search for a route, as Python starts it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -18,7 +16,8 @@ from tbt_planner.routing.workers import Workers
 from tbt_planner.solvers.compiled import Floats, of_one_type
 
 _MOST_TILES = 200_000
-_SLICE = 3_000
+_SETTING_UP = 200
+_SLICE = 2_000
 """The expansions between two looks at the clock, which take a few milliseconds."""
 
 _resume = of_one_type(sipp.resume)
@@ -42,14 +41,10 @@ class Care:
 
 
 class Router:
-    """Finds routes on one floor. A search raises ``TimeUpError`` when the workers' time is up.
-
-    Attributes:
-        searches: how many there have been.
-    """
+    """Finds routes on one floor. A search raises ``TimeUpError`` when the workers' time is up."""
 
     def __init__(self, atlas: Atlas, workers: Workers) -> None:
-        self._atlas, self.workers, self.searches = atlas, workers, 0
+        self._atlas, self.workers = atlas, workers
         corners = np.array(atlas.floor.corners)
         self._low, self._size = corners.min(axis=0), np.ptp(corners, axis=0)
 
@@ -83,14 +78,14 @@ class Router:
         while last == sipp.UNFINISHED:
             self.workers.check_time()
             last = _resume(search, _SLICE)
-        self.searches += 1
+        self.workers.count(int(search.tally["nodes"][0]) + _SETTING_UP, searches=1)
         if last == sipp.EXHAUSTED:
             return None
         points, arrivals = sipp.trace_back(search.nodes, last, itinerary.legs)
         points = trimmed(np.vstack([head[:-1], points]))
         if onward:
             return Route(points, start.arrivals, start.finish)
-        own = tuple(arrivals[agenda.own].tolist())
+        own = tuple(arrivals.tolist())
         return Route(points, own, own[-1] + agenda.visits[-1].hold if own else 0)
 
     def _search(self, agenda: Agenda, itinerary: Itinerary, traffic: Traffic, care: Care) -> Search:
@@ -98,7 +93,7 @@ class Router:
         if agenda.is_coupled:  # what is allowed changes whenever the others move
             every_move = np.arange(0, len(traffic.x) + body.burst, body.burst, dtype=np.int32)
             itinerary = itinerary._replace(alarms=np.union1d(itinerary.alarms, every_move))
-        way = min(legs["tail"][0], itinerary.horizon) / care.pace + self._size.sum() / body.speed
+        way = min(legs["tail"][0], legs["latest"][-1]) / care.pace + self._size.sum() / body.speed
         capacity = care.nodes * body.burst + int(10 * way) + 400 * (body.burst + 1)
         return Search(
             body=body,

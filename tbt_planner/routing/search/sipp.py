@@ -5,8 +5,6 @@ States are merged by position, velocity, visit and safe interval, as in hybrid A
 tries only the primitive that heads for the goal, so an empty floor costs about one node a step.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -27,12 +25,21 @@ EXHAUSTED, UNFINISHED = -1, -2
 
 _TURNS = np.radians([8, -8, 22, -22, 50, -50, 90, -90, 140, -140, 180, 0, 0, 45, -45, 100, -100, 180])
 _SHARES = np.array([1.0] * 11 + [0.0] + [0.45] * 6)
-_COS, _SIN = np.cos(_TURNS) * _SHARES, np.sin(_TURNS) * _SHARES
-"""The other primitives' velocities, turned from the direction of the goal, as shares of full speed."""
+_COS, _SIN = np.cos(_TURNS), np.sin(_TURNS)
+"""The other primitives' velocities, turned from the direction of the goal, as shares of full speed.
+
+The slow ones are also tried at a creep, where a rule or the length of a step calls for that.
+"""
 
 _HEAD_ON, _DOCK, _FIXED = range(3)
 _SECOND_THOUGHT = 0.3
 """What a node's priority gains between its two expansions, for each step of a primitive."""
+
+_WORTH = 0.05
+"""The steps that a node must gain to have its bins opened again. A heavier heuristic asks for much more."""
+
+_DOUBT = 0.015
+"""The share by which an estimate of the steps to come may be too high."""
 
 _LINGERING = 0.05
 """What a step costs after the last visit."""
@@ -52,8 +59,8 @@ def resume(given: Search, expansions: int) -> int:
         if is_empty(search.heap) or tally["nodes"] + 200 * (search.body.burst + 1) > len(nodes):
             return EXHAUSTED
         index = pop(search.heap)[1]
-        node = nodes[index]
-        at_rest, tally["farthest"] = node["dx"] == 0 and node["dy"] == 0, max(tally["farthest"], node["leg"])
+        node, tally["near_until"] = nodes[index], -1
+        at_rest = node["dx"] == 0 and node["dy"] == 0
         if node["expanded"]:
             _try_all(search, index)
             continue
@@ -81,19 +88,14 @@ def _try_all(search: Search, index: int) -> None:
             _drive(search, index, _DOCK, 0.0, 0.0)
     if ux == 0 and uy == 0:
         ux = 1.0
+    creep = min(leg["slow"] * body.speed, 1.5 * body.bin)
     for turn in range(len(_TURNS)):
         dx, dy = _COS[turn] * ux - _SIN[turn] * uy, _SIN[turn] * ux + _COS[turn] * uy
-        scale = _SHARES[turn] * body.speed / (norm(dx, dy, body.euclidean) + 1e-300)
-        if _SHARES[turn] or node["dx"] or node["dy"]:
-            _drive(search, index, _FIXED, dx * scale, dy * scale)
-        if leg["slow"] < _SHARES[turn] < 1:
-            _drive(
-                search,
-                index,
-                _FIXED,
-                dx * scale * leg["slow"] / _SHARES[turn],
-                dy * scale * leg["slow"] / _SHARES[turn],
-            )
+        size, speed = norm(dx, dy, body.euclidean), _SHARES[turn] * body.speed
+        if speed or node["dx"] or node["dy"]:
+            _drive(search, index, _FIXED, dx * speed / size, dy * speed / size)
+        if creep < speed < body.speed:
+            _drive(search, index, _FIXED, dx * creep / size, dy * creep / size)
 
 
 @kernel
@@ -129,11 +131,8 @@ def _drive(search: Search, parent: int, kind: int, dx: float, dy: float) -> None
 def _wait(search: Search, parent: int) -> None:
     """Stand until the visit is done, or else until the next safe interval."""
     start, index = search.nodes[parent], search.tally[0]["nodes"]
-    node, interval, quiet = (
-        _child(search, parent, index),
-        _interval(search, start),
-        _quiet_from(search, start),
-    )
+    node = _child(search, parent, index)
+    interval, quiet = _interval(search, start), _quiet_from(search, start)
     look_around(search, start)
     while (node["inside"] or node["step"] < quiet) and advance(search, node, 0.0, 0.0):
         if node["leg"] != start["leg"] or (not node["held"] and _interval(search, node) != interval):
@@ -144,7 +143,13 @@ def _wait(search: Search, parent: int) -> None:
 @kernel
 def _can_stay(search: Search, index: int) -> bool:
     """Whether a robot that has done its visits can stand at this node for ever."""
-    node = _child(search, index, search.tally[0]["nodes"])
+    node, path = _child(search, index, search.tally[0]["nodes"]), search.itinerary.keep_off
+    berth, room = search.itinerary.berth, search.itinerary.room
+    if room and squared_clearance(search.lattice, node["x"], node["y"]) < room * room:
+        return False
+    for i in range(len(path)):
+        if (path[i, 0] - node["x"]) ** 2 + (path[i, 1] - node["y"]) ** 2 < berth * berth:
+            return False
     quiet = max(_quiet_from(search, node), node["step"]) + 2
     look_around(search, node)
     while node["step"] < quiet:
@@ -197,29 +202,30 @@ def _key(search: Search, node: Record) -> int:
 def _offer(search: Search, index: int) -> bool:
     """Queue a node, unless it is too late or its bins have been reached at no greater cost."""
     node, legs = search.nodes[index], search.itinerary.legs
-    leg, step, is_done = legs[node["leg"]], node["step"], node["leg"] == len(legs) - 1
-    togo = node["togo"] = 0.0 if is_done else steps_to_go(search, node)
-    arrival = step + 1 - node["held"] if node["held"] else max(step + togo, node["ready"])
-    if togo == math.inf or min(step + 0.8 * togo - 1, arrival) > leg["latest"]:
-        return False
-    key, seen = _key(search, node), search.seen
-    slot, cost = (key >> 1) & (len(seen) - 1), step + togo + node["toll"]
-    while seen[slot]["key"] and seen[slot]["key"] != key:
-        slot = (slot + 1) & (len(seen) - 1)
-    if seen[slot]["key"] and seen[slot]["cost"] <= cost + 0.05 * search.body.burst * search.body.weight**8:
-        return False
-    seen[slot]["key"], seen[slot]["cost"] = key, cost
-    if is_done:
-        finish = node["ready"] - leg["gap"]
-        node["priority"] = finish + _LINGERING * (step - finish) + node["toll"]
+    leg, step = legs[node["leg"]], node["step"]
+    if node["leg"] == len(legs) - 1:
+        togo, finish = 0.0, float(node["ready"] - leg["gap"])
+        priority, least_finish = finish + _LINGERING * (step - finish), finish
     else:
-        whole = min(int(arrival), search.delays.shape[1] - 1)
+        togo = steps_to_go(search, node)
+        arrival = step + 1.0 - node["held"] if node["held"] else max(step + togo, node["ready"])
+        whole = int(min(arrival, search.delays.shape[1] - 1))
         finish = max(arrival, whole + search.delays[node["leg"], whole]) + leg["tail"]
         left = togo + leg["tail"] - node["held"]
-        node["priority"] = finish + (search.body.weight - 1) * left + node["toll"]
-    if node["priority"] < NEVER:
-        push(search.heap, node["priority"], index)
-    return bool(node["priority"] < NEVER)
+        priority, least_finish = finish + (search.body.weight - 1) * left, finish - 1 - _DOUBT * left
+    too_late = step - node["held"] + 0.8 * togo - (togo > 0) > leg["latest"]
+    if too_late or not (finish < NEVER and least_finish <= search.itinerary.due):
+        return False
+    node["togo"], node["priority"] = togo, priority + node["toll"]
+    key, seen = _key(search, node), search.seen
+    slot, cost = (key >> 1) & (len(seen) - 1), step + togo + node["toll"]
+    while seen[slot]["key"] and seen[slot]["key"] != key:  # there are more slots than nodes
+        slot = (slot + 1) & (len(seen) - 1)
+    if seen[slot]["key"] and seen[slot]["cost"] <= cost + _WORTH * search.body.burst * search.body.weight**8:
+        return False
+    seen[slot]["key"], seen[slot]["cost"] = key, cost
+    push(search.heap, node["priority"], index)
+    return True
 
 
 @kernel

@@ -1,9 +1,10 @@
 """All that one search for a route reads and writes. Times are steps, and lengths are metres."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
+import numpy as np
+
+from tbt_planner.routing.geometry import NEVER
 from tbt_planner.routing.heap import Records, record
 from tbt_planner.routing.search.traffic import Passages, Traffic
 from tbt_planner.routing.space.fields import Field
@@ -39,7 +40,7 @@ steps to the visit.
 """
 
 SEEN = record("key", "cost")
-TALLY = record("nodes near near_until farthest")
+TALLY = record("nodes near near_until")
 
 
 class Itinerary(NamedTuple):
@@ -49,7 +50,9 @@ class Itinerary(NamedTuple):
         planes: the half-planes of all places.
         targets: the targets of all places, in rows (x, y, the steps from there to the next visit).
         alarms: the steps at which what is allowed changes by the clock, in order.
-        horizon: the step by which the robot must stand.
+        keep_off: the points of another robot's path, which its last stand must clear by ``berth``.
+        room: the clearance that its last stand must have.
+        due: the finish beyond which a route is of no use.
     """
 
     legs: Records
@@ -58,7 +61,10 @@ class Itinerary(NamedTuple):
     planes: Floats
     targets: Floats
     alarms: Ints
-    horizon: int
+    keep_off: Floats = np.empty((0, 2))
+    berth: float = 0.0
+    room: float = 0.0
+    due: int = NEVER
 
 
 class Body(NamedTuple):

@@ -1,7 +1,5 @@
 """Where a robot would head next if it were alone, and how long it would need."""
 
-from __future__ import annotations
-
 import math
 
 from tbt_planner.routing.geometry import braking_speed, length, norm, travel_time

@@ -1,7 +1,5 @@
 """The other robots' routes, as one robot's search sees them."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +39,7 @@ class Traffic(NamedTuple):
 
 
 class Passages(NamedTuple):
-    """For each tile of the floor, the steps at which a robot comes or goes nearby, in order.
+    """For each tile of the floor, the steps at which a robot nearby comes, goes or begins to yield, in order.
 
     Between two such steps lies a *safe interval*: whoever is at a place earlier in it can wait there.
     """
@@ -200,9 +198,10 @@ def find_passages(
         for robot in range(len(tiles)):
             x, y = traffic.x[row, robot], traffic.y[row, robot]
             stands = row > 0 and x == traffic.x[row - 1, robot] and y == traffic.y[row - 1, robot]
-            if not stands and traffic.yields_from[robot] != ABSENT:
+            yields = row == traffic.yields_from[robot]
+            if (yields or not stands) and traffic.yields_from[robot] != ABSENT:
                 tile = tile_of(passages, x, y)
-                if row > 0 and tile != tiles[robot]:
+                if row > 0 and (yields or tile != tiles[robot]):
                     moves[count, 0], moves[count + 1, 0] = tiles[robot], tile
                     moves[count, 1] = moves[count + 1, 1] = row
                     count += 2

@@ -4,8 +4,6 @@ Each row is (t, the weights of c[t-1], c[t] and c[t+1] in x and y, a bound), and
 be at least the bound. An arc that keeps its rows and stays within ``trust`` of the route touches nothing.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ The variables are the moves of the control points. Points that a stand makes equ
 velocity of zero is exact. The problem is banded in time, and its cost is linear in the steps.
 """
 
-from __future__ import annotations
-
 import clarabel
 import numpy as np
 from scipy import sparse

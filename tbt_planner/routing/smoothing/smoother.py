@@ -1,7 +1,5 @@
 """Smoothing one robot's route among the others, at the same steps of its visits or at new ones."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Places, and the distances to them: worked out when first asked for, and kept."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Callable, Hashable
@@ -15,7 +13,7 @@ from tbt_planner.model import polygon
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
 from tbt_planner.routing.geometry import SAFETY
-from tbt_planner.routing.heap import Records, new_heap
+from tbt_planner.routing.heap import Records
 from tbt_planner.routing.space import fields
 from tbt_planner.routing.space.floor import (
     Floor,
@@ -28,7 +26,7 @@ from tbt_planner.routing.space.floor import (
 from tbt_planner.routing.tasks import conditions as c
 from tbt_planner.routing.tasks.conditions import ALWAYS, Condition
 from tbt_planner.routing.tasks.program import compile_conditions, may_hold
-from tbt_planner.solvers.compiled import Flags, Floats, entry, kernel
+from tbt_planner.solvers.compiled import Floats, entry, kernel
 
 _ON_EDGE, _WITHIN = 48, 32
 """The most targets along a place's outline, and inside it."""
@@ -124,13 +122,6 @@ class Atlas:
             self._places.setdefault(key, self._new_place(robot, planes, rest))
         return self._places[key]
 
-    def spot(self, point: Floats, reach: float) -> Place:
-        """Return the square that reaches that far around a point of the floor."""
-        normals = np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)])
-        targets = point.reshape(1, 2).copy()
-        planes = np.column_stack([normals, normals @ point - reach])
-        return Place(planes, targets, self.cells(targets), 2 * reach)
-
     def _new_place(self, robot: Robot, sides: tuple[polygon.Facet, ...], rest: Condition) -> Place:
         floor = self.floor
         planes = np.array(sides).reshape(-1, 3)
@@ -150,12 +141,6 @@ class Atlas:
         lattice = self.floor.lattice
         turned = points @ np.array([(-lattice.sin, lattice.cos), (lattice.cos, lattice.sin)]).T
         return np.ravel_multi_index(tuple((turned.T // self.width).astype(int)), self._shape, mode="clip")
-
-    def centres(self, cells: NDArray[np.int64]) -> Floats:
-        """Return the centres of the fields' cells."""
-        lattice, (rows, columns) = self.floor.lattice, np.unravel_index(cells, self._shape)
-        axes = np.array([(lattice.cos, lattice.sin), (-lattice.sin, lattice.cos)])
-        return (np.column_stack([columns, rows]) + 0.5) * self.width @ axes
 
     def ground(self, robot: Robot, rule: Condition = ALWAYS) -> int:
         """Return the slot in ``grounds`` of the floor for a robot that keeps a rule."""
@@ -188,19 +173,13 @@ class Atlas:
     def field(self, robot: Robot, place: Place, ground: int) -> int:
         """Return the slot in ``fields`` of the distances to a place."""
         euclidean = self.marches_euclidean(robot)
-        return self.fields.slot((place, ground, euclidean), lambda: self.distances(place, ground, euclidean))
+        return self.fields.slot((place, ground, euclidean), lambda: self._distances(place, ground, euclidean))
 
-    def distances(self, place: Place, ground: int, euclidean: bool) -> fields.Field:
-        """Return the distances to a place, without keeping them."""
+    def _distances(self, place: Place, ground: int, euclidean: bool) -> fields.Field:
         field, cells = np.full(self._shape, np.inf, np.float32), self.grounds.stack[ground]
         _seed(self.floor.lattice, self.stride, place.planes, place.targets, cells, field)
-        fields.march(cells, self.width, euclidean, field, new_heap(8 * field.size))
+        fields.march(cells, self.width, euclidean, field)
         return field
-
-    def roomy(self, clearance: float) -> Flags:
-        """Return, for each cell of a field, whether it has that much room around it."""
-        squared = self.floor.lattice.squared[: -1 : self.stride, : -1 : self.stride]
-        return squared >= clearance**2
 
 
 @kernel

@@ -5,18 +5,17 @@ their border, so a door that is barely wide enough stays open. These distances g
 nothing.
 """
 
-from __future__ import annotations
-
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbt_planner.routing.geometry import length
-from tbt_planner.routing.heap import Record, Records, is_empty, pop, push
+from tbt_planner.routing.heap import Record, Records
 from tbt_planner.routing.space.floor import Lattice, depth_in, from_lattice, squared_clearance
 from tbt_planner.routing.tasks.program import may_hold
-from tbt_planner.solvers.compiled import Floats, entry, inlined, kernel
+from tbt_planner.solvers.compiled import Floats, Ints, entry, inlined, kernel
 
 Field = NDArray[np.float32]
 
@@ -28,6 +27,19 @@ FULL = 255
 _TIGHT_COST = 2.0
 _DIAGONAL = 1.01
 """A diagonal's length in the l-infinity norm, and a little more so that straight ways are preferred."""
+
+
+_BUCKETS, _BUCKETS_A_CELL = 4096, 6
+"""The ring holds the dearest step, which is ``_TIGHT_COST`` times ``FULL`` cells."""
+
+
+class _Front(NamedTuple):
+    """Each bucket's first link, the links as (cell, next link), and (the links made, the bucket in hand)."""
+
+    first: Ints
+    links: Ints
+    counts: NDArray[np.int64]
+    scale: float
 
 
 @entry
@@ -70,48 +82,75 @@ def _pace(tests: Records, rule: int, x: float, y: float, speeds: Floats) -> floa
 
 
 @entry
-def march(ground: Records, width: float, euclidean: bool, field: Field, heap: Records) -> None:
-    """Spread the distances of ``field`` from its finite cells. The heap needs room for 8 entries a cell."""
-    columns = ground.shape[1]
-    cells, distances = ground.reshape(-1), field.reshape(-1)
-    for cell in range(len(distances)):
+def march(ground: Records, width: float, euclidean: bool, field: Field) -> None:
+    """Spread the distances of ``field`` from its finite cells.
+
+    The front is a ring of buckets, each a linked list, so the cost is linear in the cells. The order within a
+    bucket is lost, which errs less than the grid does.
+    """
+    columns, cells, distances = ground.shape[1], ground.reshape(-1), field.reshape(-1)
+    front = _Front(
+        np.full(_BUCKETS, -1, np.int32),
+        np.empty((8 * len(cells), 2), np.int32),
+        np.zeros(2, np.int64),
+        _BUCKETS_A_CELL / width,
+    )
+    settled, bucket, popped = np.zeros(len(cells), np.bool_), 0, 0
+    for cell in range(len(cells)):
         if distances[cell] < math.inf:
-            push(heap, distances[cell], cell)
-    while not is_empty(heap):
-        distance, cell = pop(heap)
-        if distance > distances[cell]:
+            _queue(front, cell, distances[cell])
+    while popped < front.counts[0]:
+        while front.first[bucket % _BUCKETS] < 0:
+            bucket += 1
+        link = front.first[bucket % _BUCKETS]
+        cell, front.first[bucket % _BUCKETS] = front.links[link, 0], front.links[link, 1]
+        front.counts[1], popped = bucket, popped + 1
+        if settled[cell]:
             continue
+        settled[cell] = True
         for way, step in ((EAST, 1), (NORTH, columns), (WEST, -1), (SOUTH, -columns)):
-            near = cell + step
-            if not cells[cell]["ways"] & way or (euclidean and distances[near] <= distance):
-                continue
-            cost, across = width * _slowness(cells[near]), distance + math.inf
-            for side, turn in (
-                ((NORTH, columns), (SOUTH, -columns)) if way & (EAST | WEST) else ((EAST, 1), (WEST, -1))
-            ):
-                if not cells[near]["ways"] & side:
-                    continue
-                if euclidean:
-                    across = min(across, distances[near + turn])
-                elif way & (EAST | WEST) or not cells[cell]["ways"] & side:
-                    corner = near + turn
-                    _lower(distances, corner, distance + _DIAGONAL * width * _slowness(cells[corner]), heap)
-            if across <= distance:  # Godunov's upwind update
-                slack = max(2 * cost * cost - (distance - across) ** 2, 0.0)
-                cost = min(cost, max((across - distance + math.sqrt(slack)) / 2, 0.05 * cost))
-            _lower(distances, near, distance + cost, heap)
+            if cells[cell]["ways"] & way:
+                side, turn = (NORTH, columns) if way & (EAST | WEST) else (EAST, 1)
+                near, ways, here = cell + step, cells[cell + step]["ways"], float(distances[cell])
+                if not settled[near]:
+                    cost, across = width * _slowness(cells[near]), math.inf
+                    if euclidean and ways & side and settled[near + turn]:
+                        across = distances[near + turn]
+                    if euclidean and ways & side << 2 and settled[near - turn]:
+                        across = min(across, distances[near - turn])
+                    _lower(front, distances, near, _upwind(here, across, cost))
+                for open_to, corner in ((side, near + turn), (side << 2, near - turn)):
+                    if not euclidean and ways & open_to and not settled[corner]:
+                        _lower(front, distances, corner, here + _DIAGONAL * width * _slowness(cells[corner]))
+
+
+@inlined
+def _upwind(one: float, other: float, cost: float) -> float:
+    """Return Godunov's solution of the eikonal equation, from the distances along the two axes."""
+    if abs(one - other) >= cost:
+        return min(one, other) + cost
+    return (one + other + math.sqrt(2 * cost * cost - (one - other) ** 2)) / 2
 
 
 @inlined
 def _slowness(cell: Record) -> float:
-    return float((_TIGHT_COST if cell["ways"] & TIGHT else 1.0) * FULL / cell["pace"])
+    slowness = _TIGHT_COST if cell["ways"] & TIGHT else 1.0
+    return slowness if cell["pace"] == FULL else float(slowness * FULL / cell["pace"])
 
 
 @inlined
-def _lower(distances: Field, cell: int, distance: float, heap: Records) -> None:
-    if np.float32(distance) < distances[cell] and heap[0]["item"] < len(heap) - 2:
+def _lower(front: _Front, distances: Field, cell: int, distance: float) -> None:
+    if distance < distances[cell]:
         distances[cell] = distance
-        push(heap, distances[cell], cell)
+        _queue(front, cell, distance)
+
+
+@inlined
+def _queue(front: _Front, cell: int, distance: float) -> None:
+    link, bucket = front.counts[0], max(int(distance * front.scale), front.counts[1]) % _BUCKETS
+    if link < len(front.links):
+        front.links[link, 0], front.links[link, 1] = cell, front.first[bucket]
+        front.first[bucket], front.counts[0] = link, link + 1
 
 
 @kernel

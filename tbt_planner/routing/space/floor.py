@@ -5,8 +5,6 @@ Polygons and masks that lie on another grid are added by their edges. Routing's 
 less ``Floor.origin``, so that a site at UTM coordinates loses no accuracy.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -114,7 +112,7 @@ class Floor:
         fence = np.array(world.workspace.parts[0] if world.workspace else ()).reshape(-1, 3)
         fence[:, 2] -= fence[:, :2] @ self.origin
         squared = _squared_distances(grid) if world.map else _far(grid, self._band)
-        self.lattice = Lattice(squared, grid.resolution, math.cos(grid.yaw), math.sin(grid.yaw), fence)
+        self.lattice = Lattice(squared, float(grid.resolution), math.cos(grid.yaw), math.sin(grid.yaw), fence)
         if world.map and (self._obstacles or self._masks):
             np.minimum(squared, self._band**2, out=squared)
         for part, margin in self._obstacles:
@@ -123,7 +121,7 @@ class Floor:
             _fill(self.lattice, corners)
         for mask in self._masks:
             _add_edges(self.lattice, self._outline(mask), 0.0, self._band)
-            _fill_mask(self.lattice, mask.blocked, *self._frame_of(mask))
+            _fill_mask(self.lattice, mask.blocked.copy(), *self._frame_of(mask))
 
     @cached_property
     def walls(self) -> Floats:

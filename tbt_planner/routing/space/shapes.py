@@ -1,7 +1,5 @@
 """Intersections of half-planes as shapes, in the world's coordinates."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -4,8 +4,6 @@ A candidate is the options that each choice takes, and a rank for each event. It
 on estimated travel times, so no candidate breaks a precedence. Traffic plays no part here.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

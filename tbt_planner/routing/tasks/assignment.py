@@ -1,7 +1,5 @@
 """The schedules of a network, from the most promising on."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import count

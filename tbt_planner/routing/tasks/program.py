@@ -1,7 +1,5 @@
 """Conditions as branching programs, which compiled code runs on one robot's state."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One way through a network: each robot's visits in order, the rules, and a simple temporal network."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
