@@ -7,20 +7,8 @@ foreach(package ament_cmake ament_cmake_python rosidl_default_generators ${messa
   find_package(${package} REQUIRED)
 endforeach()
 
-# The ROS wheels export include folders of the machine that built them, which CMake would refuse.
-foreach(package ${message_dependencies} service_msgs unique_identifier_msgs)
-  set(target ${package}::${package}__rosidl_generator_py)
-  if(TARGET ${target})
-    get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
-    set(existing "")
-    foreach(folder IN LISTS folders)
-      if(EXISTS "${folder}")
-        list(APPEND existing "${folder}")
-      endif()
-    endforeach()
-    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${existing}")
-  endif()
-endforeach()
+include(cmake/missing_includes.cmake)
+drop_missing_includes(${message_dependencies} service_msgs unique_identifier_msgs)
 
 file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${message_dependencies})

@@ -82,8 +82,8 @@ def cmake_environment() -> dict[str, str]:
     return environment
 
 
-def cmake_install(build: Path, prefix: Path) -> None:
-    """Build CMakeLists.txt in `build` and install it in `prefix`."""
+def cmake_install(source: Path, build: Path, prefix: Path) -> None:
+    """Build the CMakeLists.txt of `source` in `build` and install it in `prefix`."""
     options = {
         "BUILD_TESTING": "OFF",
         "CMAKE_BUILD_TYPE": "Release",
@@ -93,7 +93,7 @@ def cmake_install(build: Path, prefix: Path) -> None:
     }
     configure = [
         "-S",
-        SOURCE,
+        source,
         "-B",
         build,
         "-GNinja",
@@ -126,7 +126,13 @@ class InstallRosFiles(Command):
         install = self.get_finalized_command("install")
         with tempfile.TemporaryDirectory() as scratch:
             prefix = Path(scratch, "prefix")
-            cmake_install(Path(scratch, "build"), prefix)
+            cmake_install(SOURCE, Path(scratch, "build"), prefix)
+            if ROS == "wheels":
+                cmake_install(SOURCE / "cmake" / "tf2_msgs", Path(scratch, "tf2_msgs"), prefix)
+                (package,) = prefix.glob("lib/python*/site-packages/tf2_msgs")
+                target = Path(install.install_lib, package.name)
+                no_cache = shutil.ignore_patterns("__pycache__")
+                shutil.copytree(package, target, ignore=no_cache, dirs_exist_ok=True)
 
             # setuptools installs the command and the written part of the Python package itself.
             (package,) = prefix.glob("lib/python*/site-packages/tbt_planner")

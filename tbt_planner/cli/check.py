@@ -32,6 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--namespace", metavar="NS", help="the fleet to read from a bag that has several")
     add("--frame-id", default="map", metavar="FRAME", help="the frame of the mission's coordinates (map)")
     add(
+        "--transform-timeout",
+        type=float,
+        default=2.0,
+        metavar="SECONDS",
+        help="the age at which a bag's transform is stale (2); 0 keeps the last one",
+    )
+    add(
         "--resample",
         action="store_true",
         help="read a bag's odometry, not the samples that the planner judged",
@@ -50,7 +57,12 @@ def run(args: argparse.Namespace) -> int:
 
         check_picture(args.plot)
     recorded = read_run(
-        args.trace, mission, namespace=args.namespace, frame_id=args.frame_id, resample=args.resample
+        args.trace,
+        mission,
+        namespace=args.namespace,
+        frame_id=args.frame_id,
+        transform_timeout=args.transform_timeout,
+        resample=args.resample,
     )
     verdict = check_run(mission, recorded)
     if args.plot is not None:

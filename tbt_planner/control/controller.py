@@ -16,7 +16,8 @@ class Command(NamedTuple):
 class Controller(Protocol):
     """Commands one robot. The tracker decides when to follow and when to stop.
 
-    ``yaw`` is the robot's heading in the mission's frame.
+    ``yaw`` is the robot's heading in the mission's frame. A controller takes the robot's z axis to be the
+    mission's. Where it points the other way, the tracker mirrors the command.
     """
 
     def follow(self, trajectory: Trajectory, motion: Motion, yaw: float, now: float) -> Command:

@@ -71,6 +71,8 @@ class Tracker:
         if any(self._command) and self.reason not in ("", _ENDED, before):
             self._warn(f"stopping: {self.reason}")
         self._command, self._commanded = command, now
+        if self._locator.upside_down:
+            return Command(command.forward, -command.left, -command.turn)
         return command
 
     def _follow(self, now: float) -> Command | None:

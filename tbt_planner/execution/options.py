@@ -46,6 +46,9 @@ class OdometryOptions(CheckedOptions):
     """How odometry is read."""
 
     odometry_timeout: float = number(0.5, 0.01, 60.0, "Seconds after which odometry is stale.")
+    transform_timeout: float = number(
+        2.0, 0.0, 3600.0, "Seconds after which a transform that is not static is stale. 0 keeps the last one."
+    )
     smoothing: float = number(
         0.06, 0.0, 1.0, "Metres by which the smoothed position may differ from the reading. 0 turns it off."
     )

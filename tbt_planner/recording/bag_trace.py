@@ -3,29 +3,29 @@
 import logging
 import math
 from collections import defaultdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.inputs.odometry import Locator, Odometry, Transform, seconds_of, turned
-from tbt_planner.execution.inputs.readings import signal_topic, signals_at
+from tbt_planner.execution.inputs.odometry import seconds_of
+from tbt_planner.execution.inputs.readings import signal_topic
 from tbt_planner.execution.inputs.signals import Battery
-from tbt_planner.execution.options import Options
+from tbt_planner.execution.options import OdometryOptions, Options
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.world import World
-from tbt_planner.recording.bag_topics import BATTERY, STATUS, TRANSFORMS, Topics, open_bag
+from tbt_planner.recording.bag_odometry import read_motions
+from tbt_planner.recording.bag_topics import BATTERY, STATUS, Topics, open_bag
 from tbt_planner.recording.run import Decisions, Readings, RecordedRun, resampled, signal_names
 
 _log = logging.getLogger(__name__)
 
 
 def read_bag(
-    path: Path, mission: Mission, *, namespace: str | None, frame_id: str, resample: bool
+    path: Path, mission: Mission, *, namespace: str | None, options: OdometryOptions, resample: bool
 ) -> RecordedRun:
-    """Read an MCAP or sqlite3 bag. The options are those of ``read_run``."""
+    """Read an MCAP or sqlite3 bag. The arguments are those of ``read_run``."""
     place = str(path)
     with open_bag(path, mission, namespace) as topics:
         statuses, finished = _last_run(topics, place)
@@ -36,7 +36,7 @@ def read_bag(
                 "%s: the planner's statuses lack steps or signals of this mission, so the odometry is read",
                 place,
             )
-        readings, lag = _motions(topics, mission.world, Options(frame_id=frame_id, smoothing=0.0), place)
+        readings, lag = read_motions(topics, mission.world, options, place)
         readings |= _batteries(topics, mission.world, lag) | _signals(topics, mission, lag, place)
     start = seconds_of(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
     return resampled(readings, mission, place, start)
@@ -83,57 +83,6 @@ def _replay(statuses: list[Any], finished: bool, mission: Mission) -> RecordedRu
         return RecordedRun(trace)
     given_up = [tuple(status.given_up.tolist()) for status in statuses]
     return RecordedRun(trace, Decisions([status.horizon for status in statuses], given_up, finished))
-
-
-def _motions(topics: Topics, world: World, options: Options, place: str) -> tuple[dict[str, Readings], float]:
-    """Return the robots' states in the mission's frame, and the recorder's clock less theirs."""
-    robots = {topic: robot for robot, topic in topics.odometry.items()}
-    messages: dict[str, list[tuple[float, Odometry]]] = defaultdict(list)
-    parents: dict[str, tuple[str, Transform]] = {}
-    look_up = partial(_pose_of, parents=parents, frame_id=options.frame_id.lstrip("/"))
-    own_frames = [
-        topic
-        for topic in topics.of_type(TRANSFORMS)
-        if topic.rpartition("/")[0] + "/" in ("/", topics.namespace)
-    ]
-    for topic, time, message in topics.messages([*robots, *own_frames]):
-        if topic in robots:
-            messages[topic].append((time, Odometry.of(message, options.frame_id, look_up)))
-            continue
-        for link in message.transforms:
-            parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
-            parents[child] = parent, Transform.of(link.transform)
-    lags = [time - odometry.stamp for own in messages.values() for time, odometry in own if odometry.stamp]
-    lag = float(np.median(lags)) if lags else 0.0
-    readings: dict[str, Readings] = defaultdict(list)
-    for topic, robot in robots.items():
-        locator, refusals = Locator(options), []
-        stamped = [(odometry.stamp or time - lag, odometry) for time, odometry in messages[topic]]
-        for stamp, odometry in sorted(stamped, key=lambda pair: pair[0]):
-            if refusal := locator.add(odometry, stamp):
-                refusals.append(refusal)
-            elif (motion := locator.at(stamp)) is not None:
-                for name, value in signals_at(world, {robot: motion}).items():
-                    readings[name].append((stamp, value))
-        if not readings[world.robot(robot).signal("x")]:
-            cause = refusals[0] if refusals else "there is no message"
-            advice = "; if the mission is in that frame, name it with --frame-id" * ("frame" in cause)
-            raise InputError(f"{topic}: {cause}{advice}", place)
-        if refusals:
-            _log.warning("%s: %s: %d messages are left out: %s", place, topic, len(refusals), refusals[0])
-    return readings, lag
-
-
-def _pose_of(frame: str, parents: dict[str, tuple[str, Transform]], frame_id: str) -> Transform | None:
-    """Return a frame's pose in one above it, or None if the transforms so far do not lead there."""
-    pose = Transform(0.0, 0.0, 0.0)
-    for _ in parents:
-        if frame == frame_id or frame not in parents:
-            break
-        frame, link = parents[frame]
-        x, y = turned((pose.x, pose.y), link.yaw)
-        pose = Transform(x + link.x, y + link.y, pose.yaw + link.yaw)
-    return pose if frame == frame_id else None
 
 
 def _batteries(topics: Topics, world: World, lag: float) -> dict[str, Readings]:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from tbt_planner.errors import InputError
+from tbt_planner.execution.options import OdometryOptions
 from tbt_planner.mission.mission import Mission
 from tbt_planner.recording.csv_trace import read_csv
 from tbt_planner.recording.run import RecordedRun
@@ -15,6 +16,7 @@ def read_run(
     *,
     namespace: str | None = None,
     frame_id: str = "map",
+    transform_timeout: float = OdometryOptions.transform_timeout,
     resample: bool = False,
 ) -> RecordedRun:
     """Read a CSV file or a ROS 2 bag, with one sample for each of the mission's time steps.
@@ -24,6 +26,7 @@ def read_run(
         mission: its robots and signals are read.
         namespace: which fleet to read from a bag that holds several.
         frame_id: the frame of the mission's coordinates.
+        transform_timeout: seconds after which a bag's transform is stale, unless static. 0 keeps it.
         resample: read a bag's odometry even if it holds the samples that the planner judged.
     """
     given = Path(path)
@@ -35,4 +38,5 @@ def read_run(
         return read_csv(path, mission)
     from tbt_planner.recording.bag_trace import read_bag  # rosbags is slow to load
 
-    return read_bag(given, mission, namespace=namespace, frame_id=frame_id, resample=resample)
+    options = OdometryOptions(frame_id=frame_id, transform_timeout=transform_timeout, smoothing=0.0)
+    return read_bag(given, mission, namespace=namespace, options=options, resample=resample)

@@ -1,45 +1,69 @@
 """Reads odometry together with the transform from its frame to the mission's."""
 
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from nav_msgs.msg import Odometry as OdometryMessage
-from rclpy.time import Time
+from rclpy.subscription import Subscription
 
-from tbt_planner.execution.inputs.odometry import Odometry, Transform
+from tbt_planner.execution.inputs.odometry import Odometry
+from tbt_planner.execution.inputs.transform_tree import (
+    TransformTree,
+    is_static,
+    namespaces_of,
+    transform_topics,
+)
+from tbt_planner.execution.options import OdometryOptions
+from tbt_planner.ros import qos
 from tbt_planner.ros.runtime import BaseNode
 
 try:
-    import tf2_ros
-except ImportError:  # It is not among the ROS wheels.
-    tf2_ros = None
+    from tf2_msgs.msg import TFMessage
+except ImportError:  # A ROS 2 with no geometry2 still serves robots whose odometry needs no transform.
+    TFMessage = None
 
 
 class Frames:
-    """Looks transforms up in tf2, where that is installed. A pose with no transform is refused later."""
+    """Feeds a transform tree from topics. They are busy, so it listens only for robots that need it.
 
-    def __init__(self, node: BaseNode, frame_id: str) -> None:
-        self._node = node
-        self._frame_id = frame_id.lstrip("/")
-        self._listener: Any = None
+    A robot is given by its namespace below the node's, which is empty for the node's own.
+    """
 
-    def odometry(self, message: OdometryMessage) -> Odometry:
-        """Return what the message says. With no frame, it is in ours."""
-        return Odometry.of(message, self._frame_id, self._transform)
+    def __init__(self, node: BaseNode, options: OdometryOptions) -> None:
+        self._node, self._frame_id = node, options.frame_id
+        self._tree = TransformTree(options, node.warn)
+        self._subscriptions: dict[str, list[Subscription]] = {}
 
-    def _transform(self, frame: str) -> Transform | None:
-        if tf2_ros is None:
-            return None
-        if self._listener is None:
-            # /tf is busy, so only a node that needs it listens.
-            self._listener = tf2_ros.TransformListener(tf2_ros.Buffer(), self._node)
-            self._time = self._node.now()
-        if self._node.now() < self._time:
-            # After a reset of simulated time, tf2 would take every new transform for an old one.
-            self._listener.buffer.clear()
-        self._time = self._node.now()
-        try:
-            # The latest one, as a localiser's correction is slower than odometry and changes little.
-            found = self._listener.buffer.lookup_transform(self._frame_id, frame, Time()).transform
-        except tf2_ros.TransformException:
-            return None
-        return Transform.of(found)
+    def odometry(self, robot: str, message: OdometryMessage) -> Odometry:
+        """Return what the message says. A pose with no transform is refused later."""
+        odometry = Odometry.of(message)
+        if not self._tree.needs_transform(odometry):
+            return odometry
+        if TFMessage is None:
+            cause = f"the pose is in the frame '{odometry.frame}', and a transform to '{self._frame_id}'"
+            return replace(odometry, why_no_transform=f"{cause} needs tf2_msgs; see docs/install.md")
+        namespaces = self._namespaces(robot)
+        for namespace in namespaces:
+            if namespace not in self._subscriptions:
+                self._subscriptions[namespace] = [self._listen(t) for t in transform_topics([namespace])]
+        return self._tree.with_transform(odometry, namespaces, self._node.now())
+
+    def keep_only(self, robots: Collection[str]) -> None:
+        """Stop listening for other robots than these."""
+        needed = {namespace for robot in robots for namespace in self._namespaces(robot)}
+        for namespace in self._subscriptions.keys() - needed:
+            self._tree.forget(namespace)
+            for subscription in self._subscriptions.pop(namespace):
+                self._node.destroy_subscription(subscription)
+
+    def _namespaces(self, robot: str) -> list[str]:
+        return namespaces_of(f"{self._node.get_namespace()}/{robot}")
+
+    def _listen(self, topic: str) -> Subscription:
+        service = qos.STATIC_TRANSFORMS if is_static(topic) else qos.TRANSFORMS
+        return self._node.create_subscription(TFMessage, topic, partial(self._receive, topic), service)
+
+    def _receive(self, topic: str, message: Any) -> None:
+        self._tree.add(topic, message, self._node.now())

@@ -56,7 +56,7 @@ class PlannerNode(BaseNode):
             options, worker, warn=self.warn, topic=self.resolve_topic_name, parameters=own
         )
         worker.submit(lambda _: _freeze_heap(), -math.inf)  # it runs once the solver has loaded
-        self._frames = Frames(self, options.frame_id)
+        self._frames = Frames(self, options)
         self._outputs = Outputs(self, options.frame_id)
         self._action = MissionAction(
             self, start=self._start, reject=self._executive.reject, cancel=self._cancel
@@ -90,6 +90,7 @@ class PlannerNode(BaseNode):
         self._executive.start(mission, self.now(), resume=resume)
         self._earlier_plans = self._published.plans if self._published else 0
         names = {robot.name for robot in mission.world.robots}
+        self._frames.keep_only(names)
         for robot in self._robots.keys() - names:
             for subscription in self._robots.pop(robot):
                 self.destroy_subscription(subscription)
@@ -114,7 +115,7 @@ class PlannerNode(BaseNode):
 
     def _on_odometry(self, robot: str, message: Odometry) -> None:
         if self.has_time:
-            self._executive.on_odometry(robot, self._frames.odometry(message), self.now())
+            self._executive.on_odometry(robot, self._frames.odometry(robot, message), self.now())
 
     def _on_battery(self, robot: str, message: BatteryState) -> None:
         self._executive.on_battery(robot, message.percentage, self.now())

@@ -13,6 +13,12 @@ LATCHED = QoSProfile(
 )
 """For an output whose last message a late subscriber needs."""
 
+TRANSFORMS = QoSProfile(depth=100)
+"""For ``tf``, as in tf2's listener. The queue is shared by many publishers, so the newest is not enough."""
+
+STATIC_TRANSFORMS = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""For ``tf_static``. Each publisher's one message arrives at once, and is never sent again."""
+
 
 def lossless(offered: QoSProfile) -> QoSProfile:
     """Return the service for a subscriber that must see every message of such a publisher."""

@@ -39,7 +39,7 @@ class TrackerNode(BaseNode):
                 else dataclasses.replace(options, braking=robot.accel)
                 for robot in check_names(load_mission(file), file).world.robots
             }
-        frames = Frames(self, options.frame_id)
+        frames = Frames(self, options)
         self._bases = [_Base(self, prefix, own, frames, stamped) for prefix, own in robots.items()]
         self._closed = False
         self.every(1 / rate, self._command)
@@ -61,7 +61,7 @@ class _Base:
 
     def __init__(self, node: BaseNode, prefix: str, options: TrackerOptions, frames: Frames, stamped: bool):
         self._node, self._frames, self._stamped = node, frames, stamped
-        self._child_frame = ""
+        self._prefix, self._child_frame = prefix, ""
         topic = node.resolve_topic_name(f"{prefix}cmd_vel")
         self.tracker = Tracker(options, warn=lambda text: node.warn(f"{topic}: {text}"))
         self._trajectory = TrajectoryInput(node, f"{prefix}trajectory", self.tracker, options.frame_id)
@@ -82,7 +82,7 @@ class _Base:
 
     def _on_odometry(self, message: Odometry) -> None:
         self._child_frame = message.child_frame_id
-        self.tracker.on_odometry(self._frames.odometry(message), self._node.now())
+        self.tracker.on_odometry(self._frames.odometry(self._prefix, message), self._node.now())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -8,6 +8,7 @@ from live_rig import study
 
 from tbt_planner.control.tracker import Tracker
 from tbt_planner.execution.inputs.odometry import Odometry
+from tbt_planner.execution.inputs.transform import Transform
 from tbt_planner.execution.trajectory import Motion, Trajectory
 from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
@@ -63,3 +64,14 @@ def test_the_tracker_ignores_a_trajectory_that_arrives_too_late():
     tracker.on_trajectory(Trajectory([1], [(0.5, 0)], [(0, 0)], [(0, 0)]), 9)
     assert tracker.command(9) == (0, 0, 0)
     assert "too old" in tracker.reason
+
+
+@pytest.mark.parametrize(("orientation", "sideways"), [((0, 0, 0, 1), 1), ((1, 0, 0, 0), -1)])
+def test_the_command_is_in_the_robots_own_frame_where_z_is_down(orientation, sideways):
+    """The robot faces north and is to go east: along its y if its z is down, and against it if not."""
+    tracker, ned = Tracker(), Transform(rotation=(math.sqrt(0.5), math.sqrt(0.5), 0, 0))
+    odometry = Odometry(stamp=1, position=(0, 0), orientation=orientation, frame="ned", transform=ned)
+    tracker.on_odometry(odometry, 1)
+    east = np.array([1.0, 0])
+    tracker.on_trajectory(Trajectory.ramp(1, Motion(np.zeros(2), east), 60, east), 1)
+    assert tracker.command(1) == pytest.approx((0, sideways, 0))

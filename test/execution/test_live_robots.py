@@ -9,7 +9,8 @@ import pytest
 from live_rig import Rig, reach, study
 
 from benchmarks.noisy_runs import run_once
-from tbt_planner.execution.inputs.odometry import Transform, turned
+from tbt_planner.execution.inputs.odometry import turned
+from tbt_planner.execution.inputs.transform import Transform
 from tbt_planner.execution.snapshot import State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import load_mission
@@ -63,7 +64,8 @@ def in_odom_frame(message, transform):
 
 def test_a_pose_in_another_frame_is_transformed():
     rig = Rig(study())
-    rig.odometry = lambda robot, message: in_odom_frame(message, Transform(3, -1, math.pi / 2))
+    odom = Transform((3, -1, 0), (0, 0, math.sqrt(0.5), math.sqrt(0.5)))
+    rig.odometry = lambda robot, message: in_odom_frame(message, odom)
     assert (rig.finish().state, rig.route(), rig.snapshot.plans) == (State.SUCCEEDED, "AB", 1)
 
 

@@ -30,7 +30,6 @@ LIBRARIES = {
     "shapely": ("shapely", "python3-shapely"),
     "yaml": ("PyYAML", "python3-yaml"),
 }
-ROS_PACKAGE_OF = {"tf2_ros": "tf2_ros_py"}
 OPTIONAL = {"gurobipy", "pyscipopt"}
 
 
@@ -54,7 +53,7 @@ def test_setup_cfg_requires_exactly_the_imported_libraries():
 
 def test_package_xml_has_a_key_for_every_import():
     declared = {element.text for element in PACKAGE if element.tag in ("depend", "exec_depend")}
-    keys = {name: key for name, (_, key) in LIBRARIES.items()} | ROS_PACKAGE_OF
+    keys = {name: key for name, (_, key) in LIBRARIES.items()}
     needed = {keys.get(name, name) for name in imported_packages()}
     assert needed - declared <= {None}
 

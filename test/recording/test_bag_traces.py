@@ -167,6 +167,60 @@ def test_another_frame_is_transformed_by_the_bags_transforms(bag):
     assert [*trace["r.y"], *trace["r.vy"]] == pytest.approx([5, 6, 7, 8, 1, 1, 1, 1])
 
 
+def transform(time, topic, parent="map", child="odom", ahead=0.0, rotation=None, **translation):
+    link = {
+        "header": {"stamp": stamp(time + ahead), "frame_id": parent},
+        "child_frame_id": child,
+        "transform": {"translation": translation, "rotation": turn(0) if rotation is None else rotation},
+    }
+    return topic, time, message("tf2_msgs/msg/TFMessage", transforms=[link])
+
+
+def localised(topic, seconds=3, start=EPOCH, **translation):
+    """As AMCL sends it, dated a second ahead."""
+    return [transform(start + k / 2, topic, ahead=1.0, **translation) for k in range(2 * seconds + 1)]
+
+
+def test_each_robot_has_its_own_frames_under_the_same_names(bag):
+    mission = on_a_line({"reach": {"r": "B"}}, robots={"r": {"position": [0, 0]}, "s": {"position": [0, 2]}})
+    records = [*localised("/north/r/tf", y=1.0), *localised("/north/s/tf", y=2.0), *localised("/r/tf", y=9.0)]
+    for robot in "rs":
+        records += drive(topic=f"/north/{robot}/odom", frame="odom")
+    trace = read_run(bag(records), mission).trace
+    assert [*trace["r.y"], *trace["s.y"]] == [1] * 4 + [2] * 4
+
+
+def test_a_path_up_and_down_leads_to_a_frame_with_z_down_though_it_is_recorded_late(bag):
+    north_east_down = {"x": math.sqrt(0.5), "y": math.sqrt(0.5)}
+    records = [
+        transform(EPOCH + 1.5, "/tf_static", "earth", "map", y=-5.0),
+        transform(EPOCH + 2, "/r/tf_static", "earth", "ned", rotation=north_east_down),
+    ]
+    trace = read_run(bag([*records, *drive(frame="ned", twist=(1.0, 0.5))]), MISSION).trace
+    assert [*trace["r.y"], trace["r.vy"][0], trace["r.vx"][0]] == pytest.approx([5, 6, 7, 8, 1, 0.5])
+
+
+def test_odometry_is_left_out_once_the_localiser_has_stopped(bag, caplog):
+    path = bag([*localised("/r/tf", 2), *drive(9, frame="odom")])
+    assert read_run(path, MISSION).last == 4
+    assert "20 messages are left out: the transform from 'map' to 'odom' on /r/tf is over 2 s" in caplog.text
+    assert read_run(path, MISSION, transform_timeout=0).last == 9
+
+
+def test_transforms_age_by_simulated_time_and_not_by_the_recorders_clock(bag, caplog):
+    records = [*localised("/r/tf", start=1.0, y=1.0), *drive(start=1.0, frame="odom")]
+    slowed = [(topic, 10 * time, content) for topic, time, content in records]
+    assert read_run(bag(slowed, lag=EPOCH), MISSION).trace["r.y"].tolist() == [1] * 4
+    assert "left out" not in caplog.text
+
+
+def test_a_bad_transform_in_a_bag_is_named(bag, caplog):
+    with pytest.raises(InputError, match="no transform to 'map' is known"):
+        read_run(bag([*localised("/r/tf", rotation={}), *drive(frame="odom")]), MISSION)
+    assert caplog.text.count("/r/tf: the transform from 'map' to 'odom' is refused") == 1
+    assert "the length 0" in caplog.text
+
+
 @pytest.mark.parametrize(("storage", "inner"), [("MCAP", "bag.mcap"), ("SQLITE3", "bag.db3")])
 def test_a_bag_that_was_cut_off_is_refused(bag, storage, inner):
     path = bag(drive(), storage)

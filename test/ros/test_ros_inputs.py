@@ -70,7 +70,7 @@ def test_the_node_waits_for_usable_odometry_and_says_what_is_wrong(rig):
     assert rig.wait_for_end().status == NodeStatus.SUCCESS
 
 
-def test_a_pose_in_another_frame_is_transformed_where_tf2_is_installed(rig):
+def test_tf2s_own_broadcaster_is_understood_where_it_is_installed(rig):
     def seen_from_odom(message):
         """The frame `odom` lies at (3, 0), turned by a quarter."""
         pose = message.pose.pose

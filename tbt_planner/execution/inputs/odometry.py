@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from tbt_planner.execution.inputs.transform import Quaternion, Transform, normalised, quaternion_of
 from tbt_planner.execution.options import OdometryOptions
 from tbt_planner.execution.trajectory import Motion
 from tbt_planner.model.system import Array
@@ -21,50 +22,40 @@ _HISTORY = 256
 """How many readings are kept, for a step that is sampled late."""
 
 
-@dataclass(frozen=True)
-class Transform:
-    """The pose of another frame in the mission's frame."""
-
-    x: float
-    y: float
-    yaw: float
-
-    @classmethod
-    def of(cls, message: Any) -> Transform:
-        """Read a ``geometry_msgs/Transform``, from rclpy or from a bag."""
-        return cls(message.translation.x, message.translation.y, yaw_of(_quaternion(message.rotation)))
-
-
 @dataclass(frozen=True, kw_only=True)
 class Odometry:
-    """The planar part of a ``nav_msgs/Odometry``.
+    """What we read of a ``nav_msgs/Odometry``.
 
     The pose is in ``frame``, with the orientation as a quaternion (x, y, z, w). The velocity is in
-    ``child_frame``. A stamp of 0 means the time of arrival, and an empty ``frame`` the mission's.
-    ``transform`` is the pose of ``frame``, where that is not the mission's.
+    ``child_frame``. ``z`` and ``vz`` count only where those frames are not level. A stamp of 0 means the
+    time of arrival, and an empty ``frame`` the mission's. ``transform`` is the pose of ``frame``, where
+    that is not the mission's.
     """
 
     stamp: float
     position: tuple[float, float]
     velocity: tuple[float, float] = (0.0, 0.0)
-    orientation: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 1.0)
+    orientation: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    z: float = 0.0
+    vz: float = 0.0
     frame: str = ""
     child_frame: str = ""
     transform: Transform | None = None
+    why_no_transform: str = ""
 
     @classmethod
-    def of(cls, message: Any, frame_id: str, look_up: Callable[[str], Transform | None]) -> Odometry:
-        """Read a message from rclpy or from a bag. ``look_up`` gives another frame's pose in ``frame_id``."""
-        frame = message.header.frame_id.lstrip("/") or frame_id
+    def of(cls, message: Any) -> Odometry:
+        """Read a message from rclpy or from a bag. A planar driver may leave NaN in what it does not know."""
         pose, twist = message.pose.pose, message.twist.twist.linear
         return cls(
             stamp=seconds_of(message.header.stamp),
             position=(pose.position.x, pose.position.y),
             velocity=(twist.x, twist.y),
-            orientation=_quaternion(pose.orientation),
-            frame=frame,
+            orientation=quaternion_of(pose.orientation),
+            z=pose.position.z if math.isfinite(pose.position.z) else 0.0,
+            vz=twist.z if math.isfinite(twist.z) else 0.0,
+            frame=message.header.frame_id.lstrip("/"),
             child_frame=message.child_frame_id,
-            transform=None if _same_frame(frame, frame_id) else look_up(frame),
         )
 
 
@@ -73,10 +64,9 @@ def seconds_of(time: Any) -> float:
     return float(time.sec + time.nanosec / 1e9)
 
 
-def yaw_of(orientation: Sequence[float]) -> float:
-    """Return the heading of a quaternion (x, y, z, w) of any length."""
-    x, y, z, w = orientation
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+def same_frame(one: str, other: str) -> bool:
+    """Whether two names mean one frame. As in tf2, a leading slash is dropped."""
+    return one.lstrip("/") == other.lstrip("/")
 
 
 def turned(vector: Sequence[float] | Array, angle: float) -> Array:
@@ -90,6 +80,7 @@ class Locator:
 
     Attributes:
         yaw: the robot's last heading in the mission's frame.
+        upside_down: whether its z axis points against the mission's, so that its y axis is on the other side.
     """
 
     def __init__(self, options: OdometryOptions) -> None:
@@ -97,17 +88,21 @@ class Locator:
         self._history: deque[tuple[float, Motion]] = deque(maxlen=_HISTORY)
         self._refusal: str | None = None
         self.yaw = 0.0
+        self.upside_down = False
 
     def add(self, odometry: Odometry, now: float) -> str | None:
         """Take a message in, or return why it is refused. One that was overtaken is passed over."""
         stamp = odometry.stamp or now
         self._refusal = self._fault(odometry, now - stamp)
         if self._refusal is None and (not self._history or stamp >= self._history[-1][0]):
-            frame = odometry.transform or Transform(0.0, 0.0, 0.0)
-            self.yaw = frame.yaw + yaw_of(odometry.orientation)
-            in_parent = odometry.child_frame and _same_frame(odometry.child_frame, odometry.frame)
-            position = turned(odometry.position, frame.yaw) + np.array([frame.x, frame.y])
-            velocity = turned(odometry.velocity, frame.yaw if in_parent else self.yaw)
+            frame = odometry.transform or Transform()
+            body = frame @ Transform((*odometry.position, odometry.z), normalised(odometry.orientation))
+            x, y, _ = body.rotate((1.0, 0.0, 0.0))
+            self.yaw, self.upside_down = math.atan2(y, x), body.rotate((0.0, 0.0, 1.0))[2] < 0
+            child, parent = odometry.child_frame, odometry.frame or self._options.frame_id
+            in_parent = child and same_frame(child, parent)
+            position = np.array(body.translation[:2])
+            velocity = np.array((frame if in_parent else body).rotate((*odometry.velocity, odometry.vz))[:2])
             self._history.append((stamp, Motion(self._smoothed(stamp, position, velocity), velocity)))
         return self._refusal
 
@@ -140,10 +135,11 @@ class Locator:
     def _fault(self, odometry: Odometry, age: float) -> str | None:
         frame, wanted = odometry.transform, self._options.frame_id
         numbers = (age, *odometry.position, *odometry.velocity, *odometry.orientation)
-        if not all(map(math.isfinite, numbers + ((frame.x, frame.y, frame.yaw) if frame else ()))):
+        if not all(map(math.isfinite, numbers + (frame.translation if frame else ()))):
             return "the message holds NaN or infinity"
-        if odometry.frame and not _same_frame(odometry.frame, wanted) and frame is None:
-            return f"the pose is in the frame '{odometry.frame}', and no transform to '{wanted}' is known"
+        if odometry.frame and not same_frame(odometry.frame, wanted) and frame is None:
+            unknown = f"the pose is in the frame '{odometry.frame}', and no transform to '{wanted}' is known"
+            return odometry.why_no_transform or unknown
         if abs(age) > self._options.odometry_timeout:
             return (
                 f"the stamp is over {self._options.odometry_timeout:g} s {'old' if age > 0 else 'ahead'}; "
@@ -163,11 +159,3 @@ class Locator:
         offset = (reckoned - position) * trust
         length, reach = math.hypot(*offset), self._options.smoothing
         return position + (offset if length <= reach else offset * (reach / length))
-
-
-def _quaternion(turn: Any) -> tuple[float, float, float, float]:
-    return turn.x, turn.y, turn.z, turn.w
-
-
-def _same_frame(one: str, other: str) -> bool:
-    return one.lstrip("/") == other.lstrip("/")

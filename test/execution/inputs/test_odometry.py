@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tbt_planner.execution.inputs.odometry import Locator, Odometry
+from tbt_planner.execution.inputs.transform import Transform
 from tbt_planner.execution.options import Options
 
 
@@ -31,3 +32,11 @@ def test_a_twist_whose_child_frame_is_the_poses_own_is_not_turned():
     turned = {"orientation": (0, 0, 1, 0), "velocity": (1, 0), "position": (0, 0)}
     locator.add(Odometry(stamp=1, frame="/map", child_frame="map", **turned), 1)
     assert locator.at(1).velocity == pytest.approx([1, 0])
+
+
+def test_the_height_counts_in_a_frame_that_is_not_level():
+    """A camera's frame: z looks along the map's x, and y is down."""
+    locator, optical = Locator(Options()), Transform(rotation=(-0.5, 0.5, -0.5, 0.5))
+    seen = {"position": (1, 7), "z": 3, "vz": 0.5, "frame": "camera", "transform": optical}
+    locator.add(Odometry(stamp=1, **seen), 1)
+    assert [*locator.at(1).position, *locator.at(1).velocity] == pytest.approx([3, -1, 0.5, 0])
