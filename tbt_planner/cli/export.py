@@ -70,7 +70,7 @@ def _problem(mission: Mission) -> Problem:
     if refused := [key for key in mission.site_keys if key in ("map", "objective: time")]:
         raise InputError(f"one mixed-integer model cannot state {quoted(refused)}; use 'tbt-planner plan'")
     tell(
-        f"warning: polygons stand in for {quoted(mission.site_keys)}, so each solution is a valid plan, "
+        "warning: polygons stand in for circles, so each solution is a valid plan, "
         "but the mission may have a cheaper one"
     )
     return Approximation(mission.world, relaxed=False).problem(mission.tree.formula, mission.steps)

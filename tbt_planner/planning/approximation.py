@@ -96,7 +96,7 @@ class Approximation:
         normals = np.zeros((len(rows), 2 * len(robots)))
         for row, (robot, facet) in enumerate(rows):
             normals[row, robot.control_columns] = facet[:2]
-        return Polytope(normals, [facet[2] for _, facet in rows])
+        return _Accelerations(normals, [facet[2] for _, facet in rows])
 
     def _ball(self, robot: Robot, size: float) -> list[Facet]:
         """Return the rows normal · vector ≤ offset of a limit in the robot's norm."""
@@ -197,6 +197,14 @@ class Approximation:
             nearest = min((complex(*start) - complex(*corner) for corner in part), key=abs)
             sides.append(side(cmath.phase(nearest), away))  # or a start close to a corner would have no plan
         return sides
+
+
+class _Accelerations(Polytope):
+    """Its rows along the axes touch it, so its box needs no linear program, and no slow import."""
+
+    def bounding_box(self) -> tuple[Array, Array]:
+        along = np.count_nonzero(self.normals, axis=1) == 1
+        return Polytope(self.normals[along], self.offsets[along]).bounding_box()
 
 
 def _rate(velocity: str) -> str:

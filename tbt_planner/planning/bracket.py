@@ -26,7 +26,7 @@ _FINENESS = (1, 2, 4)
 _MOST_BOXES = 60
 _ANY_PLAN = 0.999
 _SHARE = 0.4
-"""The share of the time left that one solve may take."""
+"""The share of the time left that one solve may take. The last one may take twice that."""
 
 
 class Bracket:
@@ -140,6 +140,12 @@ class Bracket:
     def _polish(self) -> None:
         """Keep the time, bring each robot's finish forward in turn, and then find the least effort."""
         request, best, end, tasks = self._request, self.judge.best, self._end(), self._tasks
+        finer = (fineness for fineness in _FINENESS if fineness >= self._fineness)
+        for self._fineness in list(finer):
+            if self._meets(tasks, end):
+                break
+        else:  # no restriction is as quick as the best plan
+            return
         robots, deadlines = request.world.robots, list[f.Formula]()
         if request.tree is not None and best is not None and len(robots) > 1:
             evaluator = Evaluator(best.trace)
@@ -195,10 +201,12 @@ class Bracket:
         A restriction's plan is returned only if the judge accepts it. With ``offer``, the judge may keep it.
         """
         judge, bound = self.judge if offer else Judge(self._request, SolveOptions()), 0.0
+        is_last = self._is_stuck and not relaxed and self._request.objective == "effort"
         while self._budget.left:
             approximation = self._approximation(relaxed, self._fineness, len(self._cells.boxes))
             guess = approximation.warm_start(judge.best.trace) if judge.best else None
-            settings = replace(self._budget.settings(_SHARE), gap=gap, progress=None, warm_start=guess)
+            share = 2 * _SHARE if is_last else _SHARE
+            settings = replace(self._budget.settings(share), gap=gap, progress=None, warm_start=guess)
             try:
                 plan = solve_with(approximation.problem(formula, steps, ends=ends), self._solver, settings)
             except (InputError, SolverError):  # it is too large, which proves nothing

@@ -56,9 +56,9 @@ class Budget:
             note.cancel()
         self._began += time.perf_counter() - began
 
-    def rest(self, share: float = 1.0) -> SolveOptions:
-        """Return the options with a share of the time that is left."""
-        return replace(self.options, time_limit=None if (left := self.left) == math.inf else share * left)
+    def rest(self) -> SolveOptions:
+        """Return the options with the time that is left."""
+        return replace(self.options, time_limit=None if (left := self.left) == math.inf else left)
 
     def settings(self, share: float = 1.0) -> Settings:
         """Return the options for one solve, which may take a share of the time that is left."""

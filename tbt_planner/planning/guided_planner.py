@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,8 +25,8 @@ _LARGE = 10_000
 _BUILD_SECONDS = 1e-5
 """About what the search needs, for each unit of that size, before it can be stopped."""
 
-_ROUTING_SHARE = 0.6
-"""The most of the time left that routes may take from a search that might do without them."""
+_ROUTING_SECONDS, _ROUTING_PER_SIZE = 2.0, 2e-4
+"""What routes get with no time limit. They can take long to fail, and the search may do without them."""
 
 _CORNER = 0.4
 """A robot that keeps this share of its longest step from a box has each whole step beyond one facet."""
@@ -101,12 +102,18 @@ class _Guided:
         if radius not in self._routes:
             planner, budget, world = SitePlanner(first_only=True), self._budget, self._request.world
             budget.load(planner.load, "the route planner")
-            share = 1.0 if self._size >= _LARGE else _ROUTING_SHARE
             self._routes[radius] = planner.plan(
                 replace(self._request, world=_padded(world, radius) if radius else world),
-                replace(budget.rest(share), parameters=None, progress=None),
+                replace(budget.options, time_limit=self._routing_seconds(), parameters=None, progress=None),
             )
         return self._routes[radius]
+
+    def _routing_seconds(self) -> float:
+        """Return the time for one routing. The search keeps a part of the limit, if that is of use to it."""
+        left, usual = self._budget.left, _ROUTING_SECONDS + _ROUTING_PER_SIZE * self._size
+        if left == math.inf:
+            return usual
+        return left if left < 10 * _BUILD_SECONDS * self._size else min(0.6 * left, max(usual, 0.2 * left))
 
     def _better(self, searched: Plan) -> Plan:
         """Return the search's answer, or else the routed plan if that beats it."""

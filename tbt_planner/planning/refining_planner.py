@@ -54,14 +54,13 @@ class RefiningPlanner:
         return replace(plan, solve_seconds=budget.spent)
 
     def _with_routes(self, request: PlanRequest, budget: Budget) -> Plan:
-        """Route, and then refine. If the search may do better, it does not wait long for a first route."""
-        router, world = SitePlanner(self.first_only), request.world
-        options = replace(budget.rest(), parameters=None)
-        may_search = world.map is None and _longest(request, Plan(status=Status.TIMEOUT))
-        patience = _Patience(options, min(_PATIENCE, budget.left / 4) if may_search else math.inf)
-        plan = router.plan(request, replace(options, cancel=patience, progress=patience.hear))
-        was_cut_short = plan.status is Status.TIMEOUT and patience.is_set()
-        if budget.left and not (plan.found and self.first_only) and (longest := _longest(request, plan)):
+        """Route, and then refine. If the search can do nothing, routes that were cut short start again."""
+        router, turn = SitePlanner(self.first_only), _Turn(request, budget)
+        plan = router.plan(request, replace(budget.rest(), parameters=None, cancel=turn, progress=turn.hear))
+        if plan.status is Status.INFEASIBLE or (plan.found and self.first_only):
+            return plan
+        was_cut_short = not plan.found and turn.is_set()
+        if budget.left and (longest := _longest(request, plan.cost, plan.lower_bound or 0.0)):
             budget.load(warm_up, "the search")
             part = budget.part(
                 _IMPROVING_SECONDS if plan.found else _FINDING_SECONDS, 0.7 if was_cut_short else 1
@@ -93,34 +92,37 @@ class RefiningPlanner:
         return replace(plan, solver=known.solver if is_routed else self.solver, stats=known.stats)
 
 
-class _Patience(threading.Event):
-    """Counts as set when the caller has cancelled, or after some seconds with no plan to ``hear`` of."""
+class _Turn(threading.Event):
+    """Counts as set when the caller has cancelled, or when it is the search's turn on a small mission.
 
-    def __init__(self, options: SolveOptions, seconds: float) -> None:
+    It must ``hear`` of the route planner's progress, since a plan shows how small the mission is.
+    """
+
+    def __init__(self, request: PlanRequest, budget: Budget) -> None:
         super().__init__()
-        self._options, self._end = options, time.perf_counter() + seconds
+        self._request, self._options = request, budget.options
+        self._began, self._part = time.perf_counter(), budget.left / 3
+        may_search = request.world.map is None and _longest(request, None, 0.0)
+        self._seconds = min(_PATIENCE, self._part) if may_search else math.inf
 
     def hear(self, progress: Progress) -> None:
         if progress.cost is not None:
-            self._end = math.inf
+            may_search = _longest(self._request, progress.cost, 0.0)
+            self._seconds = min(_IMPROVING_SECONDS, self._part) if may_search else math.inf
         if self._options.progress is not None:
             self._options.progress(progress)
 
     def is_set(self) -> bool:
         cancel = self._options.cancel
-        return time.perf_counter() > self._end or (cancel is not None and cancel.is_set())
+        return time.perf_counter() > self._began + self._seconds or (cancel is not None and cancel.is_set())
 
 
-def _longest(request: PlanRequest, routed: Plan) -> int:
-    """Return the most steps that the search is to try, or 0 if it is not likely to help."""
+def _longest(request: PlanRequest, cost: float | None, lower_bound: float) -> int:
+    """Return the most steps that the search is to try after routes, or 0 if it is not likely to help."""
     world, quickest = request.world, request.objective == "time"
-    if (
-        routed.status is Status.INFEASIBLE
-        or len(world.robots) > _MOST_ROBOTS
-        or len(world.avoid) > _MOST_OBSTACLES
-    ):
+    robots = len(world.robots)
+    if robots > _MOST_ROBOTS or len(world.avoid) > _MOST_OBSTACLES:
         return 0
-    size = _TO_FIND if not routed.found else _TO_HASTEN_ON_A_MAP if quickest and world.map else _TO_IMPROVE
-    longest = min(size // len(world.robots), _MOST_STEPS)
-    needed = (routed.cost or routed.lower_bound or 0.0) / world.time_step if quickest else request.steps
-    return 0 if needed > longest else min(_TO_FIND // len(world.robots), _MOST_STEPS)
+    size = _TO_FIND if cost is None else _TO_HASTEN_ON_A_MAP if quickest and world.map else _TO_IMPROVE
+    needed = (cost or lower_bound) / world.time_step if quickest else request.steps
+    return min(_TO_FIND // robots, _MOST_STEPS) if needed <= min(size // robots, _MOST_STEPS) else 0

@@ -1,5 +1,6 @@
 """Relaxations bound a small site and restrictions plan it, alone and after routes."""
 
+import json
 import threading
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from PIL import Image
 
 from tbt_planner import InputError, Plan, Status, make_mission, plan_mission
+from tbt_planner.cli import main
 from tbt_planner.planning.bracket import Bracket
 from tbt_planner.planning.budget import Budget
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
@@ -156,3 +158,14 @@ def test_both_planners_refuse_a_wrong_option(objective, wrong):
 def test_scip_refuses_a_map_by_name(tmp_path):
     with pytest.raises(InputError, match="scip cannot take 'map'"):
         plan_mission(random_site(0, tmp_path), solver="scip")
+
+
+def test_export_writes_a_restriction_and_refuses_the_least_time(tmp_path, capsys):
+    mission, model = tmp_path / "mission.yaml", tmp_path / "model.lp"
+    mission.write_text(json.dumps(PAIR | {"tree": {"reach": "goal", "robot": "a"}}))
+    assert main(["export", str(mission), str(model)]) == 0
+    assert "polygons stand in for circles" in capsys.readouterr().err
+    assert model.stat().st_size
+    mission.write_text(json.dumps(LINE | {"objective": "time"}))
+    assert main(["export", str(mission)]) == 2
+    assert "cannot state 'objective: time'" in capsys.readouterr().err
