@@ -22,7 +22,7 @@ from tbt_planner.solvers.ordered import first_ordered
 _LARGE = 10_000
 """From this many robots squared times steps, routes come first: just stating the problem takes long."""
 
-_BUILD_SECONDS = 1e-5
+_BUILD_SECONDS = 2e-5
 """About what the search needs, for each unit of that size, before it can be stopped."""
 
 _ROUTING_SECONDS, _ROUTING_PER_SIZE = 2.0, 2e-4
@@ -113,7 +113,7 @@ class _Guided:
         left, usual = self._budget.left, _ROUTING_SECONDS + _ROUTING_PER_SIZE * self._size
         if left == math.inf:
             return usual
-        return left if left < 10 * _BUILD_SECONDS * self._size else min(0.6 * left, max(usual, 0.2 * left))
+        return left if left < 5 * _BUILD_SECONDS * self._size else min(0.6 * left, max(usual, 0.2 * left))
 
     def _better(self, searched: Plan) -> Plan:
         """Return the search's answer, or else the routed plan if that beats it."""
