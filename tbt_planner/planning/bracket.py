@@ -23,6 +23,9 @@ from tbt_planner.solvers.api import solve_with
 from tbt_planner.solvers.ordered import first_ordered, settle, unordered
 
 _FINENESS = (1, 2, 4)
+_FINER = (8, 16)
+"""The least time is a whole number of steps, so a still finer approximation may close its gap."""
+
 _MOST_BOXES = 60
 _ANY_PLAN = 0.999
 _SHARE = 0.4
@@ -65,7 +68,7 @@ class Bracket:
         if not self._settle_choices() and self._known.controls is not None:
             self.judge.accepts(_by_robot(self._known.controls))
         quickest = self._request.objective == "time"
-        for self._fineness in _FINENESS:
+        for self._fineness in _FINENESS + _FINER * quickest:
             if not self._is_closed():
                 self._bound_time() if quickest else self._bound_effort()
             if not self._is_closed():
@@ -140,8 +143,8 @@ class Bracket:
     def _polish(self) -> None:
         """Keep the time, bring each robot's finish forward in turn, and then find the least effort."""
         request, best, end, tasks = self._request, self.judge.best, self._end(), self._tasks
-        finer = (fineness for fineness in _FINENESS if fineness >= self._fineness)
-        for self._fineness in list(finer):
+        levels = (self._fineness, *(finer for finer in _FINENESS if finer > self._fineness))
+        for self._fineness in levels:
             if self._meets(tasks, end):
                 break
         else:  # no restriction is as quick as the best plan
@@ -214,7 +217,7 @@ class Bracket:
                     raise
                 break
             bound = max(bound, plan.lower_bound or 0.0)
-            self._is_stuck |= plan.status is Status.TIMEOUT or (plan.gap or 0.0) > max(gap, 1e-3)
+            self._is_stuck |= plan.status is Status.TIMEOUT or (plan.gap or 0.0) > gap + 1e-4
             if plan.controls is None:
                 return plan if plan.status is Status.INFEASIBLE else replace(plan, lower_bound=bound)
             accel = _by_robot(plan.controls)

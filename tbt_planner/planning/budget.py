@@ -47,13 +47,15 @@ class Budget:
     def load(self, load: Callable[[], None], what: str | None = None) -> None:
         """Call a planner's ``load`` off the clock. If that is slow, tell the user ``what`` is compiled."""
         began = time.perf_counter()
-        note = threading.Timer(_SLOW_LOAD, _log.warning, ("compiling %s, which is done only once", what))
-        if what is not None:
-            note.start()
-        try:
+        if what is None:
             load()
-        finally:
-            note.cancel()
+        else:
+            note = threading.Timer(_SLOW_LOAD, _log.warning, ("compiling %s, which is done only once", what))
+            note.start()
+            try:
+                load()
+            finally:
+                note.cancel()
         self._began += time.perf_counter() - began
 
     def rest(self) -> SolveOptions:

@@ -7,6 +7,8 @@ import threading
 import pytest
 
 from tbt_planner import Status, make_mission, plan_mission
+from tbt_planner.planning.planner import PlanRequest, SolveOptions
+from tbt_planner.planning.site_planner import SitePlanner
 
 ROOM = {
     "time_step": 0.5,
@@ -74,3 +76,19 @@ def test_a_small_mission_does_not_import_the_route_planner(case):
     )
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert ran.stdout.strip() == "[]"
+
+
+def test_routes_let_two_robots_hold_one_small_charger_in_turn():
+    mission = make_mission(
+        {
+            "time_step": 0.5,
+            "steps": 40,
+            "limits": {"accel": 1},
+            "robots": {"a": {"position": [0, 0]}, "b": {"position": [0, 3]}},
+            "separation": {"distance": 0.8},
+            "regions": {"charger": {"x": [4.8, 5.2], "y": [1.3, 1.7]}},
+            "tree": {"parallel": [{"reach": "charger", "robot": name, "hold": 6} for name in "ab"]},
+        }
+    )
+    request = PlanRequest(world=mission.world, tasks=mission.tree.formula, steps=mission.steps)
+    assert SitePlanner(first_only=True).plan(request, SolveOptions()).found

@@ -2,12 +2,13 @@
 
 import json
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from tbt_planner import InputError, Plan, Status, make_mission, plan_mission
+from tbt_planner import InputError, Plan, Status, load_mission, make_mission, plan_mission
 from tbt_planner.cli import main
 from tbt_planner.planning.bracket import Bracket
 from tbt_planner.planning.budget import Budget
@@ -169,3 +170,8 @@ def test_export_writes_a_restriction_and_refuses_the_least_time(tmp_path, capsys
     mission.write_text(json.dumps(LINE | {"objective": "time"}))
     assert main(["export", str(mission)]) == 2
     assert "cannot state 'objective: time'" in capsys.readouterr().err
+
+
+def test_the_papers_fleet_is_proved_quickest_by_finer_pieces_of_each_step():
+    plan = plan_mission(replace(load_mission("config/fleet.yaml"), objective="time"), time_limit=60)
+    assert plan.status is Status.OPTIMAL
