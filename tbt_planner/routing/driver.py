@@ -129,27 +129,64 @@ class _Search:
             Improvement(planning, self._check, quickest=job.quickest).run()
 
     def _first_plan(self, network: Network) -> tuple[Planning, Iterator[Schedule]] | None:
+        """Return the first routes that pass, and the further schedules. With None, the search is over."""
+        workers, robots = self._workers, len(self._job.world.robots)
+        patience = _PATIENCE * (robots + 2) if workers.deadline == math.inf else math.inf
+        for tries, (planning, order, further) in enumerate(self._tries(network)):
+            if workers.work > patience or (planning.fleet.schedule.seems_late and self._is_hopeless()):
+                break
+            if self._route(planning, order):
+                return planning, further
+            if self._is_hopeless() or (not tries and self._squeeze(network, planning.fleet.atlas)):
+                break
+        return None
+
+    def _tries(self, network: Network) -> Iterator[tuple[Planning, int, Iterator[Schedule]]]:
+        """Yield fleets with no routes yet, each with the seed of its order and the further schedules."""
         job, workers = self._job, self._workers
         hasty = (_HASTY,) * (job.first_only and not job.quickest)
-        patience = _PATIENCE * (len(job.world.robots) + 2) if workers.deadline == math.inf else math.inf
         for parts, count, cares in _TRIES:
             workers.check_time()
             if parts > 1 and self._floor(1, False).lattice.squared.size * parts**2 > _MOST_REFINED:
-                break
+                return
             atlas = Atlas(job.world, self._floor(parts, False))
             candidates = schedules(network, atlas, job.steps, workers, quickest=job.quickest)
             for schedule in islice(candidates, count):
                 for order in range(_ORDERS):
-                    if workers.work > patience or ((order or schedule.seems_late) and self._is_hopeless()):
-                        return None
                     fleet = Fleet(atlas, schedule, self._horizon(atlas))
-                    if self._route(planning := Planning(fleet, Router(atlas, workers), hasty + cares), order):
-                        return planning, candidates
+                    yield (
+                        (planning := Planning(fleet, Router(atlas, workers), hasty + cares)),
+                        order,
+                        candidates,
+                    )
                     if planning.is_hopeless:
                         break
             if self._is_hopeless():
-                break
-        return None
+                return
+
+    def _squeeze(self, network: Network, atlas: Atlas) -> bool:
+        """Plan with twice the steps, and improve. Return whether that came within them in the end."""
+        job, fitted = self._job, list[bool]()
+
+        def check(fleet: Fleet) -> bool:
+            needed = max(fleet.score()[0], *(route.steps * job.world.end_at_rest for route in fleet.routes))
+            if needed > job.steps:
+                return True
+            fitted.append(self._check(fleet))
+            if fitted[-1] and job.first_only:
+                raise TimeUpError
+            return fitted[-1]
+
+        for schedule in islice(schedules(network, atlas, 2 * job.steps, self._workers, quickest=True), 1):
+            planning = Planning(Fleet(atlas, schedule, 2 * job.steps), Router(atlas, self._workers), _QUICK)
+            is_tight = schedule.estimate > job.steps / 3
+            if (
+                is_tight
+                and planning.settle(planning.fleet.by_urgency(), np.random.default_rng(0))
+                and check(planning.fleet)
+            ):
+                Improvement(planning, check, quickest=True).run()
+        return any(fitted)
 
     def _horizon(self, atlas: Atlas) -> int:
         """Return the step by which the robots stand. If they need not, they do so after the plan's end."""

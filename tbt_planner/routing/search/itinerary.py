@@ -124,9 +124,11 @@ class Agenda:
                 leg["gap"] = max(self._after[index - 1][visit.event] - self.visits[index - 1].hold, 1)
                 distances = atlas.fields.stack[leg["field"]].take(places[index - 1].cells).clip(max=NEVER)
                 targets[index - 1][:, 2] = (distances - distances.min()) / limits.speed
-                steps = _travel_time(
-                    float(distances.min()), 0.0, limits.speed, limits.accel, leg["stops"] > 0
-                )
+                steps = _travel_time(float(distances.min()), 0.0, limits.speed, limits.accel, True)
                 leg["travel"] = max(steps, leg["gap"])
         legs["tail"][:-1] = np.cumsum((legs["hold"][:-1] + legs["travel"][1:])[::-1])[::-1]
+        spare = np.minimum(limits.speed / limits.accel, legs["travel"][1:] + 1) * (1 - legs["stops"][:-1])
+        legs["spare"][:-1] = np.cumsum(spare[::-1])[::-1] + limits.speed / limits.accel * (
+            1 - legs["stops"][-2:-1]
+        )
         return legs, np.vstack([np.empty((0, 3)), *planes]), np.vstack([np.empty((0, 3)), *targets])

@@ -35,6 +35,9 @@ _HEAD_ON, _DOCK, _FIXED = range(3)
 _SECOND_THOUGHT = 0.3
 """What a node's priority gains between its two expansions, for each step of a primitive."""
 
+_LAST_RESORT = 1e7
+"""Puts off a node that is two visits behind. Or else each error of an estimate would reopen them all."""
+
 _WORTH = 0.05
 """The steps that a node must gain to have its bins opened again. A heavier heuristic asks for much more."""
 
@@ -58,8 +61,12 @@ def resume(given: Search, expansions: int) -> int:
     for _ in range(expansions):
         if is_empty(search.heap) or tally["nodes"] + 200 * (search.body.burst + 1) > len(nodes):
             return EXHAUSTED
-        index = pop(search.heap)[1]
+        key, index = pop(search.heap)
         node, tally["near_until"] = nodes[index], -1
+        tally["farthest"] = max(tally["farthest"], node["leg"])
+        if key < _LAST_RESORT * (tally["farthest"] - 1 - node["leg"]):
+            push(search.heap, node["priority"] + _LAST_RESORT * (tally["farthest"] - 1 - node["leg"]), index)
+            continue
         at_rest = node["dx"] == 0 and node["dy"] == 0
         if node["expanded"]:
             _try_all(search, index)
@@ -212,8 +219,12 @@ def _offer(search: Search, index: int) -> bool:
         whole = int(min(arrival, search.delays.shape[1] - 1))
         finish = max(arrival, whole + search.delays[node["leg"], whole]) + leg["tail"]
         left = togo + leg["tail"] - node["held"]
-        priority, least_finish = finish + (search.body.weight - 1) * left, finish - 1 - _DOUBT * left
-    too_late = step - node["held"] + 0.8 * togo - (togo > 0) > leg["latest"]
+        priority, least_finish = (
+            finish + (search.body.weight - 1) * left,
+            finish - 1 - _DOUBT * left - leg["spare"],
+        )
+    braking = 0.0 if leg["stops"] else search.body.speed / search.body.accel
+    too_late = step - node["held"] + max(0.8 * togo - 1 - braking, 0.0) > leg["latest"]
     if too_late or not (finish < NEVER and least_finish <= search.itinerary.due):
         return False
     node["togo"], node["priority"] = togo, priority + node["toll"]

@@ -14,14 +14,15 @@ from tbt_planner.solvers.compiled import Floats, Ints
 
 LEG = record(
     "field ground test hold stops wide gap release latest planes planes_end targets targets_end",
-    "travel tail slow",
+    "travel tail spare slow",
 )
 """The way to one visit, and the visit.
 
 ``field`` and ``ground`` are slots of the atlas, and ``test`` begins the visit's condition. The visit begins
 at least ``gap`` after the last one's end, and from ``release`` to ``latest``. ``travel`` estimates the leg,
-and ``tail`` all from the visit's beginning on. ``slow`` is a share of full speed that the rules allow
-everywhere. A robot ``stops`` if it must or has to hold, and a ``wide`` place cannot be jumped in one step.
+and ``tail`` all from the visit's beginning on. Both count a stop at each visit, which may be ``spare`` steps
+too many. ``slow`` is a share of full speed that the rules allow everywhere. A robot ``stops`` if it must or
+has to hold, and a ``wide`` place cannot be jumped in one step.
 """
 
 RULE = record("test begin end first_leg last_leg open_end on_arc")
@@ -40,7 +41,7 @@ steps to the visit.
 """
 
 SEEN = record("key", "cost")
-TALLY = record("nodes near near_until")
+TALLY = record("nodes near near_until farthest")
 
 
 class Itinerary(NamedTuple):

@@ -42,6 +42,20 @@ def _target(search: Search, leg: Record, x: float, y: float, distance: float, fo
 
 
 @kernel
+def _corner_speed(search: Search, node: Record, target: int) -> float:
+    """Return the speed at which to pass a target: less the sharper the turn there, and 0 until it is seen."""
+    body, legs, targets = search.body, search.itinerary.legs, search.itinerary.targets
+    if legs[node["leg"]]["stops"] or (target < 0 and node["leg"] < len(legs) - 2):
+        return 0.0
+    if node["leg"] == len(legs) - 2:
+        return body.speed
+    ex, ey = targets[target, 0] - node["x"], targets[target, 1] - node["y"]
+    onward, ux, uy = _descent(search, legs[node["leg"] + 1], targets[target, 0], targets[target, 1])
+    straightness = (1 + (ex * ux + ey * uy) / (length(ex, ey) + 1e-12)) / 2
+    return min(body.speed, math.sqrt(2 * body.accel * onward)) * straightness**2
+
+
+@kernel
 def steps_to_go(search: Search, node: Record) -> float:
     """Estimate the steps until a node reaches its visit."""
     body, leg = search.body, search.itinerary.legs[node["leg"]]
@@ -62,7 +76,12 @@ def steps_to_go(search: Search, node: Record) -> float:
     if not body.euclidean:  # the other axis has time to spare
         along, sideways = dx * ux if abs(ux) >= abs(uy) else dy * uy, 0.0
     turning = sideways * (body.speed - along) / (2 * body.accel * body.speed)
-    return travel_time(distance + along / 2, along, body.speed, body.accel, leg["stops"] > 0) + turning
+    way, corner = distance + along / 2, _corner_speed(search, node, index)
+    braking = travel_time(way + corner * corner / (2 * body.accel), along, body.speed, body.accel, True)
+    return (
+        max(braking - corner / body.accel, travel_time(max(way, 0.0), along, body.speed, body.accel, False))
+        + turning
+    )
 
 
 @kernel
@@ -79,9 +98,9 @@ def desired_velocity(search: Search, node: Record, must_stop: bool) -> tuple[flo
         way = norm(ex, ey, body.euclidean)
         if way < 1e-11 or (stops and _can_stop_within(search, leg, node)):
             return 0.0, 0.0
-        if stops:
-            speed = min(speed, braking_speed(way, body.accel))
-        elif not leg["wide"] or way < speed / 2:  # a sample must land on it
+        corner = 0.0 if stops else _corner_speed(search, node, index)
+        speed = min(speed, braking_speed(way + corner * (corner / body.accel + 1) / 2, body.accel))
+        if not stops and corner and (not leg["wide"] or way < speed / 2):  # a sample must land on it
             speed = way / (math.ceil(way / speed + 0.5) - 0.5)
     else:
         ex, ey = _way_ahead(search, leg, node, distance)

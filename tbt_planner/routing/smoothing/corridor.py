@@ -49,52 +49,79 @@ def _add(corridor: Corridor, step: int, weights: tuple[float, ...], bound: float
 
 @kernel
 def _keep_beyond(
-    corridor: Corridor, step: int, nx: float, ny: float, first: float, middle: float, last: float
+    corridor: Corridor, step: int, u: float, v: float, nx: float, ny: float, offset: float
 ) -> None:
-    """Keep the arc's three Bézier points beyond these offsets along a normal."""
-    _add(corridor, step, (nx / 2, ny / 2, nx / 2, ny / 2, 0.0, 0.0), first)
-    _add(corridor, step, (0.0, 0.0, nx, ny, 0.0, 0.0), middle)
-    _add(corridor, step, (0.0, 0.0, nx / 2, ny / 2, nx / 2, ny / 2), last)
+    """Keep a point beyond an offset along a normal: the blossom of a step's arc at (u, v).
+
+    The piece of the arc from u to v has the Bézier points (u, u), (u, v) and (v, v).
+    """
+    before, after = (1 - u) * (1 - v) / 2, u * v / 2
+    now = 1 - before - after
+    _add(corridor, step, (before * nx, before * ny, now * nx, now * ny, after * nx, after * ny), offset)
 
 
 @entry
-def add_walls(corridor: Corridor, walls: Floats, fence: Floats, radius: float) -> bool:
-    """Part each step from the nearest wall, then from the nearest that is not behind that, and so on.
-
-    Return False if the route crosses a wall.
-    """
-    points, near, apart = corridor.points, np.empty(len(walls), np.int64), np.empty((len(walls), 3))
-    count = 0
-    for step in range(len(points) - 1):
+def add_walls(corridor: Corridor, walls: Floats, fence: Floats, radius: float) -> None:
+    """Part each step from the walls near it. An arc that bends much for the robot's size is cut in pieces."""
+    near, apart, count = np.empty(len(walls), np.int64), np.empty((len(walls), 3)), 0
+    for step in range(len(corridor.points) - 1):
         if step % _BATCH == 0:
             count = _gather(corridor, step, walls, radius, near)
-        x, y, dx, dy, next_dx, next_dy = _arc(points, step)
-        ax, ay, bx, by = x - dx / 2, y - dy / 2, x + next_dx / 2, y + next_dy / 2
-        reach = radius + corridor.trust + length(next_dx - dx, next_dy - dy) / 4 + SAFETY
-        for i in range(len(fence)):
-            nx, ny, offset = fence[i, 0], fence[i, 1], fence[i, 2] + radius
-            if min(nx * ax + ny * ay, nx * bx + ny * by) < offset + reach:
-                _keep_beyond(corridor, step, nx, ny, offset + _HAIR, offset + _HAIR, offset + _HAIR)
-        for i in range(count):
-            apart[i, 0], apart[i, 1] = _between(walls, near[i], ax, ay, bx, by)
-            apart[i, 2] = length(apart[i, 0], apart[i, 1])
-        while True:
-            nearest, least = -1, reach
-            for i in range(count):
-                if apart[i, 2] < least:
-                    nearest, least = i, apart[i, 2]
-            if nearest < 0:
-                break
-            if least < 1e-12:
-                return False
-            nx, ny = apart[nearest, 0] / least, apart[nearest, 1] / least
-            offset = _support(walls, near[nearest], nx, ny)
-            for i in range(count):
-                if _support(walls, near[i], nx, ny) <= offset + 1e-9:
-                    apart[i, 2] = math.inf
-            offset += radius + SAFETY
-            _keep_beyond(corridor, step, nx, ny, offset, offset, offset)
-    return True
+        _, _, dx, dy, next_dx, next_dy = _arc(corridor.points, step)
+        pieces = 1 if length(next_dx - dx, next_dy - dy) <= radius / 4 else 3
+        for piece in range(pieces):
+            _part(
+                corridor,
+                step,
+                piece / pieces,
+                (piece + 1) / pieces,
+                walls,
+                fence,
+                radius,
+                near[:count],
+                apart,
+            )
+
+
+@kernel
+def _part(
+    corridor: Corridor,
+    step: int,
+    u: float,
+    v: float,
+    walls: Floats,
+    fence: Floats,
+    radius: float,
+    near: Longs,
+    apart: Floats,
+) -> None:
+    """Part a piece from the nearest wall, then from the nearest that is not behind that one, and so on."""
+    x, y, dx, dy, next_dx, next_dy = _arc(corridor.points, step)
+    bend_x, bend_y = (next_dx - dx) / 2, (next_dy - dy) / 2
+    ax, ay = x + dx * (u - 0.5) + bend_x * u * u, y + dy * (u - 0.5) + bend_y * u * u
+    bx, by = x + dx * (v - 0.5) + bend_x * v * v, y + dy * (v - 0.5) + bend_y * v * v
+    reach = radius + corridor.trust + length(bend_x, bend_y) * (v - u) ** 2 / 2 + SAFETY
+    for i in range(len(fence)):
+        nx, ny = fence[i, 0], fence[i, 1]
+        if min(nx * ax + ny * ay, nx * bx + ny * by) < fence[i, 2] + reach:
+            for first, second in ((u, u), (u, v), (v, v)):
+                _keep_beyond(corridor, step, first, second, nx, ny, fence[i, 2] + radius + _HAIR)
+    for i in range(len(near)):
+        apart[i, 0], apart[i, 1], apart[i, 2] = _between(walls, near[i], ax, ay, bx, by)
+    while True:
+        nearest, least = -1, reach
+        for i in range(len(near)):
+            if apart[i, 2] < least:
+                nearest, least = i, apart[i, 2]
+        if nearest < 0:
+            return
+        nx, ny = apart[nearest, 0], apart[nearest, 1]
+        offset = _support(walls, near[nearest], nx, ny)
+        for i in range(len(near)):
+            if _support(walls, near[i], nx, ny) <= offset + 1e-9:
+                apart[i, 2] = math.inf
+        for first, second in ((u, u), (u, v), (v, v)):
+            _keep_beyond(corridor, step, first, second, nx, ny, offset + radius + SAFETY)
 
 
 @kernel
@@ -126,16 +153,14 @@ def _support(walls: Floats, index: int, nx: float, ny: float) -> float:
 
 
 @kernel
-def _between(walls: Floats, index: int, ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
-    """Return the shortest way from a wall to the segment from a to b."""
+def _between(
+    walls: Floats, index: int, ax: float, ay: float, bx: float, by: float
+) -> tuple[float, float, float]:
+    """Return the direction and the length of the shortest way from a wall to the segment from a to b.
+
+    If they cross, the length is 0, and the direction is one in which the segment soon comes free.
+    """
     px, py, qx, qy = walls[index, 0], walls[index, 1], walls[index, 2], walls[index, 3]
-    sides = ((qx - px) * (ay - py) - (qy - py) * (ax - px)) * ((qx - px) * (by - py) - (qy - py) * (bx - px))
-    if (
-        sides < 0
-        and ((bx - ax) * (py - ay) - (by - ay) * (px - ax)) * ((bx - ax) * (qy - ay) - (by - ay) * (qx - ax))
-        < 0
-    ):
-        return 0.0, 0.0
     best_x, best_y = nearest_on_segment(ax - px, ay - py, bx - px, by - py)
     for x, y in (
         nearest_on_segment(ax - qx, ay - qy, bx - qx, by - qy),
@@ -144,7 +169,19 @@ def _between(walls: Floats, index: int, ax: float, ay: float, bx: float, by: flo
     ):
         if x * x + y * y < best_x * best_x + best_y * best_y:
             best_x, best_y = x, y
-    return best_x, best_y
+    size = length(best_x, best_y)
+    if size < 1e-12:
+        return 1.0, 0.0, 0.0
+    if _parts(px, py, qx, qy, ax, ay, bx, by) and _parts(ax, ay, bx, by, px, py, qx, qy):
+        return -best_x / size, -best_y / size, 0.0
+    return best_x / size, best_y / size, size
+
+
+@inlined
+def _parts(px: float, py: float, qx: float, qy: float, ax: float, ay: float, bx: float, by: float) -> bool:
+    """Whether the line through p and q has a on one side and b on the other."""
+    dx, dy = qx - px, qy - py
+    return (dx * (ay - py) - dy * (ax - px)) * (dx * (by - py) - dy * (bx - px)) < 0
 
 
 @entry
@@ -164,7 +201,8 @@ def add_robots(corridor: Corridor, traffic: Traffic) -> None:
                 (ax, ay), (cx, cy) = point_of(traffic, robot, step - 1), point_of(traffic, robot, step + 1)
                 gap, middle = gap * 1.002 + _HAIR, nx * bx + ny * by
                 first, last = (nx * ax + ny * ay + middle) / 2, (nx * cx + ny * cy + middle) / 2
-                _keep_beyond(corridor, step, nx, ny, first + gap, middle + gap, last + gap)
+                for u, v, offset in ((0.0, 0.0, first), (0.0, 1.0, middle), (1.0, 1.0, last)):
+                    _keep_beyond(corridor, step, u, v, nx, ny, offset + gap)
 
 
 @entry

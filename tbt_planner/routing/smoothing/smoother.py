@@ -59,19 +59,15 @@ def smooth(fleet: Fleet, robot: int, seconds: float, reach: float = 1.0) -> Rout
     if np.diff(points, axis=0)[stands].any():
         return None
     trust = reach * max(2 * agenda.robot.radius, 4 * fleet.atlas.width, limits.speed)
-    if (corridor := _corridor(fleet, robot, points, trust, times, 8 * len(points) + 64)) is None:
-        return None
+    corridor = _corridor(fleet, robot, points, trust, times, 16 * len(points) + 64)
     found = least_effort(corridor, stands, limits, seconds)
     return None if found is None else Route(trimmed(found), route.arrivals, route.finish)
 
 
-def _corridor(
-    fleet: Fleet, robot: int, points: Floats, trust: float, times: Longs, room: int
-) -> Corridor | None:
+def _corridor(fleet: Fleet, robot: int, points: Floats, trust: float, times: Longs, room: int) -> Corridor:
     agenda, floor, traffic = fleet.agendas[robot], fleet.atlas.floor, fleet.traffic(robot)
     corridor = Corridor(points, trust, np.empty((room, 8)), np.zeros(1, np.int64))
-    if not add_walls(corridor, floor.walls, floor.lattice.fence, float(agenda.robot.radius)):
-        return None
+    add_walls(corridor, floor.walls, floor.lattice.fence, float(agenda.robot.radius))
     for part in _one_line_each(traffic):
         add_robots(corridor, part)
     for first, begin, end in agenda.windows(times):
