@@ -29,8 +29,8 @@ test: setup $(VENV)/.extra-test
 # Compiled code checks no index, so a bad one would corrupt memory in silence. This compiles it with checks.
 # The MIQP solvers, and the rules that test_search_rules.py runs in Python, gain nothing from them.
 test-bounds: $(VENV)/.extra-test
-	@$(IN_VENV) NUMBA_BOUNDSCHECK=1 python -m pytest test/solvers --ignore test/solvers/miqp \
-		--ignore test/solvers/test_search_rules.py $(ARGS)
+	@$(IN_VENV) NUMBA_BOUNDSCHECK=1 python -m pytest test/solvers test/routing/test_random_sites.py \
+		--ignore test/solvers/miqp --ignore test/solvers/test_search_rules.py $(ARGS)
 
 lint: $(VENV)/.extra-lint
 	$(VENV)/bin/ruff check

@@ -67,7 +67,7 @@ def test_with_no_time_there_is_neither_a_plan_nor_a_proof():
 
 
 def test_a_formula_that_cannot_be_read_is_named():
-    plan = routed(site(ZIGZAG, {"formula": "always[0,9] (inside(A) until[0,3] inside(B))"}))
+    plan = routed(site(ZIGZAG, {"formula": "always[0,9] (not inside(A) until inside(B))"}))
     assert plan.status is Status.TIMEOUT
     assert "cannot read an 'always'" in plan.reason
 

@@ -2,10 +2,11 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 import shapely
-from drawn_sites import go, obstacles, planned, site
+from drawn_sites import go, least_steps, obstacles, planned, site
 
 from tbt_planner import Status, make_mission, plan_mission
 from tbt_planner.model.grid import Grid, SiteMap
@@ -14,6 +15,8 @@ from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
 from tbt_planner.routing.bounds.geodesics import Geodesics
 from tbt_planner.routing.space.floor import Floor, squared_clearance
+
+clearance_at = numba.njit(lambda lattice, x, y: squared_clearance(lattice, x, y))  # noqa: PLW0108
 
 
 def random_world(rng):
@@ -33,7 +36,7 @@ def test_a_clearance_is_never_too_large_and_within_a_cell_of_the_truth(seed):
     floor = Floor(world := random_world(rng))
     points = rng.dirichlet(np.ones(4), 400) @ np.array(floor.corners)
     true = np.minimum(obstacles(world).distance(shapely.points(points + floor.origin)), 1.5)
-    found = np.sqrt([max(squared_clearance.py_func(floor.lattice, *point), 0) for point in points.tolist()])
+    found = np.sqrt([max(clearance_at(floor.lattice, *point), 0) for point in points.tolist()])
     assert (found <= true + 1e-6)[true < 1.5].all()
     assert (found >= true - 0.11).all()
 
@@ -49,12 +52,12 @@ def test_a_bound_on_an_open_floor_is_just_under_the_straight_line(degrees, norm)
         paths.nodes_near(shapely.Point(point)) for point in ((1.21, 0.1), way + np.array((1.21, 0.1)))
     )
     bound = paths.lengths(start, np.zeros(len(start)), goal).min() - paths.snap
-    assert 0.92 <= bound / np.linalg.norm(way, 2 if norm == "l2" else np.inf) <= 1
+    assert (0.97 if norm == "l2" else 0.9) <= bound / np.linalg.norm(way, 2 if norm == "l2" else np.inf) <= 1
 
 
 def test_the_bound_goes_round_a_wall():
-    plan = planned(site("a#A\n.#.\n.#.\n.#.\n.#.\n...", go("a", "A")))
-    assert 13 < plan.lower_bound < plan.cost < 16
+    mission = site("a#A\n.#.\n.#.\n.#.\n.#.\n...", go("a", "A"))
+    assert 26 <= least_steps(mission) <= 28  # 6.49 m at 0.5 m/s, and 1 s to start and stop
 
 
 def test_a_straight_run_is_proved_optimal():

@@ -5,13 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drawn_sites import judge, site
+from drawn_sites import judge, least_steps, site
 from scipy import ndimage
 
 from tbt_planner import Status, plan_mission
-from tbt_planner.routing.bounds.earliest import Earliest
-from tbt_planner.routing.space.floor import Floor
-from tbt_planner.routing.workers import Workers
 
 GOALS = "ABCDEFGH"
 
@@ -65,13 +62,6 @@ def random_mission(seed, *, fleet):
     tours = [{"sequence": [random_reach(rng, robot) for _ in range(2)]} for robot in robots]
     tree = {"parallel": tours} if fleet else random_tree(rng, robots)
     return site(random_drawing(rng, robots, 0.15 if fleet else 0.25), tree, **random_settings(rng, robots))
-
-
-def least_steps(mission):
-    world = mission.world
-    floor = Floor(world, generous=True)
-    earliest = Earliest(world, mission.tree.formula, lambda: floor, Workers(threads=1))
-    return earliest.step(walls=True, walking=range(len(world.robots)))
 
 
 @pytest.mark.parametrize("fleet", [False, True], ids=["trees", "fleets"])

@@ -12,6 +12,9 @@ import shapely.affinity
 from PIL import Image
 
 from tbt_planner import Trit, make_mission, plan_mission
+from tbt_planner.routing.bounds.earliest import Earliest
+from tbt_planner.routing.space.floor import Floor
+from tbt_planner.routing.workers import Workers
 from tbt_planner.semantics.monitor import Monitor
 
 TILE = 0.6
@@ -118,6 +121,14 @@ def judge(plan):
     monitor.finish()
     assert monitor.status is Trit.TRUE, monitor.reason
     assert plan.lower_bound <= plan.cost
+
+
+def least_steps(mission):
+    """The route planner's own bound, which no plan has clipped."""
+    world = mission.world
+    floor = Floor(world, generous=True)
+    earliest = Earliest(world, mission.tree.formula, lambda: floor, Workers(threads=1))
+    return earliest.step(walls=True, walking=range(len(world.robots)))
 
 
 def ends(plan, kind="reach"):

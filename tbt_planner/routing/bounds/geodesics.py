@@ -2,9 +2,9 @@
 
 Take the cells of the lattice that may hold a point at which the robot fits. Every real path lies in their
 union, and the shortest path in that union bends only at nodes. Each of its straight pieces is shadowed,
-within half a cell, by a walk of the two moves next to its direction. That walk is longer by at most
-``stretch``. So the shortest walk over those cells' corners, divided by ``stretch``, is no longer than any
-real path between the same nodes.
+within half a cell, by a walk of the two moves next to its direction. That walk is longer by at most those two
+moves' ``stretch``, so each move costs its length divided by that. The cheapest walk over those cells' corners
+is then no longer than any real path between the same nodes.
 """
 
 import math
@@ -48,7 +48,8 @@ class Geodesics:
         lengths, shares = np.linalg.norm(moves, order, axis=1), np.linspace(0, 1, 1001)[:, None]
         mixed = shares[..., None] * moves + (1 - shares[..., None]) * np.roll(moves, 1, axis=0)
         walked = shares * lengths + (1 - shares) * np.roll(lengths, 1)
-        self._costs = lengths / (1.001 * (walked / np.linalg.norm(mixed, order, axis=2)).max())
+        stretch = 1.001 * (walked / np.linalg.norm(mixed, order, axis=2)).max(axis=0)
+        self._costs = lengths / np.maximum(stretch, np.roll(stretch, -1))
         self.snap = float(
             np.linalg.norm(self._stride * np.array([(1, 1), (1, -1)]) @ self._axes, order, axis=1).max()
         )
