@@ -26,7 +26,8 @@ from tbt_planner.routing.space.atlas import Atlas
 from tbt_planner.routing.space.floor import Floor
 from tbt_planner.routing.tasks.assignment import schedules
 from tbt_planner.routing.tasks.conditions import UnsupportedError
-from tbt_planner.routing.tasks.network import Network, build_network, corners_of
+from tbt_planner.routing.tasks.network import Network, corners_of
+from tbt_planner.routing.tasks.reading import build_network
 from tbt_planner.routing.tasks.schedule import Schedule
 from tbt_planner.routing.workers import TimeUpError, Workers
 

@@ -1,23 +1,9 @@
 """A binary min-heap for compiled code. Entry 0 holds the size in its ``item``."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from tbt_planner.routing.arrays import Records, record
 from tbt_planner.solvers.compiled import kernel
-
-Records = NDArray[Any]
-"""An array of a structured type."""
-
-Record = np.void
-"""One row of such an array."""
-
-
-def record(integers: str, floats: str = "") -> np.dtype[np.void]:
-    """Return the structured type with these fields, each list with spaces between the names."""
-    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()])
-
 
 ENTRY = record("item", "key")
 

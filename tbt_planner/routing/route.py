@@ -11,7 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbt_planner.solvers.compiled import Floats
+from tbt_planner.solvers.compiled import Floats, inlined
+
+Arc = tuple[float, float, float, float, float, float]
+"""One step's arc: c[t] as x and y, then the velocities before and after it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +50,12 @@ def trimmed(points: Floats) -> Floats:
     """Return control points that end at rest, without the steps for which they only stand at the end."""
     moving = np.flatnonzero((points[1:] != points[:-1]).any(axis=1))
     return points[: moving[-1] + 3 if len(moving) else 2]
+
+
+@inlined
+def arc_of(points: Floats, step: int) -> Arc:
+    """Return a step's arc, from control points that end at rest."""
+    last = len(points) - 1
+    before, now, after = min(step, last), min(step + 1, last), min(step + 2, last)
+    x, y = points[now, 0], points[now, 1]
+    return x, y, x - points[before, 0], y - points[before, 1], points[after, 0] - x, points[after, 1] - y

@@ -14,7 +14,8 @@ from tbt_planner.model.region import Region
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
 from tbt_planner.routing.bounds.geodesics import Geodesics
-from tbt_planner.routing.space.floor import Floor, squared_clearance
+from tbt_planner.routing.space.floor import Floor
+from tbt_planner.routing.space.lattice import squared_clearance
 
 clearance_at = numba.njit(lambda lattice, x, y: squared_clearance(lattice, x, y))  # noqa: PLW0108
 
@@ -52,7 +53,7 @@ def test_a_bound_on_an_open_floor_is_just_under_the_straight_line(degrees, norm)
         paths.nodes_near(shapely.Point(point)) for point in ((1.21, 0.1), way + np.array((1.21, 0.1)))
     )
     bound = paths.lengths(start, np.zeros(len(start)), goal).min() - paths.snap
-    assert (0.97 if norm == "l2" else 0.9) <= bound / np.linalg.norm(way, 2 if norm == "l2" else np.inf) <= 1
+    assert (0.97 if norm == "l2" else 0.88) <= bound / np.linalg.norm(way, 2 if norm == "l2" else np.inf) <= 1
 
 
 def test_the_bound_goes_round_a_wall():

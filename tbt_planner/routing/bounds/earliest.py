@@ -15,11 +15,11 @@ from tbt_planner.logic import formula as f
 from tbt_planner.model import polygon
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
+from tbt_planner.routing.arrays import Longs
 from tbt_planner.routing.bounds.geodesics import Geodesics
 from tbt_planner.routing.space.floor import Floor
 from tbt_planner.routing.space.shapes import shape_of
 from tbt_planner.routing.tasks import conditions as c
-from tbt_planner.routing.tasks.annealing import Longs
 from tbt_planner.routing.tasks.conditions import Condition, Conditions
 from tbt_planner.routing.workers import Workers
 from tbt_planner.solvers.compiled import Floats

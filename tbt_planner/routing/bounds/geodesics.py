@@ -16,9 +16,9 @@ from scipy import ndimage
 
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
-from tbt_planner.routing.heap import Records, is_empty, new_heap, pop, push
+from tbt_planner.routing.arrays import Longs, Records
+from tbt_planner.routing.heap import is_empty, new_heap, pop, push
 from tbt_planner.routing.space.floor import Floor
-from tbt_planner.routing.tasks.annealing import Longs
 from tbt_planner.solvers.compiled import Flags, Floats, entry, kernel
 
 _OCTANT = ((1, 0), (5, 1), (4, 1), (3, 1), (2, 1), (3, 2), (1, 1))

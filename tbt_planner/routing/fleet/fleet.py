@@ -8,12 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tbt_planner.routing.arrays import Longs
 from tbt_planner.routing.geometry import NEVER
 from tbt_planner.routing.route import Route
 from tbt_planner.routing.search.itinerary import Agenda
 from tbt_planner.routing.search.traffic import ABSENT, Traffic, first_meetings, holds_over
 from tbt_planner.routing.space.atlas import Atlas
-from tbt_planner.routing.tasks.annealing import Longs
 from tbt_planner.routing.tasks.schedule import Schedule, step_of
 
 _FAR = 1e9

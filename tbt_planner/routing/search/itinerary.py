@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from tbt_planner.model.robot import Robot
+from tbt_planner.routing.arrays import Longs, Records
 from tbt_planner.routing.geometry import NEVER, travel_time
-from tbt_planner.routing.heap import Records
 from tbt_planner.routing.search.state import LEG, RULE, Itinerary
 from tbt_planner.routing.space.atlas import Atlas
 from tbt_planner.routing.tasks import conditions as c
-from tbt_planner.routing.tasks.annealing import Longs
 from tbt_planner.routing.tasks.network import Moment, Rule
 from tbt_planner.routing.tasks.program import compile_conditions
 from tbt_planner.routing.tasks.schedule import Schedule, step_of

@@ -1,10 +1,11 @@
 """One step of a robot: whether it is safe and allowed, and how far it brings the robot's visits."""
 
+from tbt_planner.routing.arrays import Record
 from tbt_planner.routing.geometry import SAFETY, least_on_arc, length, norm
-from tbt_planner.routing.heap import Record
+from tbt_planner.routing.route import Arc
 from tbt_planner.routing.search.state import Search
 from tbt_planner.routing.search.traffic import ABSENT, holds, meets
-from tbt_planner.routing.space.floor import squared_clearance
+from tbt_planner.routing.space.lattice import squared_clearance
 from tbt_planner.solvers.compiled import inlined, kernel
 
 _TOLL = 0.5
@@ -21,14 +22,15 @@ def advance(search: Search, node: Record, wanted_dx: float, wanted_dy: float) ->
             dx + (wanted_dx - dx) * body.accel / change,
             dy + (wanted_dy - dy) * body.accel / change,
         )
+    arc = (x, y, dx, dy, next_dx, next_dy)
     moving = dx != 0 or dy != 0 or next_dx != 0 or next_dy != 0
-    if moving and not _is_clear(search, x, y, dx, dy, next_dx, next_dy):
+    if moving and not _is_clear(search, arc):
         return False
     if node["step"] >= search.tally[0]["near_until"]:
         look_around(search, node)
     for index in range(search.tally[0]["near"]):
         robot = search.near[index]
-        if meets(search.traffic, robot, node["step"], x, y, dx, dy, next_dx, next_dy):
+        if meets(search.traffic, robot, node["step"], arc):
             if node["step"] < search.traffic.yields_from[robot]:
                 return False
             node["toll"] += _TOLL * moving
@@ -98,10 +100,9 @@ def _keeps_rules(search: Search, node: Record, leg: int, middle_x: float, middle
 
 
 @kernel
-def _is_clear(
-    search: Search, x: float, y: float, dx: float, dy: float, next_dx: float, next_dy: float
-) -> bool:
-    """Whether the robot fits all along the arc around the control point (x, y)."""
+def _is_clear(search: Search, arc: Arc) -> bool:
+    """Whether the robot fits all along an arc."""
+    x, y, dx, dy, next_dx, next_dy = arc
     lattice, radius = search.lattice, search.body.radius
     for i in range(len(lattice.fence)):
         nx, ny = lattice.fence[i, 0], lattice.fence[i, 1]

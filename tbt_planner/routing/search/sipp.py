@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
+from tbt_planner.routing.arrays import Longs, Record, Records
 from tbt_planner.routing.geometry import NEVER, norm
-from tbt_planner.routing.heap import Record, Records, is_empty, pop, push
+from tbt_planner.routing.heap import is_empty, pop, push
 from tbt_planner.routing.search.moves import advance, look_around, observe
 from tbt_planner.routing.search.state import Search
 from tbt_planner.routing.search.steering import desired_velocity, steps_to_go
 from tbt_planner.routing.search.traffic import count_until, point_of, tile_of
-from tbt_planner.routing.space.floor import squared_clearance
-from tbt_planner.routing.tasks.annealing import Longs
+from tbt_planner.routing.space.lattice import squared_clearance
 from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import Floats, entry, inlined, kernel
 

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbt_planner.routing.arrays import Longs, Records, record
 from tbt_planner.routing.geometry import NEVER
-from tbt_planner.routing.heap import Records, record
 from tbt_planner.routing.search.traffic import Passages, Traffic
 from tbt_planner.routing.space.fields import Field
-from tbt_planner.routing.space.floor import Lattice
-from tbt_planner.routing.tasks.annealing import Longs
+from tbt_planner.routing.space.lattice import Lattice
 from tbt_planner.solvers.compiled import Floats, Ints
 
 LEG = record(

@@ -2,11 +2,11 @@
 
 import math
 
+from tbt_planner.routing.arrays import Record
 from tbt_planner.routing.geometry import braking_speed, length, norm, travel_time
-from tbt_planner.routing.heap import Record
 from tbt_planner.routing.search.state import Search
 from tbt_planner.routing.space import fields
-from tbt_planner.routing.space.floor import depth_in, from_lattice, squared_clearance, to_lattice
+from tbt_planner.routing.space.lattice import depth_in, from_lattice, squared_clearance, to_lattice
 from tbt_planner.solvers.compiled import inlined, kernel
 
 

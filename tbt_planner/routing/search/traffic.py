@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbt_planner.routing.arrays import Longs, Record, Records
 from tbt_planner.routing.geometry import NEVER, least_on_arc, length, nearest_on_segment
-from tbt_planner.routing.heap import Record, Records
-from tbt_planner.routing.tasks.annealing import Longs
+from tbt_planner.routing.route import Arc, arc_of
 from tbt_planner.routing.tasks.program import HOLDS, own_part
 from tbt_planner.solvers.compiled import Flags, Floats, Ints, entry, inlined, kernel
 
@@ -60,28 +60,16 @@ def point_of(traffic: Traffic, robot: int, step: int) -> tuple[float, float]:
 
 
 @kernel
-def parting(
-    traffic: Traffic,
-    robot: int,
-    step: int,
-    x: float,
-    y: float,
-    dx: float,
-    dy: float,
-    next_dx: float,
-    next_dy: float,
-) -> tuple[float, float, float, float]:
+def parting(traffic: Traffic, robot: int, step: int, arc: Arc) -> tuple[float, float, float, float]:
     """Return the room to spare between a step's arc and a robot's, and the line that shows it.
 
-    The arc has c[step] = (x, y), and the velocities before and after. The line is (nx, ny, distance): the arc
+    The line is (nx, ny, distance): the arc
     must lie that far beyond the robot's along the normal. Of two lines, for size and for separation, it is
     the one with less to spare.
     """
-    (ax, ay), (bx, by), (cx, cy) = (
-        point_of(traffic, robot, step - 1),
-        point_of(traffic, robot, step),
-        point_of(traffic, robot, step + 1),
-    )
+    (ax, ay), (bx, by) = point_of(traffic, robot, step - 1), point_of(traffic, robot, step)
+    cx, cy = point_of(traffic, robot, step + 1)
+    x, y, dx, dy, next_dx, next_dy = arc
     mx, my = x - bx, y - by
     ax, ay = mx - (dx - bx + ax) / 2, my - (dy - by + ay) / 2
     cx, cy = mx + (next_dx - cx + bx) / 2, my + (next_dy - cy + by) / 2
@@ -105,37 +93,23 @@ def parting(
 
 
 @inlined
-def meets(
-    traffic: Traffic,
-    robot: int,
-    step: int,
-    x: float,
-    y: float,
-    dx: float,
-    dy: float,
-    next_dx: float,
-    next_dy: float,
-) -> bool:
-    """Whether the arc of ``parting`` comes too close to a robot."""
+def meets(traffic: Traffic, robot: int, step: int, arc: Arc) -> bool:
+    """Whether a step's arc comes too close to a robot."""
     ox, oy = point_of(traffic, robot, step)
-    if (x - ox) ** 2 + (y - oy) ** 2 > traffic.ranges[robot] ** 2:
+    if (arc[0] - ox) ** 2 + (arc[1] - oy) ** 2 > traffic.ranges[robot] ** 2:
         return False
-    return parting(traffic, robot, step, x, y, dx, dy, next_dx, next_dy)[0] < -_ROUNDING
+    return parting(traffic, robot, step, arc)[0] < -_ROUNDING
 
 
 @entry
 def first_meetings(traffic: Traffic, points: Floats) -> Longs:
     """Return the first step at which a route meets each robot that counts, or ``NEVER``."""
-    first, last = np.full(len(traffic.gaps), NEVER), len(points) - 1
+    first = np.full(len(traffic.gaps), NEVER)
     for step in range(max(len(points), len(traffic.x)) - 1):
-        before, now, after = min(step, last), min(step + 1, last), min(step + 2, last)
-        x, y = points[now, 0], points[now, 1]
-        dx, dy = x - points[before, 0], y - points[before, 1]
+        arc = arc_of(points, step)
         for robot in range(len(first)):
             counts = first[robot] == NEVER and traffic.yields_from[robot] != ABSENT
-            if counts and meets(
-                traffic, robot, step, x, y, dx, dy, points[after, 0] - x, points[after, 1] - y
-            ):
+            if counts and meets(traffic, robot, step, arc):
                 first[robot] = step
     return first
 
@@ -168,11 +142,9 @@ def holds(
 @entry
 def holds_over(traffic: Traffic, tests: Records, first: int, points: Floats, begin: int, end: int) -> bool:
     """Whether a condition holds on a route from one step to another."""
-    last = len(points) - 1
-    for step in range(max(begin, 0), min(end, max(last, len(traffic.x), begin)) + 1):
-        before, now = min(step, last), min(step + 1, last)
-        dx, dy = points[now, 0] - points[before, 0], points[now, 1] - points[before, 1]
-        if not holds(traffic, tests, first, step, points[now, 0] - dx / 2, points[now, 1] - dy / 2, dx, dy):
+    for step in range(max(begin, 0), min(end, max(len(points), len(traffic.x), begin)) + 1):
+        x, y, dx, dy, _, _ = arc_of(points, step)
+        if not holds(traffic, tests, first, step, x - dx / 2, y - dy / 2, dx, dy):
             return False
     return True
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbt_planner.routing.arrays import Longs, Records
 from tbt_planner.routing.geometry import SAFETY, length, nearest_on_segment
-from tbt_planner.routing.heap import Records
+from tbt_planner.routing.route import arc_of
 from tbt_planner.routing.search.traffic import ABSENT, Traffic, other_part, parting, point_of
-from tbt_planner.routing.tasks.annealing import Longs
 from tbt_planner.routing.tasks.program import HOLDS, own_part
 from tbt_planner.solvers.compiled import Floats, entry, inlined, kernel
 
@@ -27,15 +27,6 @@ class Corridor(NamedTuple):
     trust: float
     rows: Floats
     used: Longs
-
-
-@inlined
-def _arc(points: Floats, step: int) -> tuple[float, float, float, float, float, float]:
-    """Return c[step], and the velocities before and after it."""
-    last = len(points) - 1
-    before, now, after = min(step, last), min(step + 1, last), min(step + 2, last)
-    x, y = points[now, 0], points[now, 1]
-    return x, y, x - points[before, 0], y - points[before, 1], points[after, 0] - x, points[after, 1] - y
 
 
 @kernel
@@ -67,7 +58,7 @@ def add_walls(corridor: Corridor, walls: Floats, fence: Floats, radius: float) -
     for step in range(len(corridor.points) - 1):
         if step % _BATCH == 0:
             count = _gather(corridor, step, walls, radius, near)
-        _, _, dx, dy, next_dx, next_dy = _arc(corridor.points, step)
+        _, _, dx, dy, next_dx, next_dy = arc_of(corridor.points, step)
         pieces = 1 if length(next_dx - dx, next_dy - dy) <= radius / 4 else 3
         for piece in range(pieces):
             _part(
@@ -96,7 +87,7 @@ def _part(
     apart: Floats,
 ) -> None:
     """Part a piece from the nearest wall, then from the nearest that is not behind that one, and so on."""
-    x, y, dx, dy, next_dx, next_dy = _arc(corridor.points, step)
+    x, y, dx, dy, next_dx, next_dy = arc_of(corridor.points, step)
     bend_x, bend_y = (next_dx - dx) / 2, (next_dy - dy) / 2
     ax, ay = x + dx * (u - 0.5) + bend_x * u * u, y + dy * (u - 0.5) + bend_y * u * u
     bx, by = x + dx * (v - 0.5) + bend_x * v * v, y + dy * (v - 0.5) + bend_y * v * v
@@ -188,15 +179,15 @@ def _parts(px: float, py: float, qx: float, qy: float, ax: float, ay: float, bx:
 def add_robots(corridor: Corridor, traffic: Traffic) -> None:
     """Part each step, and the stand at the end, from the robots near it."""
     for step in range(max(len(corridor.points), len(traffic.x)) - 1):
-        x, y, dx, dy, next_dx, next_dy = _arc(corridor.points, step)
+        arc = arc_of(corridor.points, step)
         for robot in range(len(traffic.gaps)):
             bx, by = point_of(traffic, robot, step)
             if (
                 traffic.yields_from[robot] == ABSENT
-                or length(x - bx, y - by) > traffic.ranges[robot] + corridor.trust
+                or length(arc[0] - bx, arc[1] - by) > traffic.ranges[robot] + corridor.trust
             ):
                 continue
-            spare, nx, ny, gap = parting(traffic, robot, step, x, y, dx, dy, next_dx, next_dy)
+            spare, nx, ny, gap = parting(traffic, robot, step, arc)
             if spare < corridor.trust:
                 (ax, ay), (cx, cy) = point_of(traffic, robot, step - 1), point_of(traffic, robot, step + 1)
                 gap, middle = gap * 1.002 + _HAIR, nx * bx + ny * by
@@ -222,7 +213,7 @@ def add_condition(
 def _follow(
     corridor: Corridor, traffic: Traffic, tests: Records, index: int, step: int, slack: float
 ) -> bool:
-    x, y, dx, dy, _, _ = _arc(corridor.points, step)
+    x, y, dx, dy, _, _ = arc_of(corridor.points, step)
     while index >= 0:
         test = tests[index]
         other = other_part(traffic, test, step)

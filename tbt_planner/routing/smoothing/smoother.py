@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tbt_planner.routing.arrays import Longs
 from tbt_planner.routing.fleet.fleet import Fleet
 from tbt_planner.routing.route import Route, trimmed
 from tbt_planner.routing.search.traffic import Traffic
@@ -14,7 +15,6 @@ from tbt_planner.routing.smoothing.corridor import (
     add_walls,
 )
 from tbt_planner.routing.smoothing.least_effort import least_effort
-from tbt_planner.routing.tasks.annealing import Longs
 from tbt_planner.routing.tasks.conditions import demands_stop
 from tbt_planner.solvers.compiled import Floats
 

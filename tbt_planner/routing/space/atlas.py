@@ -12,17 +12,11 @@ from numpy.typing import NDArray
 from tbt_planner.model import polygon
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
+from tbt_planner.routing.arrays import Longs, Records
 from tbt_planner.routing.geometry import SAFETY
-from tbt_planner.routing.heap import Records
 from tbt_planner.routing.space import fields
-from tbt_planner.routing.space.floor import (
-    Floor,
-    Lattice,
-    depth_in,
-    from_lattice,
-    squared_clearance,
-    to_lattice,
-)
+from tbt_planner.routing.space.floor import Floor
+from tbt_planner.routing.space.lattice import Lattice, depth_in, from_lattice, squared_clearance, to_lattice
 from tbt_planner.routing.tasks import conditions as c
 from tbt_planner.routing.tasks.conditions import ALWAYS, Condition
 from tbt_planner.routing.tasks.program import compile_conditions, may_hold
@@ -45,7 +39,7 @@ class Place:
 
     planes: Floats
     targets: Floats
-    cells: NDArray[np.int64]
+    cells: Longs
     width: float
 
 
@@ -136,7 +130,7 @@ class Atlas:
         depths = (corners @ planes[:, :2].T - planes[:, 2]).max(axis=0, initial=0.0)
         return Place(planes, targets, self.cells(targets), float(depths.min(initial=math.inf)))
 
-    def cells(self, points: Floats) -> NDArray[np.int64]:
+    def cells(self, points: Floats) -> Longs:
         """Return the flat indices of the fields' cells that hold these points."""
         lattice = self.floor.lattice
         turned = points @ np.array([(-lattice.sin, lattice.cos), (lattice.cos, lattice.sin)]).T

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tbt_planner.routing.arrays import Longs, Record, Records
 from tbt_planner.routing.geometry import length
-from tbt_planner.routing.heap import Record, Records
-from tbt_planner.routing.space.floor import Lattice, depth_in, from_lattice, squared_clearance
+from tbt_planner.routing.space.lattice import Lattice, depth_in, from_lattice, squared_clearance
 from tbt_planner.routing.tasks.program import may_hold
 from tbt_planner.solvers.compiled import Floats, Ints, entry, inlined, kernel
 
@@ -38,7 +38,7 @@ class _Front(NamedTuple):
 
     first: Ints
     links: Ints
-    counts: NDArray[np.int64]
+    counts: Longs
     scale: float
 
 

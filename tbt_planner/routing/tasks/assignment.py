@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tbt_planner.model.robot import Robot
 from tbt_planner.routing.heap import new_heap
 from tbt_planner.routing.space.atlas import Atlas, Place
-from tbt_planner.routing.tasks import annealing
+from tbt_planner.routing.tasks import annealing, list_scheduling
 from tbt_planner.routing.tasks.conditions import demands_stop
 from tbt_planner.routing.tasks.network import START, Choice, Network, Option, Visit
 from tbt_planner.routing.tasks.schedule import Schedule
@@ -60,7 +60,7 @@ def schedules(
         if tasks.events["time"][network.end.event] < _UNREACHABLE / 1e3:
             penalty = float(tasks.options["penalty"][tasks.active[: len(taken)]].sum())
             yield Schedule(
-                network, taken, order, tasks.events["time"], penalty, seems_late=cost >= annealing.LATE
+                network, taken, order, tasks.events["time"], penalty, seems_late=cost >= list_scheduling.LATE
             )
         elif seed > 3:
             return
@@ -73,8 +73,8 @@ def _flatten(
     visits: list[Visit],
     atlas: Atlas,
     workers: Workers,
-) -> annealing.Tasks:
-    table = np.zeros(len(options), annealing.OPTION)
+) -> list_scheduling.Tasks:
+    table = np.zeros(len(options), list_scheduling.OPTION)
     for name in ("edges", "visits", "choices"):
         sizes = [len(getattr(option, name)) for option in options]
         table[f"{name}_end"] = np.cumsum(sizes)
@@ -94,19 +94,19 @@ def _flatten(
         (v.robot, v.event, place, v.hold, stop, 0)
         for v, place, stop in zip(visits, places, stops, strict=True)
     ]
-    return annealing.Tasks(
+    return list_scheduling.Tasks(
         options=table,
-        choices=np.array(spans, annealing.CHOICE),
-        edges=np.array([(*edge, 0) for option in options for edge in option.edges], annealing.EDGE),
-        visits=np.array(rows, annealing.VISIT),
+        choices=np.array(spans, list_scheduling.CHOICE),
+        edges=np.array([(*edge, 0) for option in options for edge in option.edges], list_scheduling.EDGE),
+        visits=np.array(rows, list_scheduling.VISIT),
         distances=distances,
         end=network.end.event,
         spread=0.0,
         picks=np.arange(len(options)),
         taken=np.array([choice.needed * (choice.needed == len(choice.options)) for choice in choices]),
         ranks=np.zeros(network.events),
-        events=np.zeros(network.events, annealing.EVENT),
-        movers=np.array([(0, 0, own.speed, own.accel, 0) for own in atlas.limits], annealing.MOVER),
+        events=np.zeros(network.events, list_scheduling.EVENT),
+        movers=np.array([(0, 0, own.speed, own.accel, 0) for own in atlas.limits], list_scheduling.MOVER),
         heap=new_heap(network.events + 1),
         order=np.zeros(len(visits) + 1, np.int64),
         active=np.zeros(len(options) + 1, np.int64),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbt_planner.routing.heap import Record, Records
+from tbt_planner.routing.arrays import Record, Records
 from tbt_planner.routing.tasks.conditions import Condition, Literal, UnsupportedError
 from tbt_planner.solvers.compiled import Floats, inlined, kernel
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from tbt_planner.routing.arrays import Longs
 from tbt_planner.routing.geometry import NEVER
-from tbt_planner.routing.tasks.annealing import Longs
 from tbt_planner.routing.tasks.network import Moment, Network, Option, Rule, Visit
 from tbt_planner.solvers.compiled import Floats, entry
 
