@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 from drawn_sites import go, judge, site
 from numba.core.dispatcher import Dispatcher
+from random_trees import random_mission
 
 import tbt_planner.routing
-from tbt_planner import MissionPlan, Status
+from tbt_planner import MissionPlan, Status, solve
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
 from tbt_planner.planning.site_planner import Judge, SitePlanner
 
@@ -84,6 +85,21 @@ def test_the_judge_refuses_what_breaks_the_tree_a_wall_or_a_limit():
         for m, u in [(mission, accel), (mission, accel / 2), (walled, accel), (slower, accel)]
     ]
     assert verdicts == [True, False, False, False]
+
+
+def test_on_random_trees_routes_agree_with_the_exact_search_and_miss_few_plans():
+    pairs = []
+    for seed in range(80):
+        mission = random_mission(np.random.default_rng(seed), steps=12, version=1 + seed % 2)
+        exact, plan = (
+            solve(mission.problem(), gap=0.99),
+            routed(replace(mission, objective="time"), first_only=True),
+        )
+        assert not (exact.found and plan.status is Status.INFEASIBLE), seed
+        assert exact.found or not plan.found, seed
+        pairs.append((exact.found, plan.found, plan.status is Status.INFEASIBLE))
+    possible, found, disproved = np.sum(pairs, axis=0)
+    assert found >= 0.9 * possible and disproved >= 10
 
 
 def test_nothing_is_compiled_after_loading():

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drawn_sites import judge, least_steps, site
+from drawn_sites import go, judge, least_steps, planned, site
 from scipy import ndimage
 
-from tbt_planner import Status, plan_mission
+from tbt_planner import Status, make_mission, plan_mission
 
 GOALS = "ABCDEFGH"
 
@@ -72,6 +72,36 @@ def test_a_random_site_gets_a_safe_plan_that_its_bound_does_not_pass(seed, fleet
     assert plan.found, plan.reason
     judge(plan)
     assert least_steps(mission) * mission.world.time_step <= plan.cost + 1e-9
+
+
+def among_polygons(seed):
+    """Two robots cross a field of concave obstacles with margins, in a world with no map and no edge."""
+    rng, regions = np.random.default_rng(seed), {}
+    for index in range(3):
+        turns = np.sort(rng.uniform(0, 1, 7) + np.arange(7)) * math.tau / 7
+        outline = rng.uniform(0.3, 1.2, (7, 1)) * np.c_[np.cos(turns), np.sin(turns)] + rng.uniform(
+            -1.2, 1.2, 2
+        )
+        regions[f"O{index}"] = {"polygon": outline.tolist(), "margin": float(rng.choice([0, 0.1, 0.9]))}
+    goals = {"A": {"x": [4, 4.4], "y": [0, 0.4]}, "B": {"x": [-4.4, -4], "y": [1, 1.4]}}
+    radius = float(rng.choice([0, 0.2]))
+    robots = {"a": {"position": [-4, 0], "radius": radius}, "b": {"position": [4, 1], "radius": radius}}
+    settings = {
+        "version": 2,
+        "time_step": 0.25,
+        "objective": "time",
+        "limits": {"accel": 1, "speed": 1, "norm": "l2"},
+    }
+    tree = {"parallel": [go("a", "A"), go("b", "B")]}
+    return make_mission(
+        settings | {"robots": robots, "regions": regions | goals, "avoid": list(regions), "tree": tree}
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_among_polygons_the_bound_stays_under_a_safe_plan(seed):
+    mission = among_polygons(seed)
+    assert 34 <= least_steps(mission) <= planned(mission, gap=0.5).cost / 0.25
 
 
 @pytest.mark.parametrize("seed", range(12, 18))

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from drawn_sites import ends, go, inside, planned, site
+from py_trees import composites, decorators
+from py_trees.common import ParallelPolicy
 
-from tbt_planner import Status, plan_mission
+from tbt_planner import Reach, Satisfy, Status, plan_mission
 
 HALL = """
     a....#......B
@@ -105,6 +107,17 @@ def test_a_guard_keeps_the_robot_out_of_a_zone_until_its_child_has_ended():
 
 def test_an_inverted_reach_keeps_the_robot_out_for_the_whole_plan():
     assert not inside(hall({"parallel": [reach("C"), {"inverter": reach("Z")}]}), "Z", "a").any()
+
+
+def test_an_inverted_reach_with_a_hold_and_a_deadline_is_waited_out():
+    plan = hall({"sequence": [{"inverter": reach("A", hold=2, within=8)}, reach("A")]})
+    assert ends(plan)[-1] > 8
+
+
+def test_a_py_trees_parallel_guards_an_action_with_a_condition():
+    watch = decorators.SuccessIsRunning("Watch", Satisfy("not inside(Z, a)"))
+    plan = hall(composites.Parallel("Guarded", ParallelPolicy.SuccessOnOne(), [watch, Reach("C", robot="a")]))
+    assert not inside(plan, "Z", "a").any()
 
 
 def test_a_door_stays_shut_until_the_key_is_fetched():

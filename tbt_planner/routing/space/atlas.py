@@ -18,10 +18,11 @@ from tbt_planner.routing.space import fields
 from tbt_planner.routing.space.floor import Floor
 from tbt_planner.routing.space.lattice import Lattice, depth_in, from_lattice, squared_clearance, to_lattice
 from tbt_planner.routing.tasks import conditions as c
-from tbt_planner.routing.tasks.conditions import ALWAYS, Condition
+from tbt_planner.routing.tasks.conditions import ALWAYS, Condition, UnsupportedError
 from tbt_planner.routing.tasks.program import compile_conditions, may_hold
 from tbt_planner.solvers.compiled import Floats, entry, kernel
 
+_MOST_BYTES = 4e9
 _ON_EDGE, _WITHIN = 48, 32
 """The most targets along a place's outline, and inside it."""
 
@@ -73,7 +74,12 @@ class Shelf:
         return self._slots[key]
 
     def reserve(self, count: int) -> None:
-        """Make room for that many more at once."""
+        """Make room for that many more at once, or raise ``UnsupportedError`` if that is too much."""
+        if (size := count * self.stack[0].nbytes) > _MOST_BYTES:
+            raise UnsupportedError(
+                f"the distances to {count:,} goals would take {size / 1e9:.0f} GB on this map; "
+                "give the robots a radius, or use fewer goals or a coarser map"
+            )
         with self._lock:
             if len(self._slots) + count > len(self.stack):
                 self._grow(count)

@@ -44,9 +44,9 @@ class Floor:
         self, world: World, points: Iterable[Point] = (), *, refinement: int = 1, generous: bool = False
     ) -> None:
         self._obstacles = [
-            (polygon.vertices(part), region.margin) if generous else (grown, 0.0)
+            (part, region.margin * generous)
             for region in map(world.region, world.avoid)
-            for part, grown in zip(region.parts, region.grown(), strict=True)
+            for part in (polygon.convex_parts(region.vertices) if generous else region.grown())
         ]
         self._masks: Sequence[Grid] = ()
         if world.map is None:
@@ -144,7 +144,8 @@ def _open_ground(world: World, points: Sequence[Point]) -> Grid:
         known = np.array([*points, *(robot.position for robot in world.robots)])
         braking = max(math.hypot(*robot.velocity) ** 2 / robot.accel for robot in world.robots)
         apart = 2 * radius + (world.separation.distance if world.separation else 0.0)
-        room = 0.15 * np.ptp(known, axis=0).max() + braking + 3 * apart or 1.0
+        margin = max((world.region(name).margin for name in world.avoid), default=0.0)
+        room = margin + 0.15 * np.ptp(known, axis=0).max() + braking + 3 * apart or 1.0
     else:
         known = np.array(world.workspace.vertices)
         room = 0.02 * np.ptp(known, axis=0).max()

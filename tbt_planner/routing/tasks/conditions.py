@@ -19,7 +19,7 @@ _MOST_SUBSETS = 200
 
 
 class UnsupportedError(Exception):
-    """A part of the formula has no reading as visits and rules. The message says which."""
+    """The mission is beyond the route planner. The message says why."""
 
 
 @dataclass(frozen=True)

@@ -165,6 +165,8 @@ class _Builder:
             return condition
         if isinstance(formula, f.Not):
             return self._invariant(formula.child, true=not true)
+        if isinstance(formula, f.Always) and not true and not formula.begin:
+            return self._invariant(formula.child, true=False)
         if isinstance(formula, f.And | f.Or):
             parts = [self._invariant(child, true=true) for child in formula.children]
             known, every = [part for part in parts if part is not None], c.needed(formula, true=true) > 1
