@@ -200,9 +200,7 @@ class _Search:
         if not planning.settle(
             rng.permutation(len(fleet.routes)).tolist() if seed else fleet.by_urgency(), rng
         ):
-            self.findings.reason = "no routes were found that keep the tree's timing"
-            if planning.stuck is not None:
-                self.findings.reason = f"no route was found for {fleet.agendas[planning.stuck].robot.name}"
+            self.findings.reason = _why_stuck(planning)
             return False
         quick = planning.fleet
         if self._job.first_only and not self._job.quickest:
@@ -245,3 +243,18 @@ class _Search:
             if self._route(rival, 0) and rival.fleet.score() < planning.fleet.score():
                 planning = rival
         return planning
+
+
+def _why_stuck(planning: Planning) -> str:
+    """Say what kept the robots from their routes, as far as that is known without a proof."""
+    fleet, reason = planning.fleet, "no routes were found that keep the tree's timing"
+    if planning.stuck is not None:
+        agenda = fleet.agendas[planning.stuck]
+        rules = " within the tree's conditions on its motion" * any(not rule.delays for rule in agenda.rules)
+        traffic = ", even with no other robot about" if planning.is_hopeless else " among the other robots"
+        reason = f"no route was found for {agenda.robot.name}{rules}{traffic * (len(fleet.routes) > 1)}"
+    return (
+        reason
+        + "; by the travel times, a deadline or the mission's steps seem too short"
+        * fleet.schedule.seems_late
+    )

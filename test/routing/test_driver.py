@@ -6,6 +6,7 @@ import threading
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from drawn_sites import go, judge, site
 from numba.core.dispatcher import Dispatcher
 from random_trees import random_mission
@@ -116,3 +117,16 @@ def test_nothing_is_compiled_after_loading():
     routed(site("a.b.A\nB....", {"parallel": [go("a", "A"), go("b", "B")]}, separation={"distance": 0.5}))
     routed(tour(radius=0, yaw=1, objective="effort", steps=200))
     assert set(compiled().values()) == {1}
+
+
+@pytest.mark.parametrize(
+    ("tree", "words"),
+    [
+        ({"sequence": [{"reach": "A"}, {"reach": "C", "within": 3}]}, "a deadline"),
+        ({"guard": {"reach": "C"}, "while": "x <= 3"}, "for a within the tree's conditions on its motion"),
+    ],
+)
+def test_with_no_plan_and_no_proof_the_likely_cause_is_named(tree, words):
+    plan = routed(site(ZIGZAG, tree))
+    assert plan.status is Status.TIMEOUT
+    assert words in plan.reason
