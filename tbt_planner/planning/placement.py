@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbt_planner.logic import formula as f
-from tbt_planner.model import free_space
+from tbt_planner.model import free_space, limits
 from tbt_planner.model.arcs import Points, as_points
 from tbt_planner.model.obstacles import TOLERANCE
 from tbt_planner.model.polygon import Polygon
@@ -40,7 +40,8 @@ class Misplacement:
 def misplacements(world: World, tree: Node) -> list[Misplacement]:
     """Return the starts and the tree's goals that lie in a wall, and the robots that start on each other.
 
-    The fatal ones come first. A goal that has room but cannot be reached is not found here.
+    A robot that starts above its speed limit is among them. The fatal ones come first. A goal that has room
+    but cannot be reached is not found here.
     """
     names, robots = world.insides(), {robot.name: robot for robot in world.robots}
     goals = {key: (names[key][0], robots[names[key][1]]) for key in _sought(tree.formula, names)}
@@ -61,7 +62,7 @@ def misplacements(world: World, tree: Node) -> list[Misplacement]:
     for robot in stuck[:MOST]:
         own = [middles[region] for region, who in goals.values() if who is robot and fit[region, who.radius]]
         found.append(_start(world, robot, np.array(own, dtype=complex)))
-    found += _overlaps(world)
+    found += _overlaps(world) + _speeding(world)
     walled = {key: goal for key, goal in goals.items() if not fit[goal[0], goal[1].radius]}
     proved = {key for key, (region, robot) in walled.items() if fit[region, robot.radius] is False}
     blamed = _blamed(tree.formula, proved, {}) if proved else set()
@@ -143,3 +144,13 @@ def _overlaps(world: World) -> list[Misplacement]:
         for a, b in np.argwhere(np.triu(gap < need - TOLERANCE, 1))[:MOST]
     }
     return [Misplacement(text) for text in texts.values()][:MOST]
+
+
+def _speeding(world: World) -> list[Misplacement]:
+    found = []
+    for robot in world.robots:
+        speed = np.linalg.norm(robot.velocity, 2 if robot.norm == "l2" else np.inf)
+        if robot.speed is not None and speed > robot.speed + limits.TOLERANCE:
+            text = f"{robot.name} starts at {speed:g} m/s, over its limit of {robot.speed:g} m/s"
+            found.append(Misplacement(text))
+    return found[:MOST]

@@ -129,3 +129,19 @@ def test_a_robot_that_fits_nowhere_is_told_so():
 
 def test_a_fleet_in_the_wrong_frame_gets_a_short_answer():
     assert len(found({"wait": 1}, {f"r{i}": {"position": [100 + i, 0]} for i in range(50)})) == MOST
+
+
+@pytest.mark.parametrize(
+    ("velocity", "norm", "speed"),
+    [
+        ([0.9, -1.2], "l2", 1.5),
+        ([0.9, -1.2], "linf", 1.2),
+        ([0.9, 1], "linf", None),
+        ([0.6, 0.8], "l2", None),
+    ],
+)
+def test_a_start_above_the_speed_limit_is_named(velocity, norm, speed):
+    robots = {"r": {"position": [2, 3], "velocity": velocity}}
+    told = found({"reach": "open"}, robots, limits={"accel": 1, "speed": 1, "norm": norm})
+    expected = [(f"r starts at {speed} m/s, over its limit of 1 m/s", True)] if speed else []
+    assert [(each.text, each.fatal) for each in told] == expected
