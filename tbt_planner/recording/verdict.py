@@ -74,6 +74,17 @@ class Verdict:
 
 def check_run(mission: Mission, run: RecordedRun) -> Verdict:
     """Judge a run, in time that grows linearly with its length."""
+    verdict = _verdict(mission, run)
+    steps_are_a_cap = mission.objective == "time" and run.decisions is None
+    if steps_are_a_cap and verdict.status is Trit.UNKNOWN and 0 < run.last < mission.steps:
+        # A window with no end, such as a plain `always`, lasts as long as the run, as it does in a plan.
+        ended = _verdict(replace(mission, steps=run.last), run)
+        if ended.status is Trit.TRUE:
+            return ended
+    return verdict
+
+
+def _verdict(mission: Mission, run: RecordedRun) -> Verdict:
     monitor, phases = _watch(mission, run)
     notes = []
     if run.decisions is not None:

@@ -104,3 +104,24 @@ def test_showing_and_watching_a_site_builds_no_formula_for_a_guard(monkeypatch, 
     assert "Robots: r1, r2, r3, r4 (radius 0.25 m, limits in l2)" in out and not err
     assert "Keep-out: maps/site_keepout.yaml, 6 × 4 m from (10.5, -0.5) in cells of 0.1 m, 60% free" in out
     assert "Separation: no discs overlap, all along the path" in out
+
+
+@pytest.mark.parametrize("rule", [{"formula": "always a.y <= 8"}, {"inverter": {"reach": "O", "robot": "a"}}])
+@pytest.mark.parametrize(
+    ("keys", "xs", "status"),
+    [
+        ({"objective": "time", "steps": None}, (15, 15.5, 18.5), "SUCCESS"),
+        ({"objective": "time", "steps": 9}, (15, 15.5, 18.5), "SUCCESS"),
+        ({"objective": "time", "steps": None}, (15, 15.5, 16), "RUNNING"),
+        ({"objective": "effort", "steps": 9}, (15, 15.5, 18.5), "RUNNING"),
+    ],
+)
+def test_for_the_least_time_a_window_with_no_end_lasts_as_long_as_the_run(
+    tmp_path, capsys, rule, keys, xs, status
+):
+    mission = SITE | keys | {"robots": {"a": {"radius": 0.25}}, "tree": {"parallel": [SITE["tree"], rule]}}
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(mission))
+    rows = [f"{t},a,{x},7.95\n" for t, x in enumerate(xs)]
+    (tmp_path / "run.csv").write_text("time,robot,x,y\n" + "".join(rows))
+    main(["check", str(tmp_path / "site.yaml"), str(tmp_path / "run.csv"), "--json"])
+    assert json.loads(capsys.readouterr().out)["status"] == status
