@@ -52,8 +52,10 @@ class Rehearsal:
         self.now = 0.0
         self.executive = executive
         self.simulator = Simulator(world, options, self.now)
+        tracking = TrackerOptions(frame_id=options.frame_id)
         self.trackers = {
-            robot.name: Tracker(TrackerOptions(frame_id=options.frame_id)) for robot in world.robots
+            robot.name: Tracker(tracking.for_robot(robot) if world.site_keys else tracking)
+            for robot in world.robots
         }
         self.snapshot = executive.update(self.now)
 

@@ -14,7 +14,7 @@ uint32 plans  # how many plans the planner has taken up
 
 # Step k is at start_time + k * time_step.
 int32 step -1  # the last step that was judged, or -1 before the first
-int32 horizon  # the step at which the mission is to end
+int32 horizon  # the step at which the mission is to end, or -1 if it has none
 float64 time_step
 builtin_interfaces/Time start_time
 

@@ -17,7 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Arguments from --ros-args on go to both nodes, as in: --ros-args -p position_noise:=0.02"
     parser.set_defaults(ros_args=[])
     add = parser.add_argument
-    add("mission", metavar="FILE", nargs="?", default="battery", help="battery (default), fleet or a file")
+    add(
+        "mission",
+        metavar="FILE",
+        nargs="?",
+        default="battery",
+        help="battery (default), fleet, site or a file",
+    )
     add("--plot", metavar="OUT.png", default="demo.png", help="the planned and driven paths (%(default)s)")
     add("--animation", metavar="OUT.gif", help="save the run as an animation, with the tree beside the map")
     add("--bag", metavar="FOLDER", help="save the run as an MCAP bag, in a new folder")
@@ -49,9 +55,10 @@ def run(args: argparse.Namespace) -> int:
     if args.animation:
         animation.check_animation(args.animation)
     print("Loading the solver. The first time, this can take a minute.", flush=True)
-    choose_planner(world, args.solver).load()
-    if args.solver == "gurobi":
-        # Its licence may refuse a model of this size. The node would say so, and try again for ever.
+    choose_planner(world, args.solver, mission.objective).load()
+    if args.solver == "gurobi" or (args.solver != "search" and world.map is not None):
+        # Its licence may refuse a model of this size, and neither takes a map.
+        # The node would say so, and try again for ever.
         plan_mission(mission, solver=args.solver, time_limit=_TRIAL_SECONDS, gap=0.99, explain_time=0)
     with new_bag(args.bag) if args.bag else nullcontext() as bag:
         seen = run_demo(

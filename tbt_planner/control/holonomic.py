@@ -8,6 +8,7 @@ from tbt_planner.control.controller import Command
 from tbt_planner.control.options import TrackerOptions
 from tbt_planner.execution.inputs.odometry import turned
 from tbt_planner.execution.trajectory import Motion, Trajectory
+from tbt_planner.model.robot import size_in
 from tbt_planner.model.system import Array
 
 
@@ -23,10 +24,10 @@ class HolonomicController:
         error = trajectory.at(now).position - motion.position
         gain = min(options.gain, options.max_correction / math.hypot(*error)) if error.any() else 0.0
         velocity = trajectory.at(now + options.lookahead).velocity + gain * error
-        self._velocity = velocity / max(float(np.abs(velocity).max()) / options.max_speed, 1.0)
+        self._velocity = velocity / max(size_in(options.norm, velocity) / options.max_speed, 1.0)
         return Command(*turned(self._velocity, -yaw).tolist())
 
     def stop(self, yaw: float, seconds: float) -> Command:
-        if speed := float(np.abs(self._velocity).max()):
+        if speed := size_in(self._options.norm, self._velocity):
             self._velocity = self._velocity * (max(speed - self._options.braking * seconds, 0.0) / speed)
         return Command(*turned(self._velocity, -yaw).tolist())

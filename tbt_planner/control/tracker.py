@@ -4,14 +4,13 @@ import logging
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from tbt_planner.control.controller import Command, Controller
 from tbt_planner.control.holonomic import HolonomicController
 from tbt_planner.control.options import TrackerOptions
 from tbt_planner.execution.braking import brake_along
 from tbt_planner.execution.inputs.odometry import Locator, Odometry
 from tbt_planner.execution.trajectory import RESET_SECONDS, Trajectory
+from tbt_planner.model.robot import size_in
 
 _LOG = logging.getLogger(__name__)
 _ENDED = "the trajectory has ended"
@@ -84,8 +83,9 @@ class Tracker:
             self._expired = True
             lost = f"no trajectory from the planner for over {options.trajectory_timeout:g} s"
             self.reason = lost if now < self._trajectory.end else _ENDED
-            limit = max(options.braking, float(np.abs(self._trajectory.accelerations).max()))
-            self._trajectory = brake_along({"": self._trajectory}, {"": limit}, now)[""]
+            limit = max(options.braking, *(size_in(options.norm, a) for a in self._trajectory.accelerations))
+            l2 = [""] if options.norm == "l2" else []
+            self._trajectory = brake_along({"": self._trajectory}, {"": limit}, now, l2)[""]
         if self._expired and now >= self._trajectory.end:
             return None
         motion = self._locator.at(now)

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from tbt_planner.execution.braking import brake_along, brake_straight
-from tbt_planner.execution.trajectory import Motion, Trajectory
+from tbt_planner.execution.braking import brake_along, brake_straight, hazard
+from tbt_planner.execution.trajectory import Motion, Trajectory, within
 from tbt_planner.model.world import World
 
 Paths = Mapping[str, Trajectory]
@@ -15,11 +15,17 @@ class Dispatcher:
 
     Args:
         tolerance: the metres within which a robot counts as on its trajectory.
+
+    Attributes:
+        danger: on a site, what is wrong with the present stop, if no clear one was found.
     """
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
         self._limits: dict[str, float] = {}
+        self._norms: dict[str, str] = {}
+        self._site: World | None = None
+        self.danger = ""
         self._unsent: set[str] = set()
         self._heartbeat: float | None = None
         self.paths: dict[str, Trajectory] = {}
@@ -28,9 +34,12 @@ class Dispatcher:
     def take_over(self, world: World) -> None:
         """Drive this world's robots from now on. Any others are let go once they stand."""
         self._limits = {robot.name: robot.accel for robot in world.robots}
+        self._norms = {robot.name: robot.norm for robot in world.robots}
+        self._site = world if world.site_keys else None
 
     def follow(self, paths: Paths) -> None:
         """Replace these robots' trajectories."""
+        self.danger = "" if paths else self.danger
         self.paths |= paths
         self._unsent.update(paths)
 
@@ -42,13 +51,31 @@ class Dispatcher:
             for robot, path in self.paths.items()
             if robot in self._limits and robot not in off_track
         }
-        self.follow(brake_along(along, self._limits, now))
+        self.follow(self._along(along, now))
         self.hold(now, motions)
 
     def hold(self, now: float, motions: Motions) -> None:
         """Let each robot that is off its trajectory stop where it is, rather than go back unchecked."""
-        off_track = self.off_track(now, motions)
-        self.follow({robot: brake_straight(motions[robot], self._limits[robot], now) for robot in off_track})
+        strays = {robot: motions[robot] for robot in self.off_track(now, motions)}
+        stops = {r: brake_straight(own, self._limits[r], now, self._norms[r]) for r, own in strays.items()}
+        danger = self._hazard(stops, now) if stops else self.danger
+        if stops and danger:
+            beside = {r: _beside(self.paths[r], own, now) for r, own in strays.items() if r in self.paths}
+            if not self._hazard(curved := stops | self._along(beside, now), now):
+                stops, danger = curved, ""
+        self.follow(stops)
+        self.danger = danger
+
+    def _along(self, paths: Paths, now: float) -> dict[str, Trajectory]:
+        return brake_along(paths, self._limits, now, [r for r, norm in self._norms.items() if norm == "l2"])
+
+    def _hazard(self, stops: Paths, now: float) -> str:
+        """Check these stops on a site, among the other robots' trajectories."""
+        if self._site is None:
+            return ""
+        paths = self.paths | dict(stops)
+        found = hazard(self._site, paths, now, max(path.end for path in paths.values()))
+        return found and f"no clear stop was found: in the forecast, {found}"
 
     def off_track(self, now: float, motions: Motions) -> list[str]:
         """Return the robots that are off their trajectories, or have none."""
@@ -67,7 +94,8 @@ class Dispatcher:
         bridges = {}
         for robot, motion in motions.items():
             most = self._limits[robot] * (until - now)
-            change = (self.paths[robot].at(until).velocity - motion.velocity).clip(-most, most)
+            change = self.paths[robot].at(until).velocity - motion.velocity
+            change = within(change, most, self._norms[robot])
             bridges[robot] = Trajectory.ramp(now, motion, until - now, motion.velocity + change)
         return bridges
 
@@ -87,3 +115,9 @@ class Dispatcher:
         if renewed:
             self.sent = self.sent | renewed
         self._unsent.clear()
+
+
+def _beside(path: Trajectory, motion: Motion, now: float) -> Trajectory:
+    """Return the path, moved to where the robot is."""
+    offset = motion.position - path.at(now).position
+    return Trajectory(path.times, path.positions + offset, path.velocities, path.accelerations)

@@ -33,7 +33,7 @@ class Executive:
         warn: takes a line for the log.
         topic: gives the full name of a relative topic such as ``rover/odom``, for messages.
         parameters: the solver's own parameters.
-        choose: gives the planner for a world and the option ``solver``.
+        choose: gives the planner for a world, the option ``solver`` and an objective.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class Executive:
             self._run.policy.halt(now, self._inputs.motions(now))
             self._earlier_plans += self._run.policy.plans
         self._solver.drop()
-        self._solver.load(mission.world)
+        self._solver.load(mission)
         if not resume:
             self._file.remove()
         self._inputs.watch(mission)
@@ -153,7 +153,7 @@ class Executive:
             explaining=run.policy.explaining,
             mission=progress.mission,
             step=progress.monitor.step,
-            horizon=progress.monitor.horizon,
+            horizon=progress.monitor.horizon if progress.mission.capped else -1,
             start_time=progress.start_time,
             nodes=run.nodes(),
             sample=progress.sample,

@@ -127,12 +127,14 @@ class MissionRun:
             parts.append("loading the solver" if loading else self.policy.reason or "looking for a plan")
         elif self.policy.impossible and self.state is not State.SUCCEEDED:
             parts.append(self.policy.reason)
-        if monitor.horizon > steps and not self._waiting:
+        if self.progress.mission.capped and monitor.horizon > steps and not self._waiting:
             parts.append(f"the horizon grew from {steps} to {monitor.horizon} steps")
         if monitor.step > self.progress.longest:
             parts.append(f"max_extra_steps allows no step after {self.progress.longest}")
         if active is not None and active.relaxation:
             parts.append("the plan keeps less than the whole tracking margin")
+        if active is None:
+            parts.append(self._dispatcher.danger)
         parts.append(self.policy.remark)
         return "; ".join(filter(None, parts))
 
@@ -174,4 +176,5 @@ class MissionRun:
             return False
         if active is not None:
             return monitor.step >= active.horizon
-        return self._dispatcher.standing(now) and (self.policy.impossible or monitor.step >= monitor.horizon)
+        due = self.progress.mission.objective == "time" or monitor.step >= monitor.horizon
+        return self._dispatcher.standing(now) and (self.policy.impossible or due)

@@ -46,7 +46,9 @@ class Progress:
 
     @property
     def longest(self) -> int:
-        """The step to which the horizon may grow."""
+        """The step to which the horizon may grow. With no cap on the steps, it keeps ahead of the run."""
+        if not self.mission.capped:
+            return self.monitor.step + self.mission.steps
         return self.mission.steps + self.unseen + self._max_extra_steps
 
     def time_of(self, step: int) -> float:

@@ -72,7 +72,7 @@ class Snapshot:
         reason: why the executive is in this state, for people. Empty when all is as planned.
         explaining: whether the cause of having no plan is still being worked out.
         step: the last step sampled, or -1 before the first.
-        horizon: the step at which the mission is to end.
+        horizon: the step at which the mission is to end, or -1 if it has no such step.
         start_time: the time of step 0, once that is settled.
         nodes: depth first, the root first.
         sample: what the monitor was given at ``step``.

@@ -17,6 +17,13 @@ RESET_SECONDS = 0.2
 """A clock that goes back by more than this was reset. Less is a correction of the clock."""
 
 
+def within(vector: Array, limit: float, norm: str) -> Array:
+    """Return the nearest vector that keeps a limit: on its length for the norm l2, and else on each axis."""
+    if norm == "l2":
+        return vector / max(float(np.hypot(*vector)) / limit, 1.0)
+    return vector.clip(-limit, limit)
+
+
 @dataclass(frozen=True, eq=False)
 class Motion:
     """A position in metres and a velocity in metres a second, each of shape (2,), in the mission's frame."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -15,6 +15,12 @@ STATE = ("x", "vx", "y", "vy")
 
 QUANTITIES = (*STATE, "battery")
 """All that a formula can read of a robot."""
+
+
+def size_in(norm: str, vector: Iterable[float]) -> float:
+    """Return a vector's length for the norm l2, and its larger part for linf."""
+    x, y = vector
+    return math.hypot(x, y) if norm == "l2" else float(max(abs(x), abs(y)))
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,10 @@ class Robot:
     def control_columns(self) -> slice:
         """Where the fleet's control vector holds this robot's ax and ay."""
         return slice(2 * self.index, 2 * self.index + 2)
+
+    def size_of(self, vector: Iterable[float]) -> float:
+        """Return the size of a velocity or an acceleration, as its limits measure it."""
+        return size_in(self.norm, vector)
 
     def motion(self, states: Array, controls: Array) -> tuple[Array, Array, Array]:
         """Return its positions (T + 1, 2), velocities (T + 1, 2) and accelerations (T, 2) in a plan."""

@@ -10,7 +10,7 @@ from tbt_planner.planning.guided_planner import GuidedPlanner
 from tbt_planner.planning.planner import Planner
 from tbt_planner.planning.problem_planner import ProblemPlanner
 
-Chooser = Callable[[World, str], Planner]
+Chooser = Callable[[World, str, Objective], Planner]
 
 
 def choose_planner(world: World, solver: str, objective: Objective = "effort") -> Planner:

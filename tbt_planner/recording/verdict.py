@@ -96,17 +96,19 @@ def _verdict(mission: Mission, run: RecordedRun) -> Verdict:
             notes.append(
                 "A selector with 'choose: first' succeeded by a later child than the first that could."
             )
-    if monitor.horizon > mission.steps:
+    if mission.capped and monitor.horizon > mission.steps:
         notes.append(f"The horizon grew from the mission's {mission.steps} steps to {monitor.horizon}.")
     if monitor.tree_status is not Trit.TRUE and _true_with_later_starts(mission, run, phases):
         notes.append(
             "The tree's formula is True on this run, but only by starting a node later than a ticked tree "
             "would. Only an offline plan under 'hand_over: any_step' may do that."
         )
-    nodes = monitor.nodes()
+    nodes, horizon = monitor.nodes(), monitor.horizon
+    if mission.objective == "time" and monitor.tree_status is Trit.TRUE:
+        horizon = nodes[mission.root is not mission.tree].end or 0
     return Verdict(
         nodes=nodes,
-        robustness=node_robustness(mission, nodes, run.trace, monitor.horizon),
+        robustness=node_robustness(mission, nodes, run.trace, horizon),
         splits=_splits(mission, nodes),
         phases=phases,
         last=run.last,
@@ -122,7 +124,8 @@ def _watch(mission: Mission, run: RecordedRun) -> tuple[Monitor, list[list[Phase
     phases: list[list[Phase]] = [[] for _ in monitor.nodes()]
     for step, sample in enumerate(run.samples()):
         if decisions is not None:
-            monitor.horizon = decisions.horizons[step]
+            if decisions.horizons[step] >= 0:
+                monitor.horizon = decisions.horizons[step]
             for node_id in decisions.given_up[step]:
                 monitor.give_up(node_id)
         elif step == mission.steps < run.last and not monitor.tree_ended:

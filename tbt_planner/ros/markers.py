@@ -14,14 +14,16 @@ from visualization_msgs.msg import Marker, MarkerArray
 from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.files import printable, without_accents
 from tbt_planner.model import polygon
+from tbt_planner.model.obstacles import Cells
 from tbt_planner.model.polygon import Polygon
 from tbt_planner.model.world import World
 from tbt_planner.ros.convert import point
-from tbt_planner.viz.colours import INK, OBSTACLE, REGION, Colour, robot_colour, tint
+from tbt_planner.viz.colours import FORBIDDEN, INK, OBSTACLE, REGION, Colour, robot_colour, tint
 from tbt_planner.viz.rows import rows_of
 from tbt_planner.viz.view import view
 
 _TRAIL_POINTS = 1000
+_WALL_EDGES = 3000
 _TREE_ROWS = 100
 _COLUMNS = 44
 _WHITE: Colour = (1.0, 1.0, 1.0)
@@ -63,6 +65,10 @@ class Scene:
 
     def _map_markers(self) -> Iterator[Marker]:
         world = self._world
+        if world.map is not None:
+            yield from self._walls("walls", Cells(world.map.grid, "", closed=True), OBSTACLE)
+            for mask in world.map.masks:
+                yield from self._walls("keepout", Cells(mask, "", closed=False), FORBIDDEN)
         if world.workspace is not None:
             yield self._outline("workspace", world.workspace.vertices, INK)
         for name, region in world.regions.items():
@@ -75,6 +81,14 @@ class Scene:
                 yield self._area(group, solid, tint(colour, 0.6), _REGION)
             yield self._outline(group, region.vertices, colour)
             yield self._text("labels", name, self._label_spot(parts), INK)
+
+    def _walls(self, group: str, cells: Cells, colour: Colour) -> Iterator[Marker]:
+        """The outline of the blocked cells. All markers are sent at each step, so only the longest edges."""
+        longest = np.argsort(-np.abs(cells.move), kind="stable")[:_WALL_EDGES]
+        ends = np.c_[cells.start, cells.start + cells.move][longest].ravel()
+        if len(ends):
+            points = [self._at((end.real, end.imag), _OUTLINE) for end in ends]
+            yield self._line(group, points, colour, 0.08, Marker.LINE_LIST)
 
     def _label_spot(self, parts: Sequence[Polygon]) -> Iterable[float]:
         """The middle of the largest part that is in view, or above it if a label would hide it."""
@@ -101,15 +115,17 @@ class Scene:
                 x, y = trail[-1].x, trail[-1].y
                 level = snapshot.batteries.get(name, math.nan)
                 caption = f"{name} {'?' if math.isnan(level) else f'{level:.0%}'}"
+                size = 2 * self._world.robots[index].radius / self._unit or 1.0
                 caption += "" if name in snapshot.robots else " (no odometry)"
-                yield self._disc(f"{name}/robot", (x, y), colour, 1.0, _ROBOT)
-                yield self._text(f"{name}/robot", caption, (x, y - 1.2 * self._unit), colour)
+                yield self._disc(f"{name}/robot", (x, y), colour, size, _ROBOT)
+                yield self._text(f"{name}/robot", caption, (x, y - (0.7 + size / 2) * self._unit), colour)
 
     def _tree_markers(self, snapshot: Snapshot) -> Iterator[Marker]:
         unit, rows = self._unit, rows_of(snapshot.nodes)
         left, top = self._high[0] + unit, self._high[1] - unit
         heights = (top - 1.5 * unit * line for line in itertools.count())
-        steps = f", step {snapshot.step} of {snapshot.horizon}" if snapshot.step >= 0 else ""
+        steps = f", step {snapshot.step}" if snapshot.step >= 0 else ""
+        steps += f" of {snapshot.horizon}" if steps and snapshot.horizon >= 0 else ""
         yield self._left_text("state", snapshot.state.value + steps, (left, next(heights)), INK)
         parents = {row.parent for row in rows}
         for index, (row, y) in enumerate(zip(rows[:_TREE_ROWS], heights, strict=False)):

@@ -1,10 +1,9 @@
-"""Checks that a mission can run live, and that its names can be part of ROS names."""
+"""Checks that a mission's names can be part of ROS names."""
 
 from __future__ import annotations
 
 import re
 
-from tbt_planner.document.hints import quoted
 from tbt_planner.errors import InputError
 from tbt_planner.execution.inputs.readings import signal_topic
 from tbt_planner.files import without_accents
@@ -17,9 +16,6 @@ _RULE = f"use at most {_LONGEST} letters without accents, digits and underscores
 
 def check_names(mission: Mission, place: str | None = None) -> Mission:
     """Return the mission, or raise InputError if it cannot run live. Each robot and signal needs a topic."""
-    if mission.site_keys:
-        advice = "'tbt-planner plan' plans this mission offline"
-        raise InputError(f"a live run cannot take {quoted(mission.site_keys)} yet; {advice}", place)
     for robot in mission.world.robots:
         if not re.fullmatch(_WORD, robot.name) or len(robot.name) > _LONGEST:
             advice = f"{_RULE}, such as '{_nearest(robot.name)}'"

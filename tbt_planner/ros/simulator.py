@@ -58,7 +58,7 @@ class SimulatorNode(BaseNode):
         for robot in self._world.robots:
             self._connect(robot.name, stamped)
             if follow:
-                self._follow(robot.name, robot.accel)
+                self._follow(robot.name)
             parameters.declare(
                 robot.battery_signal,
                 -1.0 if robot.battery is None else float(robot.battery),
@@ -97,9 +97,9 @@ class SimulatorNode(BaseNode):
         )
         self.create_subscription(Vector3, f"{robot}/push", partial(self._on_push, robot), qos.STREAM)
 
-    def _follow(self, robot: str, accel: float) -> None:
+    def _follow(self, robot: str) -> None:
         frame = self._options.frame_id
-        options = TrackerOptions(frame_id=frame, braking=accel, lookahead=self._period)
+        options = TrackerOptions(frame_id=frame, lookahead=self._period).for_robot(self._world.robot(robot))
         self._trackers[robot] = Tracker(options, warn=lambda text: self.warn(f"{robot}: {text}"))
         TrajectoryInput(self, f"{robot}/trajectory", self._trackers[robot], frame)
 

@@ -1,6 +1,5 @@
 """The tracker node: follows trajectories with feedback, and commands holonomic bases."""
 
-import dataclasses
 from collections.abc import Sequence
 
 from geometry_msgs.msg import Twist, TwistStamped
@@ -34,9 +33,7 @@ class TrackerNode(BaseNode):
         robots = {"": options}
         if file:
             robots = {
-                f"{robot.name}/": options
-                if "braking" in parameters.given
-                else dataclasses.replace(options, braking=robot.accel)
+                f"{robot.name}/": options.for_robot(robot, parameters.given)
                 for robot in check_names(load_mission(file), file).world.robots
             }
         frames = Frames(self, options)

@@ -14,13 +14,16 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import Instant, Sample
 from tbt_planner.logic.simplify import any_of
-from tbt_planner.model.plan import NodeReport
+from tbt_planner.model.plan import NodeReport, Objective
 from tbt_planner.model.world import World
 from tbt_planner.semantics.guards import Breach, Guards
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.remaining import Remaining
 from tbt_planner.semantics.run import NodeRun, Row, Slot
 from tbt_planner.semantics.saving import restore_run, save_run
+
+_FAR = 10_000_000
+"""A step that no mission reaches, and no window of a user's."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,10 @@ class Monitored(Protocol):
     def root(self) -> Node: ...
     @property
     def steps(self) -> int: ...
+    @property
+    def objective(self) -> Objective: ...
+    @property
+    def capped(self) -> bool: ...
 
 
 class Monitor:
@@ -61,7 +68,8 @@ class Monitor:
     Attributes:
         step: the last sample's step, or -1 before the first.
         horizon: the mission's final step. A window with no end that began at step 0 closes there, so raise it
-            before the update that reaches it.
+            before the update that reaches it. With the objective ``time``, such a window closes as soon as
+            that makes the tree succeed. If the steps have no cap, the horizon keeps ahead by itself.
     """
 
     def __init__(self, mission: Monitored) -> None:
@@ -72,15 +80,35 @@ class Monitor:
         self._run = NodeRun.fresh(Slot.of(mission.tree, 1 if self._guard_nodes else 0))
         self._guards = Guards(mission.world)
         self._finished = False
+        self._quickest = mission.objective == "time"
+        self._lookahead = None if mission.capped else mission.steps
         self.step = -1
         self.horizon = mission.steps
 
-    def update(self, sample: Sample) -> None:
-        """Take the next step's sample. After ``finish``, this does nothing."""
-        if not self._finished:
-            self.step += 1
+    def update(self, sample: Sample, *, clear: bool = False) -> None:
+        """Take the next step's sample. After ``finish``, this does nothing.
+
+        The guards pass over a sample that is known to be ``clear``, as those of a checked plan are.
+        """
+        if self._finished:
+            return
+        self.step += 1
+        if self._lookahead is not None:
+            self.horizon = self.step + self._lookahead
+        if not self._ends_with(sample):
             self._run.advance(Instant(sample, self.step, self.horizon))
+        if not clear:
             self._guards.update(sample, self.step)
+
+    def _ends_with(self, sample: Sample) -> bool:
+        """Take the sample as the last of a mission of least time, if the tree then succeeds."""
+        if not self._quickest or self._run.ended:
+            return False
+        closed = self._run.copy()
+        closed.advance(Instant(sample, self.step, self.step))
+        if closed.succeeded:
+            self._run = closed
+        return closed.succeeded
 
     def finish(self) -> None:
         """End the run, and the guards with it. A guard cannot succeed before this."""
@@ -140,7 +168,8 @@ class Monitor:
 
         It takes the signals that no robot's motion changes to stay as its conditions last read them.
         """
-        return self._builder(horizon).success(self._run)
+        builder = self._builder(horizon)
+        return self._to_any_end(builder.success(self._run), builder)
 
     def remaining_tree(self, horizon: int | None = None) -> Node:
         """Return ``remaining`` as a tree with the nodes' names, for explaining why it has no plan."""
@@ -149,7 +178,7 @@ class Monitor:
     def attempts(self, horizon: int | None = None) -> list[Attempt]:
         """Return the running nodes that may be given up: those with a deadline, then preferred children."""
         builder = self._builder(horizon)
-        whole = builder.success(self._run)
+        whole = self._to_any_end(builder.success(self._run), builder)
         active = {state.id for state in self.nodes() if state.start is not None and state.end is None}
         timed = [Attempt(node_id, any_of(ways)) for node_id, ways in builder.timed.items()]
         preferred = [Attempt(node_id, whole, optional=True) for node_id in builder.preferred]
@@ -204,7 +233,17 @@ class Monitor:
         return [[parent, kind, name] for _, parent, name, kind in self._places]
 
     def _builder(self, horizon: int | None) -> Remaining:
-        return Remaining(self.step + 1, self.horizon if horizon is None else horizon)
+        horizon = self.horizon if horizon is None else horizon
+        return Remaining(self.step + 1, _FAR if self._quickest else horizon)
+
+    def _to_any_end(self, formula: f.Formula, builder: Remaining) -> f.Formula:
+        """A plan of least time sets its own horizon, so the windows that close there get no end."""
+
+        def opened(part: f.Formula) -> f.Formula:
+            closes = isinstance(part, f.Windowed | f.Until) and part.end == builder.horizon - builder.step
+            return f.with_fields(part, end=None) if closes else part
+
+        return f.rewrite(formula, opened) if self._quickest else formula
 
     def _guard(self, kind: str) -> tuple[Trit, int | None]:
         """Return a guard's status and the step at which it ended."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from tbt_planner.errors import InputError
 from tbt_planner.execution.inputs.odometry import Odometry, turned
 from tbt_planner.execution.options import CheckedOptions, number, text
-from tbt_planner.execution.trajectory import INSTANT, Motion
+from tbt_planner.execution.trajectory import INSTANT, Motion, within
 from tbt_planner.model.system import Array, as_array
 from tbt_planner.model.world import World
 
@@ -48,6 +48,7 @@ class _Base:
 
     motion: Motion
     limit: float
+    norm: str
     battery: float
     unplugged: bool = True
     command: Array = field(default_factory=lambda: np.zeros(2))
@@ -57,8 +58,8 @@ class _Base:
 class Simulator:
     """The world's robots, from their positions, velocities and batteries in the mission.
 
-    Each base accelerates towards its command, within ``accel_reserve`` times the mission's limit on each
-    axis. The same seed and the same calls give the same run.
+    Each base accelerates towards its command, within ``accel_reserve`` times the mission's limit, in its
+    norm. The same seed and the same calls give the same run.
     """
 
     def __init__(self, world: World, options: SimulatorOptions | None = None, now: float = 0.0) -> None:
@@ -75,6 +76,7 @@ class Simulator:
             robot.name: _Base(
                 Motion(np.array(robot.position, dtype=float), np.array(robot.velocity, dtype=float)),
                 robot.accel * options.accel_reserve,
+                robot.norm,
                 math.nan if robot.battery is None else robot.battery,
             )
             for robot in world.robots
@@ -137,7 +139,7 @@ class Simulator:
             before = Motion(before.position, before.velocity + push)
         wanted = base.command if self._time - base.commanded <= options.command_timeout else 0.0
         base.motion = before.after(
-            seconds, ((wanted - before.velocity) / seconds).clip(-base.limit, base.limit)
+            seconds, within((wanted - before.velocity) / seconds, base.limit, base.norm)
         )
         docked = any(np.all(part[:, :2] @ base.motion.position >= part[:, 2]) for part in self._chargers)
         base.unplugged = base.unplugged and docked

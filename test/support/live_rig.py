@@ -55,7 +55,7 @@ class Rig(Rehearsal):
         self.linked = True
         self.worker = worker or InlineWorker()
         self.options = Options(**{"time_limit": 60.0} | options)
-        self.planner = StandIn(choose_planner(mission.world, self.options.solver))
+        self.planner = StandIn(choose_planner(mission.world, self.options.solver, mission.objective))
         self.simulator_options = SimulatorOptions(**{"drain": 0.0, "charge": 0.0} | (simulator or {}))
         super().__init__(self.new_executive(), mission.world, self.simulator_options)
         self.executive.start(mission, self.now)

@@ -9,8 +9,7 @@ import numpy as np
 
 from tbt_planner.execution.braking import brake_straight
 from tbt_planner.execution.trajectory import Motion, Trajectory
-from tbt_planner.logic.evaluate import evaluate
-from tbt_planner.logic.k3 import Trit
+from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.model.plan import NodeReport, Plan
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
@@ -23,6 +22,7 @@ class ActivePlan:
 
     Attributes:
         relaxation: 0 if the plan keeps the whole tracking margin, and more the less it keeps.
+        cramped: whether it keeps less margin because a robot had no more at its start.
         given_up: the nodes that must fail at ``origin`` for the plan to hold.
         unproved: those of them for which no plan was found, though one may exist.
         expected: each node's state at the end, if all goes as planned.
@@ -32,6 +32,7 @@ class ActivePlan:
     origin: int
     horizon: int
     relaxation: int
+    cramped: bool = False
     given_up: tuple[int, ...] = ()
     unproved: tuple[int, ...] = ()
     expected: tuple[NodeReport, ...] = ()
@@ -40,8 +41,11 @@ class ActivePlan:
         """Return the planned samples from that mission step on."""
         return {name: samples[step - self.origin :] for name, samples in self.plan.trace.items()}
 
-    def improves_on(self, old: ActivePlan, gap: float) -> bool:
+    def improves_on(self, old: ActivePlan, gap: float, *, quickest: bool = False) -> bool:
         """Whether this keeps more margin, or is cheaper than the rest of ``old`` by the fraction ``gap``."""
+        if quickest:
+            sooner = self.horizon - self.origin < (1 - gap) * (old.horizon - self.origin) - 1
+            return self.relaxation < old.relaxation or (self.relaxation == old.relaxation and sooner)
         assert self.plan.controls is not None and old.plan.controls is not None
         rest = np.square(old.plan.controls[self.origin - old.origin :]).sum()
         return (
@@ -56,7 +60,7 @@ class ActivePlan:
         if first > self.horizon:
             return False
         steady = {name: np.full(self.horizon - first + 1, value) for name, value in signals.items()}
-        return evaluate(monitor.remaining(), self.trace_from(first) | steady) is Trit.TRUE
+        return Evaluator(self.trace_from(first) | steady).holds(monitor.remaining())
 
     def is_allowed(self, world: World, step: int) -> bool:
         """Whether the plan keeps that world's guards and limits after the mission step ``step``.
@@ -75,6 +79,6 @@ class ActivePlan:
         for robot in world.robots:
             positions, velocities, accelerations = robot.motion(self.plan.states, self.plan.controls)
             planned = Trajectory(times, positions, velocities, np.vstack([accelerations, (0, 0)]))
-            stop = brake_straight(Motion(positions[-1], velocities[-1]), robot.accel, planned.end)
+            stop = brake_straight(Motion(positions[-1], velocities[-1]), robot.accel, planned.end, robot.norm)
             paths[robot.name] = planned.then(stop)
         return paths

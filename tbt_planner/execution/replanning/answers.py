@@ -11,9 +11,11 @@ class NoPlanExists:
 
     Attributes:
         missed_deadlines: the nodes whose deadlines no change of a signal could let the robots meet.
+        reason: the cause, if the proof names one.
     """
 
     missed_deadlines: tuple[int, ...] = ()
+    reason: str = ""
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from tbt_planner.execution.replanning.active_plan import ActivePlan
 from tbt_planner.execution.replanning.answers import Answer, NoPlanFound, PlannerError, TooLate
 from tbt_planner.execution.replanning.budget import SOLVE_SHARE
 from tbt_planner.execution.replanning.replan import Replan, ReplanRequest
+from tbt_planner.execution.replanning.site_replan import SiteReplan
 from tbt_planner.execution.replanning.worker import Job, Worker
 from tbt_planner.execution.snapshot import Diagnostics
 from tbt_planner.execution.trajectory import INSTANT
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.world import World
 from tbt_planner.planning.choice import Chooser
 from tbt_planner.planning.explain import explain
 from tbt_planner.solvers import warm_up
@@ -51,9 +51,9 @@ class AsyncSolver:
         self._explanation: Job[str] | None = None
         self.diagnostics = Diagnostics()
 
-    def load(self, world: World) -> None:
-        """Start loading the world's planner, unless one of its kind has been loaded."""
-        planner = self._choose(world, self._options.solver)
+    def load(self, mission: Mission) -> None:
+        """Start loading the mission's planner, unless one of its kind has been loaded."""
+        planner = self._choose(mission.world, self._options.solver, mission.objective)
         if type(planner) not in self._kinds:
             self._kinds.add(type(planner))
             self._loading = self._worker.submit(lambda _: planner.load(), -math.inf)
@@ -67,17 +67,20 @@ class AsyncSolver:
         """Whether an explanation is awaited."""
         return self._explanation is not None
 
-    def ask(self, request: ReplanRequest, now: float, start: float, *, can_wait: bool = False) -> None:
-        """Solve for a plan that starts at ``start``, or whenever it comes if the robots ``can_wait``."""
+    def ask(self, request: ReplanRequest, now: float, start: float) -> None:
+        """Solve for a plan that starts at ``start``, or whenever it comes if the request ``can_wait``."""
 
         def work(stop: Event) -> tuple[Answer, float]:
             began = time.perf_counter()
-            planner = self._choose(request.world, self._options.solver)
-            answer = Replan(request, planner, self._options, self._parameters, stop).answer()
+            planner = self._choose(request.world, self._options.solver, request.objective)
+            kind = SiteReplan if request.world.site_keys or request.objective == "time" else Replan
+            answer = kind(request, planner, self._options, self._parameters, stop).answer()
             return answer, time.perf_counter() - began
 
         hurry = now + SOLVE_SHARE * (start - now)
-        self._solve = _Solve(self._worker.submit(work, now), hurry, math.inf if can_wait else start + INSTANT)
+        self._solve = _Solve(
+            self._worker.submit(work, now), hurry, math.inf if request.can_wait else start + INSTANT
+        )
 
     def answer(self, now: float) -> Answer | None:
         """Return the answer once, when there is one. A solve that is too late ends with no plan."""

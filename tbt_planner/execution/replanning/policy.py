@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
+from tbt_planner.execution.braking import hazard
 from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.progress import Progress
@@ -15,12 +16,16 @@ from tbt_planner.execution.replanning.budget import Budget
 from tbt_planner.execution.replanning.replan import ReplanRequest
 from tbt_planner.model.world import World
 from tbt_planner.planning.margins import keeps_clear
+from tbt_planner.planning.site_margins import has_room
 
 _LEAST_NOTICE = 0.4
 """The least part of a step that must be left for a plan to start at the next."""
 
 _RETRY_STEPS = 4
 """How often a mission with no plan is tried again when nothing seems to have changed."""
+
+_REGAIN_STEPS = 20
+"""How often a plan on a site that lacks some of its margin is tried again with more."""
 
 _STRAYED = 3
 """A plan is stale if a robot is this many times ``replan_distance`` from where the plan took it to be."""
@@ -72,6 +77,9 @@ class ReplanPolicy:
         self._solver = solver
         self._dispatcher = dispatcher
         self._world = self._allowed_by = progress.mission.world
+        self._on_site = bool(progress.mission.site_keys)
+        self._quickest = progress.mission.objective == "time"
+        self._asked_step = 0
         self._need = _Need.NONE
         self._pending: _Pending | None = None
         self._previous: ActivePlan | None = None
@@ -171,8 +179,20 @@ class ReplanPolicy:
             self._ask(now, motions, signals, stepped=stepped)
 
     def _may_improve(self, active: ActivePlan) -> bool:
+        if self._on_site:
+            return self._pending is None and active.relaxation > 0 and self._may_regain_margin(active)
         unproved = (self._solver.diagnostics.gap or 0.0) > self._options.gap + 1e-9
         return self._pending is None and (unproved or active.relaxation > 0)
+
+    def _may_regain_margin(self, active: ActivePlan) -> bool:
+        """Whether the robots will have the room that they lacked, or it is time for another try."""
+        step = self._progress.monitor.step
+        if not active.cramped:
+            return step >= self._asked_step + _REGAIN_STEPS
+        if not active.origin <= step < active.horizon or step < self._asked_step + 2:
+            return False
+        ahead = {name: float(samples[0]) for name, samples in active.trace_from(step + 1).items()}
+        return has_room(self._world.moved(ahead), self._options.tracking_margin)
 
     def _raise_need(self, need: _Need) -> None:
         if self._need < _Need.OFF_TRACK:
@@ -200,7 +220,8 @@ class ReplanPolicy:
                 origin += 1
             start = progress.time_of(origin)
         completes = monitor.tree_ended or (self.active is not None and self._need < _Need.INVALID)
-        if completes and origin >= monitor.horizon:
+        end = self.active.horizon if self._quickest and self.active is not None else monitor.horizon
+        if completes and origin >= end:
             return
         if self.active is not None and origin < self.active.origin:
             if self._need is _Need.INVALID:
@@ -208,6 +229,7 @@ class ReplanPolicy:
             return
         lead_in = self._lead_in(now, start, motions)
         sample = progress.sample_of(lead_in, start) | dict(signals)
+        standing = self.active is None and self._dispatcher.standing(now + 0.1 * dt)
         request = ReplanRequest(
             monitor=progress.forecast(origin, lead_in, signals),
             world=self._world.moved(sample),
@@ -218,18 +240,28 @@ class ReplanPolicy:
             improve=self.active is not None and self._need < _Need.OFF_TRACK,
             try_seconds=self._budget.try_seconds(start - now),
             exhausted=self._budget.exhausted,
+            objective=progress.mission.objective,
+            capped=progress.mission.capped,
+            can_wait=standing and progress.start_time is None,
         )
-        standing = self.active is None and self._dispatcher.standing(now + 0.1 * dt)
+        self._asked_step = monitor.step
         self._pending = _Pending(request, self._need, lead_in, start, standing)
         self._need = self._need if self._need >= _Need.OFF_TRACK else _Need.NONE
-        self._solver.ask(request, now, start, can_wait=standing and progress.start_time is None)
+        self._solver.ask(request, now, start)
 
     def _lead_in(self, now: float, start: float, motions: Motions) -> Paths:
         """Return how the robots move until ``start``. If they cannot safely carry on, they brake at once."""
         if self._need >= _Need.OFF_TRACK:
             bridge = self._dispatcher.bridge(now, start, motions)
-            points = [self._progress.sample_of(bridge, time) for time in (now, (now + start) / 2, start)]
-            if self._budget.lead == 1 and keeps_clear(self._world, points):
+            if self._on_site:
+                # The route planner is not asked to mend the small errors of robots that are on track.
+                strays = self._dispatcher.off_track(now, motions)
+                bridge = {r: bridge[r] if r in strays else self._dispatcher.paths[r] for r in motions}
+                clear = not hazard(self._world, bridge, now, start)
+            else:
+                times = (now, (now + start) / 2, start)
+                clear = keeps_clear(self._world, [self._progress.sample_of(bridge, time) for time in times])
+            if self._budget.lead == 1 and clear:
                 return bridge
             self.halt(now, motions)
         return {robot: self._dispatcher.paths[robot] for robot in motions}
@@ -238,7 +270,7 @@ class ReplanPolicy:
         """Take the plan up, unless it is stale or no better than the present one."""
         self._budget.reset()
         old = self.active if pending.need is _Need.IMPROVE else None
-        if old is not None and not new.improves_on(old, self._options.gap):
+        if old is not None and not new.improves_on(old, self._options.gap, quickest=self._quickest):
             return False
         tolerance = _STRAYED * self._options.replan_distance
         if any(path.at(now).distance(motions[robot]) > tolerance for robot, path in pending.lead_in.items()):
@@ -254,7 +286,8 @@ class ReplanPolicy:
             self._dispatcher.follow(
                 {robot: pending.lead_in[robot].then(path) for robot, path in paths.items()}
             )
-        self._progress.monitor.horizon = new.horizon
+        monitor = self._progress.monitor
+        monitor.horizon = max(monitor.horizon, new.horizon) if self._quickest else new.horizon
         self.active = self._previous = new
         self._allowed_by = self._world
         self._need, self._unexplained, self.impossible, self.reason = _Need.NONE, None, False, ""
@@ -276,7 +309,9 @@ class ReplanPolicy:
                 self._error, self._not_before = "", now + dt
             case PlannerError():
                 self._error, self._not_before = answer.reason, now + dt * _RETRY_STEPS
-        self._need = _Need.NONE if self.active is None else max(self._need, pending.need)
+        # On a site, a search for a better plan is too dear to repeat until it succeeds.
+        again = _Need.NONE if self._on_site and pending.need is _Need.IMPROVE else pending.need
+        self._need = _Need.NONE if self.active is None else max(self._need, again)
         self.reason = self.reason if self.impossible else self._error or answer.reason
 
     def _accept_impossible(self, answer: NoPlanExists, pending: _Pending, now: float) -> None:
@@ -290,7 +325,9 @@ class ReplanPolicy:
         self._retry_step = self._progress.monitor.step + (_RETRY_STEPS if pending.standing else 1)
         if not self.impossible or self._unexplained is not None:
             self.impossible, self.reason = True, "no plan exists from here"
-            self._unexplained = pending.request if self._options.explain_time_limit else None
+            self.reason += f": {answer.reason}" if answer.reason else ""
+            explains = self._options.explain_time_limit and not self._on_site
+            self._unexplained = pending.request if explains else None
         if pending.standing:
             self._progress.give_up(answer.missed_deadlines)
             self.explain(now)

@@ -15,17 +15,17 @@ from tbt_planner.execution.replanning.answers import NoPlanExists, NoPlanFound
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import evaluate
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.model.plan import Plan, Status
+from tbt_planner.model.plan import Objective, Plan, Status
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.planning.margins import Margins
 from tbt_planner.planning.planner import Planner, PlanRequest, SolveOptions
 from tbt_planner.semantics.monitor import Attempt, Monitor
 
-_SHARES = ((1.0, 1.0), (0.3, 1.0), (0.3, 0.3), (0.0, 0.3), (0.0, 0.0))
+SHARES = ((1.0, 1.0), (0.3, 1.0), (0.3, 0.3), (0.0, 0.3), (0.0, 0.0))
 """The shares of the tracking margin kept in tasks and from guards, at each relaxation level."""
 
-_LOOSEST = len(_SHARES) - 1
+LOOSEST = len(SHARES) - 1
 _BRAKING_SECONDS, _MOST_HEADWAY = 0.3, 1.5
 """The headway is the time to miss a robot's odometry, plus this for braking later than that robot does."""
 
@@ -33,8 +33,8 @@ _ANY_PLAN = 0.999
 _ASIDE_SECONDS = 0.05
 """The time for a question on which the plan does not depend."""
 
-_OUT_OF_TIME = NoPlanFound("the time ran out before a plan was found")
-_Result = ActivePlan | NoPlanExists | NoPlanFound
+OUT_OF_TIME = NoPlanFound("the time ran out before a plan was found")
+Result = ActivePlan | NoPlanExists | NoPlanFound
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +51,9 @@ class ReplanRequest:
         improve: whether ``previous`` is still good, so that only a plan with as much margin is of use.
         try_seconds: the most time for one try, so that the easier ones get their turn.
         exhausted: whether the planner has already had all the time that it can get, and found nothing.
+        objective: the mission's.
+        capped: whether the mission has a horizon of its own.
+        can_wait: whether the robots stand until the plan comes, as the mission has not started.
     """
 
     monitor: Monitor
@@ -62,6 +65,9 @@ class ReplanRequest:
     improve: bool = False
     try_seconds: float = math.inf
     exhausted: bool = False
+    objective: Objective = "effort"
+    capped: bool = True
+    can_wait: bool = False
 
     @property
     def origin(self) -> int:
@@ -87,7 +93,7 @@ class Replan:
         self._stop = stop
         self._deadline = time.perf_counter() + options.time_limit
 
-    def answer(self) -> _Result:
+    def answer(self) -> Result:
         """Return the best answer that there was time for."""
         monitor = self._request.monitor
         if self._request.improve:
@@ -96,7 +102,7 @@ class Replan:
             return self._first_of(monitor, tries)
         return self._with_fallbacks(monitor)
 
-    def _with_fallbacks(self, monitor: Monitor) -> _Result:
+    def _with_fallbacks(self, monitor: Monitor) -> Result:
         """Plan the tree. If that gives no plan, see whether the tree goes on once a node has failed.
 
         A deadline is given up only with the proof that it cannot be met. An ordered selector's child also
@@ -109,7 +115,7 @@ class Replan:
         missed_deadlines = []
         for attempt in monitor.attempts(self._request.longest):
             if self._is_over():
-                return _OUT_OF_TIME if proved else answer
+                return OUT_OF_TIME if proved else answer
             if not attempt.optional and not self._is_impossible(attempt.formula):
                 continue
             without = monitor.copy()
@@ -126,7 +132,9 @@ class Replan:
                 answer = fallback
             elif self._is_up_to_the_robots(attempt):
                 missed_deadlines.append(attempt.id)
-        return NoPlanExists(tuple(missed_deadlines)) if isinstance(answer, NoPlanExists) else answer
+        if isinstance(answer, NoPlanExists):
+            return replace(answer, missed_deadlines=tuple(missed_deadlines))
+        return answer
 
     def _tries(self, monitor: Monitor) -> Iterator[tuple[int, int]]:
         """Yield relaxation levels and horizons: a little more time, then less margin, then much more time."""
@@ -141,21 +149,23 @@ class Replan:
             return
         yield from ((level, horizon) for level in (1, 2) for horizon in near)
         yield from ((level, horizon) for level in (0, 1, 2) for horizon in far)
-        yield from ((level, horizon) for level in (3, _LOOSEST) for horizon in horizons)
+        yield from ((level, horizon) for level in (3, LOOSEST) for horizon in horizons)
 
-    def _first_of(self, monitor: Monitor, tries: Iterable[tuple[int, int]]) -> _Result:
+    def _first_of(self, monitor: Monitor, tries: Iterable[tuple[int, int]]) -> Result:
         """Return the first try's plan that is found. A try without one makes way, with or without a proof."""
         failure: NoPlanExists | NoPlanFound = NoPlanExists()
+        quickest = self._request.objective == "time"
         for relaxation, horizon in tries:
             if self._is_over():
-                return failure if isinstance(failure, NoPlanFound) else _OUT_OF_TIME
+                return failure if isinstance(failure, NoPlanFound) else OUT_OF_TIME
             tasks = monitor.remaining(horizon)
             plan = self._solve(tasks, horizon, relaxation, self._options.gap)
             if plan.found:
+                assert plan.controls is not None
                 found = ActivePlan(
                     plan=self._on_the_old_route(plan, tasks, horizon, relaxation),
                     origin=self._request.origin,
-                    horizon=horizon,
+                    horizon=self._request.origin + len(plan.controls) if quickest else horizon,
                     relaxation=relaxation,
                 )
                 return self._with_forecast(found, monitor)
@@ -206,8 +216,9 @@ class Replan:
             # The plan counts on those nodes to fail in their own time.
             missed, future = (), monitor.copy()
             future.horizon = found.horizon
-        for values in zip(*(samples.tolist() for samples in trace.values()), strict=True):
-            future.update(dict(zip(trace, values, strict=True)))
+        shapes = self._request.world.has_shapes
+        for step, values in enumerate(zip(*(samples.tolist() for samples in trace.values()), strict=True)):
+            future.update(dict(zip(trace, values, strict=True)), clear=shapes and step > 0)
         future.finish()
         return replace(found, given_up=missed, expected=future.nodes())
 
@@ -218,7 +229,7 @@ class Replan:
 
     def _is_impossible(self, tasks: f.Formula, seconds: float = math.inf) -> bool:
         """Whether it is proved that no relaxation gives a plan."""
-        plan = self._solve(tasks, self._request.longest, _LOOSEST, _ANY_PLAN, seconds)
+        plan = self._solve(tasks, self._request.longest, LOOSEST, _ANY_PLAN, seconds)
         return plan.status is Status.INFEASIBLE
 
     def _is_over(self) -> bool:
@@ -228,11 +239,11 @@ class Replan:
         self, tasks: f.Formula, horizon: int, relaxation: int, gap: float, seconds: float = math.inf
     ) -> Plan:
         if self._is_over():
-            return Plan(status=Status.TIMEOUT, reason=_OUT_OF_TIME.reason)
-        request, (in_tasks, from_guards) = self._request, _SHARES[relaxation]
+            return Plan(status=Status.TIMEOUT, reason=OUT_OF_TIME.reason)
+        request, (in_tasks, from_guards) = self._request, SHARES[relaxation]
         margin = self._options.tracking_margin
         headway = from_guards * min(self._options.odometry_timeout + _BRAKING_SECONDS, _MOST_HEADWAY)
-        margins = Margins(in_tasks * margin, from_guards * margin, headway, skid=relaxation == _LOOSEST)
+        margins = Margins(in_tasks * margin, from_guards * margin, headway, skid=relaxation == LOOSEST)
         steps = max(horizon - request.origin, 1)
         return self._planner.plan(
             PlanRequest(world=request.world, tasks=tasks, steps=steps, margins=margins),
