@@ -61,6 +61,37 @@ def deepened(formula: f.Formula, metres: float, world: World) -> f.Formula:
     return visit(formula, metres) if metres else formula
 
 
+def with_longer_stops(formula: f.Formula, world: World) -> f.Formula:
+    """Return the formula with one more step at each stop, for a robot that comes to rest a little late.
+
+    A stop stays as it is where the step at which it ends matters to what follows.
+    """
+    velocities = {name for robot in world.robots for name in robot.velocity_signals}
+    done: dict[int, f.Formula] = {}
+
+    def stands(part: f.Formula) -> bool:
+        return isinstance(part, f.And) and (_is_stop(part, velocities) or any(map(stands, part.children)))
+
+    def longer(part: f.Formula) -> f.Formula:
+        match part:
+            case f.Not() | f.Unproved():
+                return part
+            case f.And(children) if any(isinstance(child, f.Unproved) and child.lag for child in children):
+                return part
+            case f.Eventually(f.Always(goal, 0, int(hold))) if stands(goal):
+                return f.with_fields(part, child=f.Always(goal, 0, hold + 1))
+            case f.Eventually(goal) if stands(goal):
+                return f.with_fields(part, child=f.Always(goal, 0, 1))
+        return part.map(visit)
+
+    def visit(part: f.Formula) -> f.Formula:
+        if id(part) not in done:
+            done[id(part)] = longer(part)
+        return done[id(part)]
+
+    return visit(formula)
+
+
 def _is_stop(formula: f.Formula, velocities: set[str]) -> bool:
     """Whether it is an And of v ≥ 0 and v ≤ 0 for some velocities v."""
     if not isinstance(formula, f.And) or not all(type(part) is f.Predicate for part in formula.children):

@@ -195,3 +195,17 @@ def test_a_mission_that_arrives_as_text_names_no_map():
     text = shipped("config/site.yaml").read_text().replace("maps/", f"{shipped('config')}/maps/")
     with pytest.raises(InputError, match="file"):
         parse_mission(text)
+
+
+def test_a_stop_is_planned_one_step_longer_than_it_must_last():
+    rig = live(site("a...A", go("a", "A", hold="1s")))
+    end = succeeds(rig)
+    assert end.step == end.nodes[1].end + 1
+
+
+def test_a_deadline_after_a_stop_is_met_and_an_impossible_one_makes_way():
+    hurry = {"selector": [{"reach": "B", "within": "2s", "name": "B"}, {"reach": "C", "name": "C"}]}
+    steps = [{"reach": "A", "stop": True}, {"reach": "C", "within": "15s"}, hurry]
+    rig = live(site(HALL, {"robot": "a", "sequence": steps}))
+    succeeds(rig)
+    assert (rig.node("B").status, rig.node("C").status) == (Trit.FALSE, Trit.TRUE)

@@ -1,5 +1,6 @@
 """``tbt-planner demo``, as a user runs it."""
 
+import itertools
 import json
 import os
 import re
@@ -11,13 +12,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
+from drawn_sites import obstacles
 from PIL import Image
 from ros_rig import PATIENCE, environment, mission_text, position, visits
 from ros_scenarios import STUDY
 from rosbags.highlevel import AnyReader
 
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.mission import load_mission
+from tbt_planner.resources import shipped
 from tbt_planner.viz.colours import robot_colour
+from tbt_planner.viz.floor_plan import BLOCKED
 
 COMMAND = [sys.executable, "-m", "tbt_planner"]
 
@@ -95,6 +101,36 @@ def test_check_on_the_bag_gives_the_statuses_that_the_node_published(demo):
         checked = [(n["name"], n["status"], n["start"], n["end"]) for n in result["nodes"]]
         width = 2 if options else 4
         assert [row[:width] for row in checked] == [row[:width] for row in published]
+
+
+def test_the_site_succeeds_with_no_collision_and_check_agrees(tmp_path, compiled):
+    done = run(tmp_path, "demo", "site", "--bag", "run", "--speed", "3")
+    assert done.returncode == 0, done.stdout + done.stderr
+    world = load_mission(shipped("config/site.yaml")).world
+    # With no noise, the odometry is the true motion.
+    tracks = [
+        {
+            (m.header.stamp.sec, m.header.stamp.nanosec): position(m)
+            for m in in_bag(tmp_path, f"{r.name}/odom")
+        }
+        for r in world.robots
+    ]
+    paths = [
+        np.array([track[time] for time in sorted(set(tracks[0]).intersection(*tracks))]) for track in tracks
+    ]
+    assert len(paths[0]) > 1000
+    assert obstacles(world).distance(shapely.multipoints(np.vstack(paths))) > 0.25
+    assert min(np.linalg.norm(a - b, axis=1).min() for a, b in itertools.combinations(paths, 2)) > 0.5
+    statuses = in_bag(tmp_path, "tbt_planner/status")
+    assert {status.horizon for status in statuses} == {-1}
+    checked = json.loads(run(tmp_path, "check", "site", "run", "--json").stdout)["nodes"]
+    assert [(n["status"], n["end"]) for n in checked] == [("SUCCESS", n.end) for n in statuses[-1].nodes]
+    markers = {marker.ns: marker for marker in in_bag(tmp_path, "tbt_planner/markers")[-1].markers[::-1]}
+    assert markers["walls"].points and markers["keepout"].points
+    assert markers["r1/robot"].scale.x == pytest.approx(0.5)
+    with Image.open(tmp_path / "demo.png") as picture:
+        pixels = np.asarray(picture.convert("RGB")) / 255
+        assert (np.abs(pixels - BLOCKED).max(axis=2) < 0.01).mean() > 0.05
 
 
 def test_a_mission_with_no_plan_ends_with_1_and_the_reason(tmp_path, compiled):

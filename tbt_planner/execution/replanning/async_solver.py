@@ -69,15 +69,17 @@ class AsyncSolver:
 
     def ask(self, request: ReplanRequest, now: float, start: float) -> None:
         """Solve for a plan that starts at ``start``, or whenever it comes if the request ``can_wait``."""
+        on_site = bool(request.world.site_keys) or request.objective == "time"
 
         def work(stop: Event) -> tuple[Answer, float]:
             began = time.perf_counter()
             planner = self._choose(request.world, self._options.solver, request.objective)
-            kind = SiteReplan if request.world.site_keys or request.objective == "time" else Replan
+            kind = SiteReplan if on_site else Replan
             answer = kind(request, planner, self._options, self._parameters, stop).answer()
             return answer, time.perf_counter() - began
 
-        hurry = now + SOLVE_SHARE * (start - now)
+        # A site's replan ends soon after its first plan by itself.
+        hurry = math.inf if on_site and request.can_wait else now + SOLVE_SHARE * (start - now)
         self._solve = _Solve(
             self._worker.submit(work, now), hurry, math.inf if request.can_wait else start + INSTANT
         )

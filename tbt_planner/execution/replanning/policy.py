@@ -211,6 +211,9 @@ class ReplanPolicy:
     def _ask(self, now: float, motions: Motions, signals: Mapping[str, float], *, stepped: bool) -> None:
         progress, monitor, dt = self._progress, self._progress.monitor, self._world.time_step
         if progress.start_time is None:
+            # Once the robots stand, a site's first plan may take its time.
+            if self._on_site and not self._dispatcher.standing(now) and self._dispatcher.standing(now + dt):
+                return
             origin, start = 0, now + self._budget.lead * dt
         else:
             origin = monitor.step + self._budget.lead

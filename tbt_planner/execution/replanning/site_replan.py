@@ -16,7 +16,7 @@ from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.model.plan import Plan, Status
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
-from tbt_planner.planning.margins import deepened
+from tbt_planner.planning.margins import deepened, with_longer_stops
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
 from tbt_planner.planning.site_margins import has_room, way_out, with_reserve, with_room
 from tbt_planner.semantics.monitor import Monitor
@@ -78,9 +78,10 @@ class SiteReplan(Replan):
             return Plan(status=Status.TIMEOUT, reason=OUT_OF_TIME.reason)
         request, (in_tasks, from_guards) = self._request, SHARES[relaxation]
         world, margin = request.world, self._options.tracking_margin
+        goals = with_longer_stops(tasks, world) if margin and not relaxation else tasks
         stricter = PlanRequest(
             world=with_reserve(with_room(world, from_guards * margin), from_guards if margin else 0.0),
-            tasks=deepened(tasks, in_tasks * margin, world),
+            tasks=deepened(goals, in_tasks * margin, world),
             steps=max(horizon - request.origin, 1),
             objective=request.objective,
         )
