@@ -204,8 +204,8 @@ def test_a_stop_is_planned_one_step_longer_than_it_must_last():
 
 
 def test_a_deadline_after_a_stop_is_met_and_an_impossible_one_makes_way():
-    hurry = {"selector": [{"reach": "B", "within": "2s", "name": "B"}, {"reach": "C", "name": "C"}]}
+    hurry = {"selector": [{"reach": "B", "within": "2s", "name": "B"}, {"reach": "A", "name": "Back"}]}
     steps = [{"reach": "A", "stop": True}, {"reach": "C", "within": "15s"}, hurry]
     rig = live(site(HALL, {"robot": "a", "sequence": steps}))
     succeeds(rig)
-    assert (rig.node("B").status, rig.node("C").status) == (Trit.FALSE, Trit.TRUE)
+    assert (rig.node("B").status, rig.node("Back").status) == (Trit.FALSE, Trit.TRUE)

@@ -29,6 +29,9 @@ _FIRST_SECONDS, _LATER_SECONDS = 2.0, 0.15
 class SiteReplan(Replan):
     """Plans in a stricter world than the true one, and checks each plan in the true one."""
 
+    _disproof: str | None = None
+    """The cause that came with the proof that the present tries have no plan, even with no margin."""
+
     def answer(self) -> Result:
         """Lead standing robots out of the margins first, unless the tree has no plan after that."""
         request = self._request
@@ -58,7 +61,7 @@ class SiteReplan(Replan):
     def _first_of(self, monitor: Monitor, tries: Iterable[tuple[int, int]]) -> Result:
         """Only a proof in the true world counts. A plan that cannot keep its margin counts as relaxed."""
         request = self._request
-        self._disproof: str | None = None
+        self._disproof = None
         answer = super()._first_of(monitor, tries)
         if isinstance(answer, ActivePlan):
             cramped = not has_room(request.world, self._options.tracking_margin)
@@ -87,10 +90,12 @@ class SiteReplan(Replan):
         )
         options = SolveOptions(gap=gap, parameters=self._parameters, cancel=self._stop)
         seconds = min(seconds, request.try_seconds)
-        first = _FirstPlan(self._stop)
+        first, began = _FirstPlan(self._stop), time.perf_counter()
         plans = [self._plan(stricter, replace(options, cancel=first, progress=first.hear), seconds)]
         more = _FIRST_SECONDS if request.can_wait else _LATER_SECONDS * (request.objective != "time")
-        if plans[0].found and more and gap == self._options.gap and not self._is_over():
+        # The longer search begins anew, so it needs time to get beyond the first plan.
+        worth_it = plans[0].found and more > 2 * (time.perf_counter() - began) and gap == self._options.gap
+        if worth_it and not self._is_over():
             plans.insert(0, self._plan(stricter, options, min(more, seconds)))
         for plan in sorted((plan for plan in plans if plan.found), key=lambda plan: plan.cost or 0.0):
             if world.allows(plan.trace) and Evaluator(plan.trace).holds(tasks):
