@@ -170,6 +170,16 @@ def test_least_time_needs_no_map():
     assert end.state is State.SUCCEEDED and end.step < 16
 
 
+def test_a_point_robot_keeps_its_whole_margin_round_a_polygon():
+    regions = {"A": {"x": [3, 4], "y": [0, 1]}, "wall": {"x": [1, 2], "y": [-1, 1.5]}}
+    settings = {"time_step": 0.5, "objective": "time", "limits": {"accel": 1.0}, "tree": {"reach": "A"}}
+    settings |= {"robots": {"rover": {"position": [0, 0]}}, "regions": regions, "avoid": ["wall"]}
+    rig = live(make_mission(settings), time_limit=5.0)
+    assert rig.to_step(1).reason == ""
+    succeeds(rig)
+    assert room(rig) > 0.04
+
+
 def test_a_cancelled_fleet_brakes_within_its_l2_limit():
     rig = live(site("a.....\n......\n......\n......\n.....A", go("a", "A")))
     rig.to_step(5)

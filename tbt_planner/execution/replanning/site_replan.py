@@ -13,6 +13,8 @@ from tbt_planner.execution.replanning.answers import NoPlanExists, NoPlanFound
 from tbt_planner.execution.replanning.replan import LOOSEST, OUT_OF_TIME, SHARES, Replan, Result
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
+from tbt_planner.model.collision import first_breaches
+from tbt_planner.model.limits import broken_limit
 from tbt_planner.model.plan import Plan, Status
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
@@ -98,7 +100,7 @@ class SiteReplan(Replan):
         if worth_it and not self._is_over():
             plans.insert(0, self._plan(stricter, options, min(more, seconds)))
         for plan in sorted((plan for plan in plans if plan.found), key=lambda plan: plan.cost or 0.0):
-            if world.allows(plan.trace) and Evaluator(plan.trace).holds(tasks):
+            if _is_valid(plan, world, tasks):
                 return plan
         if plans[-1].found:
             return Plan(status=Status.TIMEOUT, reason="no plan was found that holds without its margins too")
@@ -124,6 +126,14 @@ class _FirstPlan(threading.Event):
 
     def is_set(self) -> bool:
         return super().is_set() or self._stop.is_set()
+
+
+def _is_valid(plan: Plan, world: World, tasks: f.Formula) -> bool:
+    """Judge by geometry, also with no map: the paper's predicates would refuse a close turn at a corner."""
+    position, velocity = world.motion(plan.trace)
+    if broken_limit(world, position, velocity, np.diff(velocity, axis=1) / world.time_step):
+        return False
+    return not first_breaches(world, position, velocity) and Evaluator(plan.trace).holds(tasks)
 
 
 def _after(world: World, accel: Array, plan: Plan) -> Plan:
