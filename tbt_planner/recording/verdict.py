@@ -104,7 +104,7 @@ def _verdict(mission: Mission, run: RecordedRun) -> Verdict:
             "would. Only an offline plan under 'hand_over: any_step' may do that."
         )
     nodes, horizon = monitor.nodes(), monitor.horizon
-    if mission.objective == "time" and monitor.tree_status is Trit.TRUE:
+    if run.decisions and mission.objective == "time" and monitor.tree_status is Trit.TRUE:
         horizon = nodes[mission.root is not mission.tree].end or 0
     return Verdict(
         nodes=nodes,
@@ -120,7 +120,9 @@ def _verdict(mission: Mission, run: RecordedRun) -> Verdict:
 
 def _watch(mission: Mission, run: RecordedRun) -> tuple[Monitor, list[list[Phase]]]:
     """Feed the run to a monitor. Unless the planner set it, the horizon grows with an unfinished run."""
-    monitor, decisions = Monitor(mission), run.decisions
+    decisions = run.decisions
+    # Only a live run of least time closes its open windows early. Any other run is judged to its end.
+    monitor = Monitor(mission if decisions else replace(mission, objective="effort", capped=True))
     phases: list[list[Phase]] = [[] for _ in monitor.nodes()]
     for step, sample in enumerate(run.samples()):
         if decisions is not None:
