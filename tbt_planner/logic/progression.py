@@ -174,8 +174,10 @@ class Instant:
                     return Trit.TRUE, later
                 if lag == 0:
                     return Trit.FALSE, later
-                elapsed = f.Always(f.TRUE, lag - 1, lag - 1)
-                return Trit.TRUE, all_of([f.Unproved(elapsed & f.Unproved(elapsed, 1)), later])
+                # This step's proof counts `lag` steps from now, and only then. Saying so with a lag of its
+                # own would come back here at each step, and the formula would grow without bound.
+                before, until = (f.Unproved(f.Always(f.TRUE, n, n)) for n in (lag - 1, lag))
+                return Trit.TRUE, all_of([any_of([before, negation(until)]), later])
         raise InputError(f"expected a formula, found {type(formula).__name__}")
 
     def _predicate(self, predicate: f.Predicate) -> Trit:

@@ -53,3 +53,14 @@ NEVER = f.at_least("a", 9)
 def test_the_progressed_formula_does_not_grow_with_the_run(formula):
     trace = random_trace(np.random.default_rng(3), SIGNALS, 600, missing=0.1)
     assert max(len(list(rest.walk())) for _, rest in progressed(formula, trace)) < 100
+
+
+@pytest.mark.parametrize("lag", [1, 2, 5])
+@pytest.mark.parametrize("child", [A, f.Eventually(A), f.AnyHorizon(B) & f.Deadline(f.Eventually(A), 9)])
+def test_a_lag_keeps_its_value_and_its_size_while_its_operand_stays_true(child, lag):
+    trace = random_trace(np.random.default_rng(4), SIGNALS, 40) | {"b": np.ones(40)}
+    trace["a"][0] = 1
+    formula = f.Unproved(child, lag)
+    table = Evaluator(trace).table(formula)
+    for step, (value, rest) in enumerate(progressed(formula, trace)):
+        assert value == table[0, step] and len(list(rest.walk())) < 20 * lag
