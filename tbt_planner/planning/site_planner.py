@@ -128,6 +128,8 @@ class Judge:
         """Return the best plan, with its bound and status."""
         assert self.best is not None and self.best.cost is not None
         bound = min(self.lower_bound, self.best.cost)
+        if self._request.objective == "time" and self.lower_bound > self.best.cost + 1e-9:
+            bound = 0.0  # the run has won by a selector's retry, which the formula and its bound leave out
         optimal = relative_gap(self.best.cost, bound) <= OPTIMAL_GAP
         return replace(self.best, lower_bound=bound, status=Status.OPTIMAL if optimal else Status.FEASIBLE)
 

@@ -103,6 +103,14 @@ def test_on_random_trees_routes_agree_with_the_exact_search_and_miss_few_plans()
     assert found >= 0.9 * possible and disproved >= 10
 
 
+def test_a_plan_that_beats_the_bound_is_not_called_optimal():
+    mission = site("a...A", go("a", "A"))
+    checker = Judge(request_of(mission), SolveOptions())
+    checker.accepts(routed(mission).robots["a"].accel[None])
+    checker.raise_bound(1000)
+    assert (checker.plan().status, checker.plan().lower_bound) == (Status.FEASIBLE, 0)
+
+
 def test_nothing_is_compiled_after_loading():
     def compiled():
         modules = pkgutil.walk_packages(tbt_planner.routing.__path__, "tbt_planner.routing.")

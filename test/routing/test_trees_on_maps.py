@@ -57,6 +57,12 @@ def test_any_on_a_sequence_gives_all_of_it_to_one_robot():
     assert inside(plan, "C", "b").any() and inside(plan, "A", "b").any()
 
 
+def test_any_on_an_ordered_selector_goes_to_the_robot_that_can_do_its_first_child():
+    first = {"sequence": [{"battery_at_least": 0.8}, {"reach": "K"}]}
+    tree = {"selector": [first, {"reach": "A"}], "choose": "first", "robot": "any"}
+    assert inside(hall(tree, robots={"a": {"battery": 0.5}, "b": {"battery": 0.9}}), "K", "b").any()
+
+
 def test_goals_in_any_order_are_taken_along_the_way():
     plan = planned(site("a.D.B.E.A.C", {"parallel": [reach(goal) for goal in "ABCDE"]}))
     assert np.argsort(ends(plan)).tolist() == [3, 1, 4, 0, 2]

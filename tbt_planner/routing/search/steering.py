@@ -89,7 +89,7 @@ def desired_velocity(search: Search, node: Record, must_stop: bool) -> tuple[flo
     """Return the next step's velocity on the quickest way to the node's visit, whatever the acceleration."""
     body, leg, x, y = search.body, search.itinerary.legs[node["leg"]], node["x"], node["y"]
     distance, stops = _descent(search, leg, x, y)[0], must_stop or leg["stops"] > 0
-    if node["inside"]:
+    if node["inside"] or distance == math.inf:
         return 0.0, 0.0
     speed = body.speed * _pace(search, leg, x, y)
     index = _target(search, leg, x, y, distance, 1.0)

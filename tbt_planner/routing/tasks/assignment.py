@@ -28,7 +28,7 @@ def schedules(
     network: Network, atlas: Atlas, steps: int, workers: Workers, *, quickest: bool
 ) -> Iterator[Schedule]:
     """Yield schedules for as long as new ones are found."""
-    limit = Option(choices=[Choice([network.root], 1, ordered=False)])
+    limit = Option(choices=[Choice([network.root], 1)])
     limit.order(network.end, START.after(steps))
     options, choices = [limit], []
     for option in options:
@@ -85,8 +85,8 @@ def _flatten(
     ]
     preference = _PREFERENCE
     for choice, (first, end, _) in zip(choices, spans, strict=True):
-        if choice.ordered:
-            table["penalty"][first:end] = preference * np.arange(end - first)
+        if any(passed := [option.passed_over for option in choice.options]):
+            table["penalty"][first:end] = preference * np.array(passed)
             preference = max(preference / 2, _PREFERENCE / 50)
     places, distances = _distances(visits, atlas, workers)
     stops = [visit.hold > 0 or demands_stop(visit.condition) for visit in visits]

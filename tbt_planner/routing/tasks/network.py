@@ -60,8 +60,12 @@ class Rule:
 
 @dataclass(eq=False)
 class Option:
-    """All that goes with one way through a part of the formula."""
+    """All that goes with one way through a part of the formula.
 
+    ``passed_over`` counts the ways before it in a choice that wants the first that works.
+    """
+
+    passed_over: int = 0
     edges: list[Edge] = field(default_factory=list)
     visits: list[Visit] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
@@ -73,11 +77,10 @@ class Option:
 
 
 class Choice(NamedTuple):
-    """``needed`` of the options are taken. If they are ``ordered``, the first that works is wanted."""
+    """``needed`` of the options are taken."""
 
     options: list[Option]
     needed: int
-    ordered: bool
 
 
 class Network(NamedTuple):

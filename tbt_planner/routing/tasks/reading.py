@@ -243,7 +243,7 @@ class _Builder:
             ties = [Option() for _ in ends]
             for tie, end in zip(ties, ends, strict=True):
                 tie.order(last, end)
-            into.choices.append(Choice(ties, 1, ordered=False))
+            into.choices.append(Choice(ties, 1))
         return last
 
     def _forbid(
@@ -284,7 +284,9 @@ class _Builder:
     def _choose(
         self, ways: Iterable[_Way], count: int, ask: _Ask, into: Option, *, ordered: bool = False
     ) -> Moment | None:
-        tried = [(option, way(option)) for way in ways for option in [Option()]]
+        tried = [
+            (option, way(option)) for index, way in enumerate(ways) for option in [Option(index * ordered)]
+        ]
         possible = [(option, end) for option, end in tried if end is not None]
         if len(possible) < count:
             return None
@@ -293,7 +295,7 @@ class _Builder:
             option.order(end, last)
             if ask.exact and count == 1:
                 option.order(last, end)
-        into.choices.append(Choice([option for option, _ in possible], count, ordered))
+        into.choices.append(Choice([option for option, _ in possible], count))
         return last
 
     def _event(self) -> Moment:
