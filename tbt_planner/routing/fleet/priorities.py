@@ -145,7 +145,7 @@ class Planning:
     def _aside(self, robot: int, traffic: Traffic, path: Floats) -> Route | None:
         """Return a route from a robot's finish to a stand clear of a path, in the open if possible."""
         berth = traffic.ranges.max() - traffic.speed / 2
-        for room in (_ROOMY * traffic.gaps.max(), 0.0) if len(path) else (0.0,):
+        for room in dict.fromkeys((_ROOMY * traffic.gaps.max() * bool(len(path)), 0.0)):
             if route := self._route(robot, traffic, onward=True, keep_off=path, berth=berth, room=room):
                 return route
         return None

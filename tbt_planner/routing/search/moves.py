@@ -68,7 +68,7 @@ def observe(search: Search, node: Record) -> bool:
     elif node["held"] < leg["hold"]:
         node["held"] += 1
     else:
-        node["leg"] += 1
+        node["leg"], node["toll_at_finish"] = node["leg"] + 1, node["toll"]
         node["held"], node["inside"], node["ready"] = 0, 0, step + legs[node["leg"]]["gap"]
         return bool(step - leg["hold"] <= leg["latest"])
     return True

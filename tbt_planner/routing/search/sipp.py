@@ -212,22 +212,22 @@ def _offer(search: Search, index: int) -> bool:
     leg, step = legs[node["leg"]], node["step"]
     if node["leg"] == len(legs) - 1:
         togo, finish = 0.0, float(node["ready"] - leg["gap"])
-        priority, least_finish = finish + _LINGERING * (step - finish), finish
+        to_stand = norm(node["dx"], node["dy"], search.body.euclidean) / search.body.accel
+        lingering = step - finish + to_stand + 2 * (node["toll"] - node["toll_at_finish"])
+        priority, least_finish = finish + node["toll_at_finish"] + _LINGERING * lingering, finish
     else:
         togo = steps_to_go(search, node)
         arrival = step + 1.0 - node["held"] if node["held"] else max(step + togo, node["ready"])
         whole = int(min(arrival, search.delays.shape[1] - 1))
         finish = max(arrival, whole + search.delays[node["leg"], whole]) + leg["tail"]
         left = togo + leg["tail"] - node["held"]
-        priority, least_finish = (
-            finish + (search.body.weight - 1) * left,
-            finish - 1 - _DOUBT * left - leg["spare"],
-        )
+        priority = finish + node["toll"] + (search.body.weight - 1) * left
+        least_finish = finish - 1 - _DOUBT * left - leg["spare"]
     braking = 0.0 if leg["stops"] else search.body.speed / search.body.accel
     too_late = step - node["held"] + max(0.8 * togo - 1 - braking, 0.0) > leg["latest"]
     if too_late or not (finish < NEVER and least_finish <= search.itinerary.due):
         return False
-    node["togo"], node["priority"] = togo, priority + node["toll"]
+    node["togo"], node["priority"] = togo, priority
     key, seen = _key(search, node), search.seen
     slot, cost = (key >> 1) & (len(seen) - 1), step + togo + node["toll"]
     while seen[slot]["key"] and seen[slot]["key"] != key:  # there are more slots than nodes

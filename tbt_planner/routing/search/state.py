@@ -31,12 +31,12 @@ With ``open_end`` it ends as the last leg's visit begins. ``on_arc`` says that i
 alone.
 """
 
-NODE = record("step leg held ready inside parent expanded", "x y dx dy toll togo priority")
+NODE = record("step leg held ready inside parent expanded", "x y dx dy toll toll_at_finish togo priority")
 """A state with c[step] = (x, y) and its velocity, on the way to the visit ``leg``.
 
 It has met that visit's condition for ``held`` samples, which count from ``ready`` on, and is ``inside`` if it
-meets it now. ``toll`` is its cost for being in the way of robots that must then move. ``togo`` estimates the
-steps to the visit.
+meets it now. ``toll`` is its cost for being in the way of robots that must then move, which counts for less
+once its visits are done. ``togo`` estimates the steps to the visit.
 """
 
 SEEN = record("key", "cost")
