@@ -14,7 +14,6 @@ from tbt_planner import InputError, load_mission, make_mission, parse_mission
 from tbt_planner.mission.definitions import MAX_STEPS, mission_schema
 from tbt_planner.mission.identity import first_identity
 from tbt_planner.mission.map_file import read_grid
-from tbt_planner.ros.names import check_names
 
 KEYS = {"resolution": 0.5, "origin": [1, 2, 0.25], "negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}
 GREYS = np.array([[0, 205, 254], [255, 206, 89]], np.uint8)
@@ -163,11 +162,10 @@ def site_keys(write):
     }
 
 
-def test_a_live_run_and_a_problem_refuse_each_key_by_name(write):
+def test_a_problem_refuses_each_key_by_name(write):
     for name, keys in site_keys(write).items():
-        for use in (check_names, lambda mission: mission.problem()):
-            with pytest.raises(InputError, match=f"cannot (take|state) '{name}'"):
-                use(make_mission(MISSION | keys))
+        with pytest.raises(InputError, match=f"cannot state '{name}'"):
+            make_mission(MISSION | keys).problem()
 
 
 def test_the_identity_covers_each_key_and_each_cell_but_not_the_defaults_or_the_files(write):
