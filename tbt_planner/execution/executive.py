@@ -163,6 +163,7 @@ class Executive:
             plans=self._earlier_plans + run.policy.plans,
             robots=motions,
             batteries=inputs.batteries(now),
+            fleet=run.fleet(now, motions),
             diagnostics=replace(
                 self._solver.diagnostics, ages=inputs.ages(now), problems=inputs.problems(now)
             ),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.dispatcher import Dispatcher, Motions
+from tbt_planner.execution.fleet import Fleet, RobotState
 from tbt_planner.execution.inputs.readings import Inputs
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.persistence.progress_file import ProgressFile
@@ -137,6 +138,32 @@ class MissionRun:
             parts.append(self._dispatcher.danger)
         parts.append(self.policy.remark)
         return "; ".join(filter(None, parts))
+
+    def robots(self, now: float, motions: Motions) -> dict[str, tuple[str, str]]:
+        """Return each robot's state and the reason for it. The policy may know better than the default."""
+        states, paths = {}, self._dispatcher.paths
+        for robot in self._world.robots:
+            if robot.name not in motions:
+                states[robot.name] = ("silent", "its odometry is missing or stale")
+            elif self.state is State.PLANNING:
+                states[robot.name] = ("planning", "")
+            elif self.state is State.NO_PLAN:
+                states[robot.name] = ("blocked", self.policy.reason)
+            else:
+                moving = robot.name in paths and paths[robot.name].end > now
+                states[robot.name] = ("driving" if moving else "idle", "")
+        if self.outcome is None and hasattr(self.policy, "robots"):
+            states |= self.policy.robots()
+        return states
+
+    def fleet(self, now: float, motions: Motions) -> Fleet:
+        """Return what each robot and each task is doing."""
+        batteries = self._inputs.batteries(now)
+        robots = (
+            RobotState(name=name, state=state, reason=reason, battery=batteries.get(name, math.nan))
+            for name, (state, reason) in self.robots(now, motions).items()
+        )
+        return Fleet(robots=tuple(robots))
 
     def nodes(self) -> tuple[NodeOutlook, ...]:
         """Return each node's state, with what the plan expects of it."""

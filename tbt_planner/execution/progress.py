@@ -21,6 +21,7 @@ class Progress:
 
     Attributes:
         monitor: the statuses, and the horizon.
+        tasks: by id, the monitor of each running task. It has no guards, and counts steps from its own start.
         start_time: the time of step 0, or None before the mission has started.
         unseen: the number of steps at which a robot was not seen. The horizon and its limit wait for those.
         first_seen: each robot's motion when it was first sampled.
@@ -32,6 +33,7 @@ class Progress:
     def __init__(self, mission: Mission, max_extra_steps: int) -> None:
         self.mission = mission
         self.monitor = Monitor(mission)
+        self.tasks: dict[str, Monitor] = {}
         self.start_time: float | None = None
         self.unseen = 0
         self.first_seen: dict[str, Motion] = {}

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
+from tbt_planner.execution.fleet import Fleet
 from tbt_planner.execution.trajectory import Motion, Trajectory
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
@@ -82,6 +83,7 @@ class Snapshot:
         plans: how many plans have been taken up, over all missions.
         robots: where each robot is, for those whose odometry is fresh.
         batteries: each robot's last reading as a fraction, or NaN for Unknown.
+        fleet: what each robot and each task is doing.
     """
 
     time: float
@@ -100,6 +102,7 @@ class Snapshot:
     plans: int = 0
     robots: Mapping[str, Motion] = field(default_factory=dict)
     batteries: Mapping[str, float] = field(default_factory=dict)
+    fleet: Fleet = field(default_factory=Fleet)
     diagnostics: Diagnostics = Diagnostics()
 
     @property

@@ -57,7 +57,7 @@ def status_message(snapshot: Snapshot, frame: str) -> TreeStatus:
         status=int(snapshot.status),
         nodes=[_node_message(node) for node in snapshot.nodes],
         state=snapshot.state.value,
-        reason=_sendable(snapshot.reason),
+        reason=sendable(snapshot.reason),
         explaining=snapshot.explaining,
         plans=snapshot.plans,
         step=snapshot.step,
@@ -187,7 +187,7 @@ def _node_message(node: NodeOutlook) -> NodeStatus:
     return NodeStatus(
         id=node.id,
         parent=step(node.parent),
-        name=_sendable(node.name),
+        name=sendable(node.name),
         kind=node.kind,
         status=int(node.status),
         active=bool(node.active),
@@ -199,8 +199,8 @@ def _node_message(node: NodeOutlook) -> NodeStatus:
     )
 
 
-def _sendable(text: str) -> str:
-    """A ROS string is UTF-8 and ends at a NUL. YAML's escapes can write text that is neither."""
+def sendable(text: str) -> str:
+    """Return text for a message. A ROS string is UTF-8 and ends at a NUL, and YAML's escapes may not be."""
     return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 

@@ -9,8 +9,9 @@ from visualization_msgs.msg import MarkerArray
 
 from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.execution.trajectory import Trajectory
-from tbt_planner.msg import TreeStatus
+from tbt_planner.msg import FleetStatus, TreeStatus
 from tbt_planner.ros import convert, qos
+from tbt_planner.ros.fleet_message import fleet_message
 from tbt_planner.ros.markers import Scene, no_markers
 from tbt_planner.ros.runtime import BaseNode
 
@@ -24,6 +25,7 @@ class Outputs:
     def __init__(self, node: BaseNode, frame: str) -> None:
         self._node, self._frame = node, frame
         self._status = node.create_publisher(TreeStatus, "~/status", qos.LATCHED)
+        self._fleet = node.create_publisher(FleetStatus, "~/fleet", qos.LATCHED)
         self._markers = node.create_publisher(MarkerArray, "~/markers", qos.LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.STREAM)
         self._robots: dict[str, _RobotTopics] = {}
@@ -45,6 +47,7 @@ class Outputs:
             self._robots[name] = _RobotTopics(self._node, name, self._frame)
         for name, trajectory in snapshot.trajectories.items():
             self._robots[name].publish(trajectory)
+        self._fleet.publish(fleet_message(snapshot, self._frame))
         status = convert.status_message(snapshot, self._frame)
         self._status.publish(status)
         if before is None or mission is not before.mission or snapshot.step < before.step:

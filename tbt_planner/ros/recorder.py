@@ -15,7 +15,7 @@ from tbt_planner.execution.inputs.odometry import seconds_of
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.polygon import Point
 from tbt_planner.model.world import World
-from tbt_planner.msg import TreeStatus
+from tbt_planner.msg import FleetStatus, TreeStatus
 from tbt_planner.ros import convert, qos
 from tbt_planner.ros.bag import Bag
 from tbt_planner.ros.runtime import BaseNode
@@ -51,6 +51,7 @@ class Recorder(BaseNode):
                 MultiDOFJointTrajectory, f"{name}/trajectory", qos.LATCHED, partial(self._on_trajectory, name)
             )
             self._listen(Path, f"{name}/plan", qos.LATCHED)
+        self._listen(FleetStatus, "tbt_planner/fleet", qos.LATCHED)
         self._listen(MarkerArray, "tbt_planner/markers", qos.LATCHED)
 
     @property

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
+from typing import Any, Protocol
 
 from tbt_planner.errors import InputError, SolverError
 from tbt_planner.execution.options import Options
@@ -23,9 +24,36 @@ from tbt_planner.planning.explain import explain
 from tbt_planner.solvers import warm_up
 
 
+class Request(Protocol):
+    """A question for the worker. It and its answer, which is not None, must be picklable."""
+
+    def answer(
+        self, choose: Chooser, options: Options, parameters: Mapping[str, object] | None, stop: Event
+    ) -> object:
+        """Work out the answer. End soon after ``stop`` is set, and within ``options.time_limit``."""
+
+
+@dataclass(frozen=True)
+class _WholeFleet:
+    """Plans all robots at once."""
+
+    request: ReplanRequest
+
+    @property
+    def on_site(self) -> bool:
+        return bool(self.request.world.site_keys) or self.request.objective == "time"
+
+    def answer(
+        self, choose: Chooser, options: Options, parameters: Mapping[str, object] | None, stop: Event
+    ) -> Answer:
+        planner = choose(self.request.world, options.solver, self.request.objective)
+        kind = SiteReplan if self.on_site else Replan
+        return kind(self.request, planner, options, parameters, stop).answer()
+
+
 @dataclass(frozen=True)
 class _Solve:
-    job: Job[tuple[Answer, float]]
+    job: Job[tuple[object, float]]
     hurry: float
     expiry: float
 
@@ -67,25 +95,29 @@ class AsyncSolver:
         """Whether an explanation is awaited."""
         return self._explanation is not None
 
-    def ask(self, request: ReplanRequest, now: float, start: float) -> None:
-        """Solve for a plan that starts at ``start``, or whenever it comes if the request ``can_wait``."""
-        on_site = bool(request.world.site_keys) or request.objective == "time"
+    def ask(
+        self,
+        request: Request | ReplanRequest,
+        now: float,
+        start: float = math.inf,
+        *,
+        hurry: float | None = None,
+    ) -> None:
+        """Have the request answered by the time ``start``. At the time ``hurry``, its ``stop`` is set.
 
-        def work(stop: Event) -> tuple[Answer, float]:
-            began = time.perf_counter()
-            planner = self._choose(request.world, self._options.solver, request.objective)
-            kind = SiteReplan if on_site else Replan
-            answer = kind(request, planner, self._options, self._parameters, stop).answer()
-            return answer, time.perf_counter() - began
+        By default, that is when most of the time until ``start`` has gone.
+        """
+        hurry = now + SOLVE_SHARE * (start - now) if hurry is None else hurry
+        if isinstance(request, ReplanRequest):
+            request = _WholeFleet(request)
+            if request.request.can_wait:
+                # A site's replan ends soon after its first plan by itself.
+                start, hurry = math.inf, math.inf if request.on_site else hurry
+        work = partial(_answer, request, self._choose, self._options, self._parameters)
+        self._solve = _Solve(self._worker.submit(work, now), hurry, start + INSTANT)
 
-        # A site's replan ends soon after its first plan by itself.
-        hurry = math.inf if on_site and request.can_wait else now + SOLVE_SHARE * (start - now)
-        self._solve = _Solve(
-            self._worker.submit(work, now), hurry, math.inf if request.can_wait else start + INSTANT
-        )
-
-    def answer(self, now: float) -> Answer | None:
-        """Return the answer once, when there is one. A solve that is too late ends with no plan."""
+    def answer(self, now: float) -> Any:
+        """Return the request's answer once, when there is one, or else ``TooLate`` or ``PlannerError``."""
         if self._solve is None:
             return None
         if now > self._solve.expiry:
@@ -137,6 +169,13 @@ class AsyncSolver:
             self._solve.job.drop()
             self._solve = None
             self.diagnostics = replace(self.diagnostics, dropped=self.diagnostics.dropped + 1)
+
+
+def _answer(
+    request: Request, choose: Chooser, options: Options, parameters: Mapping[str, object] | None, stop: Event
+) -> tuple[object, float]:
+    began = time.perf_counter()
+    return request.answer(choose, options, parameters, stop), time.perf_counter() - began
 
 
 def _cause(error: Exception) -> str:
