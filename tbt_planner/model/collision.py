@@ -7,7 +7,7 @@ straight line where that is NaN. A robot is passed over where its position is Na
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,11 +68,54 @@ def least_clearance(world: World, position: Array, velocity: Array) -> dict[str,
     return {"avoid": float(min(avoid)), "separation": min(motion.least_gap(), motion.least_spacing())}
 
 
-class _Motion:
-    """The arcs of a fleet, as [robot, step]. Arc 0 is the first sample alone."""
+def first_obstructed(
+    world: World, position: Array, velocity: Array, robots: Sequence[int] | None = None
+) -> dict[int, int]:
+    """Return the first sample at which, or on the way to which, each of some robots is not clear.
 
-    def __init__(self, world: World, position: Array, velocity: Array, first_step: int) -> None:
+    That is of the map, the live obstacles, ``avoid`` with its margins, and the workspace's edge. The arrays
+    are the whole fleet's, and ``robots`` are indices, by default all. One that stays clear is left out.
+    """
+    motion = _Motion(world, position, velocity, 0, robots)
+    bad = motion.inset() < -TOLERANCE
+    for rule in rules_of(world):
+        for robot, step, _ in motion.hits(rule):
+            bad[robot, step] = True
+    return {int(robot): int(bad[robot].argmax()) for robot in np.flatnonzero(bad.any(axis=1))}
+
+
+def first_conflicts(
+    world: World, position: Array, velocity: Array, robots: Sequence[int] | None = None
+) -> dict[tuple[int, int], int]:
+    """Return the first sample at which, or on the way to which, one of some robots is too near another.
+
+    That is by their discs or by ``separation``. The arguments are those of ``first_obstructed``. A key is one
+    of ``robots`` and then the other robot. Two that are both among ``robots`` come once, the lesser first.
+    """
+    firsts: dict[tuple[int, int], int] = {}
+    for one, other, step, gap in _Motion(world, position, velocity, 0, robots).pair_gaps():
+        for a, b, at in np.array([one, other, step])[:, gap < 0].T.tolist():
+            firsts[a, b] = min(firsts.get((a, b), at), at)
+    return firsts
+
+
+class _Motion:
+    """The arcs of a fleet, as [robot, step]. Arc 0 is the first sample alone.
+
+    Only the robots ``among`` some are judged, against the obstacles and against all the others.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        position: Array,
+        velocity: Array,
+        first_step: int,
+        among: Sequence[int] | None = None,
+    ) -> None:
         self._world, self._first_step = world, first_step
+        self._judged = np.full(len(world.robots), among is None)
+        self._judged[[] if among is None else list(among)] = True
         self._radius = np.array([robot.radius for robot in world.robots])
         end, speed = (as_points(np.clip(part, -_FARTHEST, _FARTHEST)) for part in (position, velocity))
         self._seen = ~np.isnan(end)
@@ -85,11 +128,11 @@ class _Motion:
             bend[np.isnan(bend) | ~self._joined] = 0
         self._arcs = Arcs(start, end - start, bend)
         # A robot that goes on standing is as clear of the obstacles as it was.
-        self._news = self._seen & ~(self._joined & (end == start) & (bend == 0))
+        self._news = self._seen & ~(self._joined & (end == start) & (bend == 0)) & self._judged[:, None]
 
-    def hit(self, rule: Rule) -> Breach | None:
-        """Return the first breach of one rule of ``avoid``."""
-        obstacles, hits = rule.obstacles, []
+    def hits(self, rule: Rule) -> Iterator[tuple[Indices, Indices, Indices]]:
+        """Yield robots, the steps at which they come too near under one rule, and each obstacle's number."""
+        obstacles = rule.obstacles
         for robot, step, arcs in self._batches(rule):
             arc, segment, gap = _gaps(obstacles, arcs, needed(self._radius[robot]))
             arc, segment = arc[gap < 0], segment[gap < 0]
@@ -99,8 +142,14 @@ class _Motion:
             arc = np.concatenate((fresh[holder >= 0], arc))
             if len(arc):
                 owner = np.concatenate((holder[holder >= 0], obstacles.owner[segment]))
-                first = step[arc].argmin()
-                hits.append((int(step[arc[first]]), int(robot[arc[first]]), int(owner[first])))
+                yield robot[arc], step[arc], owner
+
+    def hit(self, rule: Rule) -> Breach | None:
+        """Return the first breach of one rule of ``avoid``."""
+        obstacles, hits = rule.obstacles, []
+        for robot, step, owner in self.hits(rule):
+            first = step.argmin()
+            hits.append((int(step[first]), int(robot[first]), int(owner[first])))
         if not hits:
             return None
         at, who, number = min(hits)
@@ -139,11 +188,11 @@ class _Motion:
 
     def inset(self) -> Array:
         """Return how far inside the workspace each disc stays over each step."""
-        inset = np.full(self._seen.shape, np.inf)
+        inset, own = np.full(self._seen.shape, np.inf), self._judged
         for nx, ny, offset in self._world.workspace.parts[0] if self._world.workspace else ():
-            across = self._arcs.turned(complex(nx, -ny))
+            across = self._arcs[own].turned(complex(nx, -ny))
             for s in (0.0, 1.0, across.turning_point()):
-                inset = np.fmin(inset, across.at(s).real - offset - self._radius[:, None])
+                inset[own] = np.fmin(inset[own], across.at(s).real - offset - self._radius[own, None])
         return inset
 
     def escape(self) -> Breach | None:
@@ -164,6 +213,13 @@ class _Motion:
         if not self._radius.any():
             return None
         return self._first_pair(self._disc_gaps(0.0, least=False), np.abs, "touched")
+
+    def pair_gaps(self) -> Iterator[tuple[Indices, Indices, Indices, Array]]:
+        """Yield two robots, a step and a gap that is negative if they are too near. It misses none such."""
+        if self._radius.any():
+            yield from self._disc_gaps(0.0, least=False)
+        if self._world.separation is not None:
+            yield from self._spacings(0.0)
 
     def least_gap(self) -> float:
         """Return the least distance between two discs. Two points are no discs."""
@@ -208,14 +264,15 @@ class _Motion:
         """Yield rows of two robots and a step, with all that come within the sum of their reaches."""
         arcs = self._arcs
         middle = arcs.start + arcs.move / 2
-        x, y = middle.real.copy(), middle.imag.copy()
-        around = np.abs(arcs.move) / 2 + np.abs(arcs.bend) / 4 + reach[:, None]
-        found, count, robots = [], 0, len(reach)
-        for one in range(robots - 1):
+        order = np.argsort(~self._judged, kind="stable")
+        x, y = middle.real[order], middle.imag[order]
+        around = (np.abs(arcs.move) / 2 + np.abs(arcs.bend) / 4 + reach[:, None])[order]
+        found, count, judged = [], 0, min(np.count_nonzero(self._judged), len(reach) - 1)
+        for one in range(judged):
             dx, dy, both = x[one + 1 :] - x[one], y[one + 1 :] - y[one], around[one + 1 :] + around[one]
             other, step = np.divmod(np.flatnonzero(dx * dx + dy * dy <= both * both), x.shape[1])
-            found.append([np.full_like(other, one), other + one + 1, step])
-            if (count := count + len(step)) and (count > _AT_ONCE or one == robots - 2):
+            found.append([np.full_like(other, order[one]), order[other + one + 1], step])
+            if (count := count + len(step)) and (count > _AT_ONCE or one == judged - 1):
                 yield np.concatenate(found, axis=1)
                 found, count = [], 0
 

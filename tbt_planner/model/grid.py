@@ -40,6 +40,30 @@ class Grid:
         """Return points x + iy as column + i · row. The whole parts are those of the cell that holds each."""
         return np.asarray((points - complex(*self.origin)) / cmath.rect(self.resolution, self.yaw))
 
+    def in_world(self, cells: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """Return places column + i · row as points x + iy. It undoes ``in_cells``."""
+        return np.asarray(complex(*self.origin) + cells * cmath.rect(self.resolution, self.yaw))
+
+    @property
+    def corners(self) -> NDArray[np.complex128]:
+        """The grid's outline, anticlockwise from its origin."""
+        rows, columns = self.blocked.shape
+        return self.in_world(np.array([0, columns, columns + 1j * rows, 1j * rows]))
+
+    def holds(self, points: NDArray[np.complex128], *, beyond: bool = False) -> NDArray[np.bool_]:
+        """Return whether each point is in a blocked cell. One that is off the grid gets ``beyond``."""
+        cell, (rows, columns) = self.in_cells(points), self.blocked.shape
+        within = (cell.real >= 0) & (cell.real < columns) & (cell.imag >= 0) & (cell.imag < rows)
+        blocked = np.full(cell.shape, beyond)
+        blocked[within] = self.blocked[cell.imag[within].astype(int), cell.real[within].astype(int)]
+        return blocked
+
+    def strips(self) -> NDArray[np.complex128]:
+        """Return the four corners of each run of blocked cells in a row, as (runs, 4)."""
+        row, column = np.nonzero(np.diff(self.blocked, axis=1, prepend=False, append=False))
+        left, right = (column + 1j * row).reshape(-1, 2).T
+        return self.in_world(np.stack([left, right, right + 1j, left + 1j], axis=1))
+
     @cached_property
     def digest(self) -> str:
         """Stands for the cells and their place. It is part of a mission's identity, so it must not change."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,15 @@ from numpy.typing import NDArray
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.arcs import Arcs, Indices, Points, as_points, from_segment
 from tbt_planner.model.boxes import BoxTree
-from tbt_planner.model.grid import Grid
+from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.polygon import Polygon
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 
 TOLERANCE = 1e-6
 """The metres by which a disc may overlap something, for rounding."""
+
+LIVE_OBSTACLE = "a live obstacle"
 
 _TOUCH = 2e-7
 """A point must keep this far from an obstacle. So it cannot slip between two cells that meet at a corner."""
@@ -72,29 +75,49 @@ class Cells(Obstacles):
 
     def __init__(self, grid: Grid, name: str, *, closed: bool) -> None:
         self._grid, self._closed = grid, closed
-        origin, cell = complex(*grid.origin), cmath.rect(grid.resolution, grid.yaw)
-        padded = np.pad(grid.blocked, 1, constant_values=closed)
-        width = padded.shape[1]
-        # An edge lies above or to the right of a padded cell that differs from its neighbour there.
-        cells = padded.ravel()
-        row, column = np.divmod(np.flatnonzero(cells[:-width] != cells[width:]), width)
-        level, level_lengths = _runs(row, column)
-        above = column[level] - 1 + 1j * row[level]
-        row, column = np.divmod(np.flatnonzero(cells[:-1] != cells[1:]), width)
-        order = np.argsort(column, kind="stable")
-        row, column = row[order], column[order]
-        upright, upright_lengths = _runs(column, row)
-        start = np.concatenate((above, column[upright] + 1j * (row[upright] - 1)))
-        move = np.concatenate((level_lengths, 1j * upright_lengths), dtype=complex)
-        owner = np.zeros(len(start), np.intp)
-        super().__init__([name], [0.0], origin + start * cell, move * cell, owner)
+        start, move = _outline(grid, closed=closed)
+        super().__init__([name], [0.0], start, move, np.zeros(len(start), np.intp))
 
     def holding(self, points: Points) -> Indices:
-        cell, (rows, columns) = self._grid.in_cells(points), self._grid.blocked.shape
-        within = (cell.real >= 0) & (cell.real < columns) & (cell.imag >= 0) & (cell.imag < rows)
-        blocked = np.full(len(points), self._closed)
-        blocked[within] = self._grid.blocked[cell.imag[within].astype(int), cell.real[within].astype(int)]
-        return blocked.astype(np.intp) - 1
+        return self._grid.holds(points, beyond=self._closed).astype(np.intp) - 1
+
+
+class LiveCells(Obstacles):
+    """The blocked cells of a world's live ``obstacles``, which are many small grids."""
+
+    def __init__(self, grids: Sequence[Grid]) -> None:
+        self._grids = grids
+        corners = np.array([grid.corners for grid in grids])
+        parts = (corners.real, corners.imag)
+        self._boxes = BoxTree(np.array([end(part, axis=1) for end in (np.min, np.max) for part in parts]))
+        start, move = np.concatenate([_outline(grid, closed=False) for grid in grids], axis=1)
+        super().__init__([LIVE_OBSTACLE], [0.0], start, move, np.zeros(len(start), np.intp))
+
+    def holding(self, points: Points) -> Indices:
+        holder = np.full(len(points), -1)
+        point, grid = BoxTree(Arcs.standing(points).boxes(0.0)).overlaps(self._boxes)
+        for number in set(grid.tolist()):
+            own = point[grid == number]
+            holder[own[self._grids[number].holds(points[own])]] = 0
+        return holder
+
+
+def _outline(grid: Grid, *, closed: bool) -> tuple[Points, Points]:
+    """Return the start and the move of each segment between a grid's free and blocked cells."""
+    padded = np.pad(grid.blocked, 1, constant_values=closed)
+    width = padded.shape[1]
+    # An edge lies above or to the right of a padded cell that differs from its neighbour there.
+    cells = padded.ravel()
+    row, column = np.divmod(np.flatnonzero(cells[:-width] != cells[width:]), width)
+    level, level_lengths = _runs(row, column)
+    above = column[level] - 1 + 1j * row[level]
+    row, column = np.divmod(np.flatnonzero(cells[:-1] != cells[1:]), width)
+    order = np.argsort(column, kind="stable")
+    row, column = row[order], column[order]
+    upright, upright_lengths = _runs(column, row)
+    start = np.concatenate((above, column[upright] + 1j * (row[upright] - 1)))
+    move = np.concatenate((level_lengths, 1j * upright_lengths), dtype=complex)
+    return grid.in_world(start), move * cmath.rect(grid.resolution, grid.yaw)
 
 
 def _runs(line: Indices, place: Indices) -> tuple[Indices, Indices]:
@@ -145,20 +168,29 @@ class Rule(NamedTuple):
 
 
 def rules_of(world: World) -> list[Rule]:
-    """Return what the map and ``avoid`` ask for. They are made once for a world."""
-    return world.derived("obstacles", lambda: _rules(world))
+    """Return what the map, the live obstacles and ``avoid`` ask for. No outline is made twice in a row."""
+    cells = [] if world.map is None else _map_cells(world.map, world.map.files)
+    cells = [*cells, _live_cells(world.obstacles)] if world.obstacles else cells
+    everyone = np.ones(len(world.robots), dtype=bool)
+    regions = world.derived("avoided polygons", lambda: _region_rules(world))
+    return [Rule(obstacles, everyone, Trit.FALSE) for obstacles in cells] + regions
 
 
-def _rules(world: World) -> list[Rule]:
+@lru_cache(maxsize=2)
+def _map_cells(site: SiteMap, files: tuple[str, ...]) -> list[Obstacles]:
+    masks = [
+        Cells(mask, f"the keep-out mask {files[number] if files else number}", closed=False)
+        for number, mask in enumerate(site.masks, 1)
+    ]
+    return [Cells(site.grid, "a blocked cell of the map", closed=True), *masks]
+
+
+_live_cells = lru_cache(maxsize=4)(LiveCells)
+
+
+def _region_rules(world: World) -> list[Rule]:
     discs = np.array([robot.radius > 0 for robot in world.robots])
-    everyone, rules = np.ones_like(discs), []
-    if world.map is not None:
-        rules.append(
-            Rule(Cells(world.map.grid, "a blocked cell of the map", closed=True), everyone, Trit.FALSE)
-        )
-        for number, mask in enumerate(world.map.masks, 1):
-            name = world.map.files[number] if world.map.files else number
-            rules.append(Rule(Cells(mask, f"the keep-out mask {name}", closed=False), everyone, Trit.FALSE))
+    everyone = np.ones_like(discs)
     regions = [world.regions[name] for name in world.avoid]
     soft = [(f"the margin of {region.name}", region) for region in regions if region.margin]
     cores = [(r.name, 0.0, core) for r in regions for core in (r.core() if r.margin else [r.vertices])]
@@ -166,4 +198,4 @@ def _rules(world: World) -> list[Rule]:
     rounded = [(name, region.margin, region.vertices) for name, region in soft if discs.any()]
     mitred = [(name, 0.0, part) for name, region in soft if not discs.all() for part in region.grown()]
     kinds = ((cores, everyone, Trit.FALSE), (rounded, discs, Trit.UNKNOWN), (mitred, ~discs, Trit.UNKNOWN))
-    return rules + [Rule(Polygons(polygons), who, status) for polygons, who, status in kinds if polygons]
+    return [Rule(Polygons(polygons), who, status) for polygons, who, status in kinds if polygons]

@@ -18,7 +18,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import TOLERANCE, evaluate
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.clearance import Clearance, Sides
-from tbt_planner.model.grid import SiteMap
+from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.problem import Problem, Tree
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import Robot
@@ -51,6 +51,8 @@ class World:
     signals: Mapping[str, float] = field(default_factory=dict)
     """Outside signals besides the batteries, such as blackboard variables. NaN means no reading."""
     map: SiteMap | None = None
+    obstacles: tuple[Grid, ...] = ()
+    """The cells that are blocked for now, in a live run. They are no part of a mission's identity."""
 
     def __post_init__(self) -> None:
         placed = (r if r.index == index else replace(r, index=index) for index, r in enumerate(self.robots))
@@ -61,6 +63,7 @@ class World:
         """The keys in use that the paper's linear predicates cannot state, as a mission file has them."""
         used = {
             "map": self.map is not None,
+            "obstacles": bool(self.obstacles),
             "radius": any(robot.radius for robot in self.robots),
             "norm: l2": any(robot.norm == "l2" for robot in self.robots),
         }
@@ -68,14 +71,14 @@ class World:
 
     @cached_property
     def has_shapes(self) -> bool:
-        """Whether there is a map or a disc. Then geometry judges the guards, and they have no formula."""
-        return self.map is not None or any(robot.radius for robot in self.robots)
+        """Whether there are cells or discs. Then geometry judges the guards, and they have no formula."""
+        return self.map is not None or bool(self.obstacles) or any(robot.radius for robot in self.robots)
 
     @property
     def guards(self) -> tuple[str, ...]:
         """The kinds of guard that stand beside the tree. The workspace joins ``avoid`` if ``has_shapes``."""
         needed = {
-            "avoid": self.avoid or self.map or (self.workspace and self.has_shapes),
+            "avoid": self.avoid or self.map or self.obstacles or (self.workspace and self.has_shapes),
             "separation": len(self.robots) > 1 and (self.separation or any(r.radius for r in self.robots)),
         }
         return tuple(kind for kind in needed if needed[kind])
@@ -125,8 +128,17 @@ class World:
         vars(later)["_derived"] = self._derived
         return later
 
+    def with_floor(self, site: SiteMap | None, obstacles: tuple[Grid, ...]) -> World:
+        """Return this world with that map and those live obstacles. The two share all that is ``derived``."""
+        changed = replace(self, map=site, obstacles=obstacles)
+        vars(changed)["_derived"] = self._derived
+        return changed
+
     def derived(self, key: Hashable, make: Callable[[], Item]) -> Item:
-        """Return what ``make`` returned at the first call with this key. It must not read what can move."""
+        """Return what ``make`` returned at the first call with this key.
+
+        It must not read what can change in a run: the robots' states, the readings, the map or the obstacles.
+        """
         item: Item = self._derived[key] if key in self._derived else self._derived.setdefault(key, make())
         return item
 

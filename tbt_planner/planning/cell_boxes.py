@@ -29,7 +29,8 @@ class CellBoxes:
         self._covered = [(grid, grid.blocked.copy()) for grid in self._grids()]
 
     def _grids(self) -> tuple[Grid, ...]:
-        return () if self._world.map is None else (self._world.map.grid, *self._world.map.masks)
+        site = self._world.map
+        return (*(() if site is None else (site.grid, *site.masks)), *self._world.obstacles)
 
     def add_near(self, accel: Array) -> bool:
         """Add boxes for cells that these accelerations (robots, steps, 2) lead to. Return if any is new."""

@@ -81,7 +81,8 @@ class Earliest:
             walls: whether to look for places that are walled off.
             walking: the robots whose ways go round the obstacles. The others' are straight.
         """
-        counts = self._world.safety == "continuous" and bool(self._world.map or self._world.avoid)
+        world = self._world
+        counts = world.safety == "continuous" and bool(world.map or world.avoid or world.obstacles)
         self._walls, self._walking, self._parts = walls and counts, walking if counts else (), 0
         try:
             return self._bound(self._formula, True, 0, 0, self._starts).end

@@ -134,6 +134,9 @@ class Geodesics:
             )
             wall = shapely.union_all([shapely.Polygon(part) for part in parts])
             walls.append(wall.buffer(growth) if growth else wall)
+        for strips in (grid.strips() for grid in world.obstacles):
+            wall = shapely.union_all(shapely.polygons(np.stack([strips.real, strips.imag], axis=2)))
+            walls.append(wall.buffer(max(radius - _TOLERANCE, 0.0)))
         if world.workspace is None:
             whole = shapely.Polygon(np.array(self._floor.corners) + self._floor.origin)
             whole = whole.buffer(1e3 * whole.length, join_style="mitre")

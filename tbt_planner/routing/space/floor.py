@@ -1,20 +1,20 @@
 """The floor: the distance to the nearest obstacle, exact at the nodes of a lattice.
 
 On a map the nodes are the cells' corners, where one distance transform is exact for cells read as squares.
-Polygons and masks that lie on another grid are added by their edges. Routing's coordinates are the world's,
-less ``Floor.origin``, so that a site at UTM coordinates loses no accuracy.
+Polygons, live obstacles and masks that lie on another grid are added by their edges. Routing's coordinates
+are the world's, less ``Floor.origin``, so that a site at UTM coordinates loses no accuracy.
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from tbt_planner.model import polygon
-from tbt_planner.model.grid import Grid
+from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.polygon import Point, Polygon
 from tbt_planner.model.world import World
 from tbt_planner.routing.arrays import Longs
@@ -48,27 +48,30 @@ class Floor:
             for region in map(world.region, world.avoid)
             for part in (polygon.convex_parts(region.vertices) if generous else region.grown())
         ]
-        self._masks: Sequence[Grid] = ()
+        masks: Sequence[Grid] = ()
         if world.map is None:
-            grid = _open_ground(world, [*points, *(p for part, _ in self._obstacles for p in part)])
+            points = [*points, *(p for part, _ in self._obstacles for p in part)]
+            points += [(p.real, p.imag) for live in world.obstacles for p in live.corners.tolist()]
+            grid = _refined(_open_ground(world, points), refinement)
         else:
-            grid, self._masks = _merged(world.map.grid, world.map.masks)
-        self._grid = grid = _refined(_cropped(grid), refinement)
+            grid, masks, squared = _mapped(world.map, refinement)
+        self._grid, self._masks = grid, (*masks, *world.obstacles)
         self.origin = np.array(grid.origin)
         self._band = max(robot.radius for robot in world.robots) + _BAND * grid.resolution
         fence = np.array(world.workspace.parts[0] if world.workspace else ()).reshape(-1, 3)
         fence[:, 2] -= fence[:, :2] @ self.origin
-        squared = _squared_distances(grid) if world.map else _far(grid, self._band)
+        if world.map is None:
+            squared = _far(grid, self._band)
+        elif self._obstacles or self._masks:
+            squared = np.minimum(squared, np.float32(self._band**2))  # a copy: other floors share the map's
         self.lattice = Lattice(squared, float(grid.resolution), math.cos(grid.yaw), math.sin(grid.yaw), fence)
-        if world.map and (self._obstacles or self._masks):
-            np.minimum(squared, self._band**2, out=squared)
         for part, margin in self._obstacles:
             corners = np.array(part) - self.origin
             add_edges(self.lattice, self._edges(corners), margin, self._band)
             fill(self.lattice, corners)
         for mask in self._masks:
             add_edges(self.lattice, self._outline(mask), 0.0, self._band)
-            fill_mask(self.lattice, mask.blocked.copy(), *self._frame_of(mask))
+            self._fill(mask)
 
     @cached_property
     def walls(self) -> Floats:
@@ -103,9 +106,16 @@ class Floor:
         around = np.array([(0, 0), (columns, 0), (columns, rows), (0, rows)]) @ _axes(self._grid)
         return tuple((x, y) for x, y in around.tolist())
 
-    def _frame_of(self, mask: Grid) -> tuple[Floats, Floats]:
-        """Return a mask's origin, and the matrix that turns a way from there into columns and rows."""
-        return mask.origin - self.origin, _axes(mask).T / mask.resolution**2
+    def _fill(self, mask: Grid) -> None:
+        """Give no clearance to the nodes in a mask's blocked cells. Only those under the mask are read."""
+        corners = self._grid.in_cells(mask.corners)
+        places = np.array([corners.real, corners.imag]).clip(0, max(self.lattice.squared.shape))
+        low, high = places.min(axis=1).astype(int), places.max(axis=1).astype(int) + 2
+        window = self.lattice.squared[low[1] : high[1], low[0] : high[0]]
+        part = self.lattice._replace(squared=window.copy())
+        origin = mask.origin - self.origin - low @ _axes(self._grid)
+        fill_mask(part, mask.blocked.copy(), origin, _axes(mask).T / mask.resolution**2)
+        window[:] = part.squared
 
     def _edges(self, corners: Floats) -> Floats:
         pieces = []
@@ -155,6 +165,17 @@ def _open_ground(world: World, points: Sequence[Point]) -> Grid:
         cell = max(min(cell, smallest / 4), math.sqrt(size.prod() / _MOST_NODES))
     columns, rows = np.ceil(size / cell).astype(int)
     return Grid(np.zeros((rows, columns), dtype=bool), tuple(low), 0.0, float(cell))
+
+
+@lru_cache(maxsize=2)
+def _mapped(site: SiteMap, refinement: int) -> tuple[Grid, Sequence[Grid], NDArray[np.float32]]:
+    """Return a map's lattice cells, its masks that lie on another grid, and the squared clearances.
+
+    A live run asks again whenever an obstacle comes or goes. Nothing may write to the result.
+    """
+    grid, masks = _merged(site.grid, site.masks)
+    grid = _refined(_cropped(grid), refinement)
+    return grid, masks, _squared_distances(grid)
 
 
 def _merged(grid: Grid, masks: Iterable[Grid]) -> tuple[Grid, list[Grid]]:
