@@ -57,12 +57,13 @@ def brake_along(
     times = now + _SPACING * np.arange(len(clocks))
     table = np.array(speeds)
     accelerations = np.diff(table, axis=0, append=table[-1:]) / _SPACING
-    return {
-        robot: Trajectory(
-            times, [path.at(clock).position for clock in clocks], table[:, i], accelerations[:, i]
-        )
-        for i, (robot, path) in enumerate(paths.items())
-    }
+    stops = {}
+    for i, (robot, path) in enumerate(paths.items()):
+        passed = [path.at(clock) for clock in clocks]
+        headings = None if path.headings is None else np.array([motion.heading for motion in passed])
+        positions = [motion.position for motion in passed]
+        stops[robot] = Trajectory(times, positions, table[:, i], accelerations[:, i], headings)
+    return stops
 
 
 def hazard(world: World, paths: Mapping[str, Trajectory], now: float, until: float) -> str:

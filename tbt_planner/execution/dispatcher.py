@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 from tbt_planner.execution.braking import brake_along, brake_straight, hazard
 from tbt_planner.execution.trajectory import Motion, Trajectory, within
+from tbt_planner.model.angles import along
+from tbt_planner.model.robot import size_in
 from tbt_planner.model.world import World
 
 Paths = Mapping[str, Trajectory]
@@ -24,6 +26,8 @@ class Dispatcher:
         self._tolerance = tolerance
         self._limits: dict[str, float] = {}
         self._norms: dict[str, str] = {}
+        self._turned: set[str] = set()
+        self._differential: set[str] = set()
         self._site: World | None = None
         self.danger = ""
         self._unsent: set[str] = set()
@@ -35,12 +39,16 @@ class Dispatcher:
         """Drive this world's robots from now on. Any others are let go once they stand."""
         self._limits = {robot.name: robot.accel for robot in world.robots}
         self._norms = {robot.name: robot.norm for robot in world.robots}
+        self._turned = {robot.name for robot in world.robots if robot.heading is not None}
+        self._differential = {robot.name for robot in world.robots if robot.is_differential}
         self._site = world if world.site_keys else None
 
     def follow(self, paths: Paths) -> None:
-        """Replace these robots' trajectories."""
+        """Replace these robots' trajectories. A robot with no heading in its mission is told none."""
         self.danger = "" if paths else self.danger
-        self.paths |= paths
+        for robot, path in paths.items():
+            as_it_is = path.headings is None or robot in self._turned
+            self.paths[robot] = path if as_it_is else path.with_headings(None)
         self._unsent.update(paths)
 
     def brake(self, now: float, motions: Motions) -> None:
@@ -94,9 +102,14 @@ class Dispatcher:
         bridges = {}
         for robot, motion in motions.items():
             most = self._limits[robot] * (until - now)
-            change = self.paths[robot].at(until).velocity - motion.velocity
-            change = within(change, most, self._norms[robot])
-            bridges[robot] = Trajectory.ramp(now, motion, until - now, motion.velocity + change)
+            start, wanted = motion, self.paths[robot].at(until).velocity
+            if robot in self._differential and motion.heading is not None:
+                start = Motion(motion.position, along(motion.velocity, motion.heading), motion.heading)
+                change = along(wanted, motion.heading) - start.velocity
+                change /= max(size_in(self._norms[robot], change) / max(most, 1e-12), 1.0)
+            else:
+                change = within(wanted - motion.velocity, most, self._norms[robot])
+            bridges[robot] = Trajectory.ramp(now, start, until - now, start.velocity + change)
         return bridges
 
     def send(self, heartbeat: float, kept_alive: Motions) -> None:
@@ -120,4 +133,4 @@ class Dispatcher:
 def _beside(path: Trajectory, motion: Motion, now: float) -> Trajectory:
     """Return the path, moved to where the robot is."""
     offset = motion.position - path.at(now).position
-    return Trajectory(path.times, path.positions + offset, path.velocities, path.accelerations)
+    return Trajectory(path.times, path.positions + offset, path.velocities, path.accelerations, path.headings)

@@ -42,7 +42,7 @@ class Progress:
         self.given_up: tuple[int, ...] = ()
         self._giving_up: tuple[int, ...] = ()
         self._max_extra_steps = max_extra_steps
-        self._nobody = {name: math.nan for robot in mission.world.robots for name in robot.state_signals}
+        self._nobody = {name: math.nan for robot in mission.world.robots for name in robot.motion_signals}
         root = mission.root
         self._tree_id = next(index for index, _, node in root.walk() if node is mission.tree)
 

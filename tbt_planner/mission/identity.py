@@ -131,6 +131,8 @@ def _later_keys(mission: Mission) -> dict[str, object]:
         "map": world.map and (world.map.grid.digest, *sorted(mask.digest for mask in world.map.masks)),
         "radius": {robot.name: robot.radius for robot in world.robots if robot.radius},
         "norm": {robot.name: robot.norm for robot in world.robots if robot.norm != "linf"},
+        "drive": {robot.name: robot.drive for robot in world.robots if robot.is_differential},
+        "heading": {r.name: (r.heading, r.turn) for r in world.robots if r.heading is not None},
         "objective": mission.objective != "effort" and mission.objective,
     }
     return {key: value for key, value in keys.items() if value}

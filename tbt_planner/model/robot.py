@@ -7,6 +7,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
+
+from tbt_planner.model.angles import along
 from tbt_planner.model.polygon import Point
 from tbt_planner.model.system import Array
 
@@ -15,6 +18,11 @@ STATE = ("x", "vx", "y", "vy")
 
 QUANTITIES = (*STATE, "battery")
 """All that a formula can read of a robot."""
+
+Drive = Literal["holonomic", "differential"]
+
+TURN = 1.5
+"""The greatest turning rate of a robot whose mission gives none, in rad/s."""
 
 
 def size_in(norm: str, vector: Iterable[float]) -> float:
@@ -29,6 +37,9 @@ class Robot:
 
     ``accel`` and ``speed`` limit each axis if ``norm`` is linf, and the vector's length if it is l2.
     ``index`` is its place in the fleet, which the world gives it.
+
+    A differential robot moves only along its ``heading``, forwards or backwards. A holonomic one turns apart
+    from how it moves, and with a heading of None it is never turned. ``turn`` limits the turning rate.
     """
 
     name: str
@@ -40,6 +51,18 @@ class Robot:
     radius: float = 0.0
     norm: Literal["l2", "linf"] = "linf"
     index: int = field(default=0, compare=False)
+    drive: Drive = "holonomic"
+    heading: float | None = None
+    turn: float = TURN
+
+    def __post_init__(self) -> None:
+        if self.is_differential and self.heading is None:
+            object.__setattr__(self, "heading", 0.0)
+
+    @property
+    def is_differential(self) -> bool:
+        """Whether it cannot move sideways."""
+        return self.drive == "differential"
 
     def signal(self, quantity: str) -> str:
         """Return the name under which a trace holds one of the robot's ``QUANTITIES``."""
@@ -54,6 +77,16 @@ class Robot:
     def velocity_signals(self) -> tuple[str, str]:
         """The names of vx and vy."""
         return self.signal("vx"), self.signal("vy")
+
+    @property
+    def heading_signals(self) -> tuple[str, str]:
+        """The names of the heading's cosine and sine. Only a robot with a heading has them in its traces."""
+        return self.signal("cos_heading"), self.signal("sin_heading")
+
+    @property
+    def motion_signals(self) -> tuple[str, ...]:
+        """The names of ``state``, and of the heading if the robot has one."""
+        return self.state_signals + (() if self.heading is None else self.heading_signals)
 
     @property
     def state_signals(self) -> tuple[str, ...]:
@@ -90,8 +123,15 @@ class Robot:
         return own[:, 0::2], own[:, 1::2], controls[:, self.control_columns]
 
     def at(self, sample: Mapping[str, float]) -> Robot:
-        """Return this robot in the sample's state. Its battery stays as it is if the sample has none."""
+        """Return this robot in the sample's state. Its battery and heading stay if the sample has none.
+
+        Of a differential robot's velocity, only the part along its heading is kept.
+        """
         x, vx, y, vy = (sample[name] for name in self.state_signals)
         level = sample.get(self.battery_signal, self.battery)
         battery = None if level is None or math.isnan(level) else level
-        return replace(self, position=(x, y), velocity=(vx, vy), battery=battery)
+        cos, sin = (sample.get(name, math.nan) for name in self.heading_signals)
+        heading = self.heading if math.isnan(cos + sin) else math.atan2(sin, cos)
+        if self.is_differential and heading is not None:
+            vx, vy = along(np.array([vx, vy]), heading).tolist()
+        return replace(self, position=(x, y), velocity=(vx, vy), battery=battery, heading=heading)

@@ -66,6 +66,8 @@ class World:
             "obstacles": bool(self.obstacles),
             "radius": any(robot.radius for robot in self.robots),
             "norm: l2": any(robot.norm == "l2" for robot in self.robots),
+            "drive: differential": any(robot.is_differential for robot in self.robots),
+            "heading": any(robot.heading is not None and not robot.is_differential for robot in self.robots),
         }
         return tuple(key for key in used if used[key])
 
@@ -203,11 +205,18 @@ class World:
         moves = np.concatenate([0 * starts[:, :1], (velocity[:, 1:] + velocity[:, :-1]) * dt / 2], axis=1)
         return starts[:, :1] + moves.cumsum(axis=1), velocity
 
-    def trace(self, position: Array, velocity: Array) -> dict[str, Array]:
-        """Return every signal by name, for a motion as ``motion`` gives it."""
+    def trace(self, position: Array, velocity: Array, heading: Array | None = None) -> dict[str, Array]:
+        """Return every signal by name, for a motion as ``motion`` and ``headings`` give it.
+
+        With no ``heading``, each robot keeps the one that it has.
+        """
+        heading = self.kept_headings(position.shape[1]) if heading is None else heading
         trace: dict[str, Array] = {}
         for robot, own in zip(self.robots, np.concatenate([position, velocity], axis=2), strict=True):
             trace |= dict(zip((*robot.position_signals, *robot.velocity_signals), own.T, strict=True))
+            if robot.heading is not None:
+                cos, sin = robot.heading_signals
+                trace |= {cos: np.cos(heading[robot.index]), sin: np.sin(heading[robot.index])}
         return trace | {name: np.full(position.shape[1], value) for name, value in self.readings.items()}
 
     @property
@@ -222,14 +231,28 @@ class World:
         states = np.array([[trace[name] for name in own] for own in names], dtype=float).swapaxes(1, 2)
         return states[..., :2], states[..., 2:]
 
+    def headings(self, trace: Mapping[str, Array]) -> Array:
+        """Return the headings in a trace, as (robots, samples), with NaN for a robot that has none."""
+        headings = self.kept_headings(len(trace[self.robots[0].signal("x")]))
+        for robot in self.robots:
+            cos, sin = robot.heading_signals
+            if robot.heading is not None and cos in trace:
+                headings[robot.index] = np.arctan2(trace[sin], trace[cos])
+        return headings
+
+    def kept_headings(self, samples: int) -> Array:
+        """Return the headings (robots, samples) if no robot turns, with NaN for one that has none."""
+        return np.array([[robot.heading] for robot in self.robots], dtype=float).repeat(samples, axis=1)
+
     def allows(self, trace: Mapping[str, Array]) -> bool:
         """Whether the robots keep every guard and limit on this planned motion, which ends with the plan."""
         if self.site_keys:
             from tbt_planner.model import collision, limits  # they import this module
 
             position, velocity = self.motion(trace)
-            now = self.moved({name: trace[name][0] for robot in self.robots for name in robot.state_signals})
-            broken = limits.broken_limit(now, position, velocity, np.diff(velocity, axis=1) / self.time_step)
+            now = self.moved({name: trace[name][0] for robot in self.robots for name in robot.motion_signals})
+            accel = np.diff(velocity, axis=1) / self.time_step
+            broken = limits.broken_limit(now, position, velocity, accel, self.headings(trace))
             return not broken and not collision.first_breaches(self, position, velocity)
         for robot in self.robots:
             changes = np.diff([trace[name] for name in robot.velocity_signals])

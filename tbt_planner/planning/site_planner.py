@@ -84,13 +84,13 @@ class Judge:
         self.lower_bound = 0.0
         self._rank: tuple[float, ...] = (math.inf,)
 
-    def accepts(self, accel: Array) -> bool:
-        """Return whether these accelerations (robots, steps, 2) make a valid plan."""
+    def accepts(self, accel: Array, heading: Array | None = None) -> bool:
+        """Return whether these accelerations (robots, steps, 2) and headings (robots, steps + 1) pass."""
         request, world, steps = self._request, self._request.world, accel.shape[1]
         position, velocity = world.roll_out(accel)
-        if steps > request.steps or broken_limit(world, position, velocity, accel):
+        if steps > request.steps or broken_limit(world, position, velocity, accel, heading):
             return False
-        trace = world.trace(position, velocity)
+        trace = world.trace(position, velocity, heading)
         evaluator = Evaluator(trace)
         if not evaluator.holds(request.tasks) or first_breaches(world, position, velocity):
             return False

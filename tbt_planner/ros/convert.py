@@ -50,6 +50,13 @@ def twist(xy: Iterable[float]) -> Twist:
     return Twist(linear=_vector(xy))
 
 
+def rotation(heading: float | None) -> Quaternion:
+    """Return a heading's quaternion. The exact identity means no heading, so a heading of 0 avoids it."""
+    if heading is None:
+        return Quaternion()
+    return Quaternion(z=math.sin(heading / 2) or 1e-12, w=math.cos(heading / 2))
+
+
 def status_message(snapshot: Snapshot, frame: str) -> TreeStatus:
     """Return the mission's progress."""
     return TreeStatus(
@@ -116,8 +123,10 @@ def diagnostics_message(snapshot: Snapshot, node_name: str) -> DiagnosticArray:
 def path_message(trajectory: Trajectory, frame: str) -> Path:
     """Return a trajectory's positions, each stamped with its time."""
     poses = [
-        PoseStamped(header=header(time, frame), pose=Pose(position=point(position)))
-        for time, position in zip(trajectory.times, trajectory.positions, strict=True)
+        PoseStamped(header=header(time, frame), pose=Pose(position=point(position), orientation=turned))
+        for time, position, turned in zip(
+            trajectory.times, trajectory.positions, _rotations(trajectory), strict=True
+        )
     ]
     return Path(header=header(trajectory.times[0], frame), poses=poses)
 
@@ -128,12 +137,12 @@ def trajectory_message(trajectory: Trajectory, robot: str, frame: str) -> MultiD
     rows = trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
     points = [
         MultiDOFJointTrajectoryPoint(
-            transforms=[Transform(translation=_vector(position))],
+            transforms=[Transform(translation=_vector(position), rotation=turned)],
             velocities=[twist(velocity)],
             accelerations=[twist(acceleration)],
             time_from_start=Duration(**_split(time - start)),
         )
-        for time, position, velocity, acceleration in zip(*rows, strict=True)
+        for time, position, velocity, acceleration, turned in zip(*rows, _rotations(trajectory), strict=True)
     ]
     return MultiDOFJointTrajectory(header=header(start, frame), joint_names=[robot], points=points)
 
@@ -150,12 +159,20 @@ def trajectory_of(message: MultiDOFJointTrajectory, frame: str, now: float) -> T
     if not all(p.transforms and p.velocities and p.accelerations for p in points):
         raise InputError("each point needs a transform, a velocity and an acceleration")
     start = seconds_of(message.header.stamp) or now
+    rotations = [p.transforms[0].rotation for p in points]
+    has_headings = any(q.z for q in rotations)
     return Trajectory(
         np.array([start + seconds_of(p.time_from_start) for p in points]),
         _rows([p.transforms[0].translation for p in points]),
         _rows([p.velocities[0].linear for p in points]),
         _rows([p.accelerations[0].linear for p in points]),
+        [2 * math.atan2(q.z, q.w) for q in rotations] if has_headings else None,
     )
+
+
+def _rotations(trajectory: Trajectory) -> list[Quaternion]:
+    headings = trajectory.headings
+    return [rotation(None if headings is None else headings[i]) for i in range(len(trajectory.times))]
 
 
 def odometry_message(odometry: Odometry) -> OdometryMessage:
@@ -166,6 +183,7 @@ def odometry_message(odometry: Odometry) -> OdometryMessage:
     x, y, z, w = map(float, odometry.orientation)
     message.pose.pose = Pose(position=point(odometry.position), orientation=Quaternion(x=x, y=y, z=z, w=w))
     message.twist.twist = twist(odometry.velocity)
+    message.twist.twist.angular.z = float(odometry.turn_rate)
     return message
 
 

@@ -67,8 +67,8 @@ class Job:
 class Judge(Protocol):
     """Checks candidates, and keeps the best."""
 
-    def accepts(self, accel: Array) -> bool:
-        """Return whether these accelerations (robots, steps, 2) make a valid plan."""
+    def accepts(self, accel: Array, heading: Array | None = None) -> bool:
+        """Return whether these accelerations (robots, steps, 2) and headings (robots, steps + 1) pass."""
 
     def raise_bound(self, step: float) -> None:
         """Take the proof that the formula cannot be True before a step."""
@@ -214,10 +214,10 @@ class _Search:
         """Offer a fleet's routes to the judge. The workers keep the time for a last such check."""
         job, began = self._job, time.perf_counter()
         steps = max(1, fleet.score()[0], *(route.steps for route in fleet.routes))
-        points = np.array(
-            [route.over(min(steps, job.steps) if job.quickest else job.steps) for route in fleet.routes]
-        )
-        valid = self._judge.accepts(np.diff(points, 2, axis=1) / job.world.time_step**2)
+        steps = min(steps, job.steps) if job.quickest else job.steps
+        points = np.array([route.over(steps) for route in fleet.routes])
+        headings = np.array([route.headings_over(steps) for route in fleet.routes])
+        valid = self._judge.accepts(np.diff(points, 2, axis=1) / job.world.time_step**2, headings)
         if valid:
             self._workers.closing = 1.5 * (time.perf_counter() - began)
         return valid

@@ -7,7 +7,7 @@ A double integrator's path is such a spline. With c[t] = p[t] + v[t]·dt/2,
 and the arc of step t lies in the triangle p[t], c[t], p[t+1]. So any list of points obeys the dynamics.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,20 +25,33 @@ class Route:
         points: c[-1] to c[steps], of shape (steps + 2, 2).
         arrivals: the step at which each of the robot's visits begins. None until it has been planned.
         finish: the last step that its visits need. From then on it may make way for others.
+        headings: at each sample, of shape (steps + 1,), with no jumps of 2π. None for a robot that has none.
     """
 
     points: Floats
     arrivals: tuple[int, ...] | None
     finish: int
+    headings: Floats | None = None
 
     @property
     def steps(self) -> int:
-        """The step from which it stands."""
+        """The step from which it stands, and turns no more."""
         return len(self.points) - 2
 
     def over(self, steps: int) -> Floats:
         """Return c[-1] to c[steps]."""
         return self.points.take(np.arange(steps + 2), axis=0, mode="clip")
+
+    def headings_over(self, steps: int) -> Floats:
+        """Return the headings at the samples 0 to ``steps``, which are NaN if it has none."""
+        if self.headings is None:
+            return np.full(steps + 1, np.nan)
+        return self.headings.take(np.arange(steps + 1), mode="clip")
+
+    def until(self, steps: int) -> "Route":
+        """Return this route with so many steps: cut off, or standing for longer."""
+        headings = None if self.headings is None else self.headings_over(steps)
+        return replace(self, points=self.over(steps), headings=headings)
 
     @property
     def effort(self) -> float:

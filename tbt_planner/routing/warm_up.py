@@ -16,7 +16,7 @@ from tbt_planner.routing.workers import Workers
 
 
 class _Lenient:
-    def accepts(self, accel: Array) -> bool:
+    def accepts(self, accel: Array, heading: Array | None = None) -> bool:
         return True
 
     def raise_bound(self, step: float) -> None:

@@ -26,8 +26,9 @@ _HISTORY = 256
 class Odometry:
     """What we read of a ``nav_msgs/Odometry``.
 
-    The pose is in ``frame``, with the orientation as a quaternion (x, y, z, w). The velocity is in
-    ``child_frame``. ``z`` and ``vz`` count only where those frames are not level. A stamp of 0 means the
+    The pose is in ``frame``, with the orientation as a quaternion (x, y, z, w). The velocity and
+    ``turn_rate`` are in ``child_frame``.
+    ``z`` and ``vz`` count only where those frames are not level. A stamp of 0 means the
     time of arrival, and an empty ``frame`` the mission's. ``transform`` is the pose of ``frame``, where
     that is not the mission's.
     """
@@ -42,11 +43,13 @@ class Odometry:
     child_frame: str = ""
     transform: Transform | None = None
     why_no_transform: str = ""
+    turn_rate: float = 0.0
 
     @classmethod
     def of(cls, message: Any) -> Odometry:
         """Read a message from rclpy or from a bag. A planar driver may leave NaN in what it does not know."""
         pose, twist = message.pose.pose, message.twist.twist.linear
+        turn_rate = message.twist.twist.angular.z
         return cls(
             stamp=seconds_of(message.header.stamp),
             position=(pose.position.x, pose.position.y),
@@ -56,6 +59,7 @@ class Odometry:
             vz=twist.z if math.isfinite(twist.z) else 0.0,
             frame=message.header.frame_id.lstrip("/"),
             child_frame=message.child_frame_id,
+            turn_rate=turn_rate if math.isfinite(turn_rate) else 0.0,
         )
 
 
@@ -102,8 +106,11 @@ class Locator:
             child, parent = odometry.child_frame, odometry.frame or self._options.frame_id
             in_parent = child and same_frame(child, parent)
             position = np.array(body.translation[:2])
-            velocity = np.array((frame if in_parent else body).rotate((*odometry.velocity, odometry.vz))[:2])
-            self._history.append((stamp, Motion(self._smoothed(stamp, position, velocity), velocity)))
+            of_twist = frame if in_parent else body
+            velocity = np.array(of_twist.rotate((*odometry.velocity, odometry.vz))[:2])
+            turn_rate = of_twist.rotate((0.0, 0.0, odometry.turn_rate))[2]
+            position = self._smoothed(stamp, position, velocity)
+            self._history.append((stamp, Motion(position, velocity, self.yaw, turn_rate)))
         return self._refusal
 
     def at(self, time: float) -> Motion | None:

@@ -30,6 +30,9 @@ def signals_at(world: World, motions: Mapping[str, Motion]) -> dict[str, float]:
         if (motion := motions.get(robot.name)) is not None:
             sample.update(zip(robot.position_signals, motion.position.tolist(), strict=True))
             sample.update(zip(robot.velocity_signals, motion.velocity.tolist(), strict=True))
+            if robot.heading is not None:
+                heading = math.nan if motion.heading is None else motion.heading
+                sample.update(zip(robot.heading_signals, (math.cos(heading), math.sin(heading)), strict=True))
     return sample
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbt_planner.execution.braking import brake_straight
-from tbt_planner.execution.trajectory import Motion, Trajectory
+from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.model.plan import NodeReport, Plan
 from tbt_planner.model.system import Array
@@ -75,10 +75,11 @@ class ActivePlan:
         """Return each robot's trajectory from the time ``start``, with a stop if it does not end at rest."""
         assert self.plan.states is not None and self.plan.controls is not None
         times = start + world.time_step * np.arange(len(self.plan.states))
-        paths = {}
+        paths, headings = {}, world.headings(self.plan.trace)
         for robot in world.robots:
             positions, velocities, accelerations = robot.motion(self.plan.states, self.plan.controls)
-            planned = Trajectory(times, positions, velocities, np.vstack([accelerations, (0, 0)]))
-            stop = brake_straight(Motion(positions[-1], velocities[-1]), robot.accel, planned.end, robot.norm)
+            own = None if robot.heading is None else headings[robot.index]
+            planned = Trajectory(times, positions, velocities, np.vstack([accelerations, (0, 0)]), own)
+            stop = brake_straight(planned.at(planned.end), robot.accel, planned.end, robot.norm)
             paths[robot.name] = planned.then(stop)
         return paths

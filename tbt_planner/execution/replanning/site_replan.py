@@ -131,7 +131,9 @@ class _FirstPlan(threading.Event):
 def _is_valid(plan: Plan, world: World, tasks: f.Formula) -> bool:
     """Judge by geometry, also with no map: the paper's predicates would refuse a close turn at a corner."""
     position, velocity = world.motion(plan.trace)
-    if broken_limit(world, position, velocity, np.diff(velocity, axis=1) / world.time_step):
+    if broken_limit(
+        world, position, velocity, np.diff(velocity, axis=1) / world.time_step, world.headings(plan.trace)
+    ):
         return False
     return not first_breaches(world, position, velocity) and Evaluator(plan.trace).holds(tasks)
 

@@ -65,7 +65,10 @@ class Fleet:
         at_once = [
             visit.hold for visit in self.agendas[index].visits[:1] if self.schedule.latest[visit.event] <= 0
         ]
-        return Route(np.vstack([first, first + moves.cumsum(axis=0)]), None, max(at_once, default=0))
+        headings = None if robot.heading is None else np.full(steps + 1, float(robot.heading))
+        return Route(
+            np.vstack([first, first + moves.cumsum(axis=0)]), None, max(at_once, default=0), headings
+        )
 
     def by_urgency(self) -> list[int]:
         """Return the robots with no visits, which only make way, then the rest by their time to spare."""
@@ -97,7 +100,7 @@ class Fleet:
         """Take a robot off the floor until it is planned again, but for its first steps."""
         kept = self._stand_ins[robot].finish + self.grace
         points = np.vstack([self.routes[robot].over(kept), np.full((2, 2), _FAR * (robot + 1))])
-        self.put(robot, Route(points, None, NEVER))
+        self.put(robot, Route(points, None, NEVER, self.routes[robot].until(kept + 2).headings))
 
     def traffic(self, robot: int, firm: Mapping[int, int] | None = None, *, alone: bool = False) -> Traffic:
         """Return the others as a robot sees them. Those in ``firm`` make way only from the given step."""

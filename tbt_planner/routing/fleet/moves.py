@@ -54,7 +54,7 @@ def retime(planning: Planning, robot: int, arrivals: Sequence[int], steps: int, 
     """Smooth a robot's route so that it makes its visits at these steps, and stands from ``steps`` on."""
     fleet, old = planning.fleet, planning.fleet.routes[robot]
     if tuple(arrivals) == old.arrivals:
-        draft: Route | None = Route(old.over(max(steps, old.steps)), old.arrivals, old.finish)
+        draft: Route | None = old.until(max(steps, old.steps))
     else:
         draft = retimed(fleet, robot, arrivals, steps)
     if draft is None or draft.steps > fleet.horizon:
