@@ -8,6 +8,7 @@ import re
 from tbt_planner.document import shapes
 from tbt_planner.document.shapes import DECIMAL, FLAG, NAME, TEXT, Key, Schema, Shape
 from tbt_planner.document.value import Value
+from tbt_planner.mission.energy_keys import CHARGERS, ENERGY
 from tbt_planner.model.region import MAX_CORNERS
 from tbt_planner.trees.from_yaml import DURATION, LEVEL, NODE, node_schema
 
@@ -125,6 +126,7 @@ _ROBOT = shapes.record(
         "battery": Key(LEVEL, "From 0 to 1, or as 80%. Without it, there is no reading."),
         "radius": Key(_LENGTH, "The radius of the disc that holds the robot, in metres. The default is 0."),
         "limits": Key(_LIMITS, "Limits of this robot's own, each in place of the mission's."),
+        "energy": Key(ENERGY, "Drains and a reserve of this robot's own, each in place of the mission's."),
     }
 )
 _OUTLINE = {
@@ -195,6 +197,8 @@ MISSION = shapes.record(
             "The regions that are obstacles.",
         ),
         "separation": Key(_SEPARATION, "How far the robots keep apart."),
+        "energy": Key(ENERGY, "What drains every robot's battery, and the level to keep. Plans forecast it."),
+        "chargers": Key(CHARGERS, "The regions that charge, by name. Each takes one robot at a time."),
         "safety": Key(
             shapes.choice("continuous", "sampled"),
             "Whether robots keep clear all along their paths (the default), or at the samples only.",

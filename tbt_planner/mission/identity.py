@@ -133,6 +133,8 @@ def _later_keys(mission: Mission) -> dict[str, object]:
         "norm": {robot.name: robot.norm for robot in world.robots if robot.norm != "linf"},
         "drive": {robot.name: robot.drive for robot in world.robots if robot.is_differential},
         "heading": {r.name: (r.heading, r.turn) for r in world.robots if r.heading is not None},
+        "energy": {r.name: (e.per_metre, e.per_second, e.reserve) for r in world.robots if (e := r.energy)},
+        "chargers": world.chargers,
         "objective": mission.objective != "effort" and mission.objective,
     }
     return {key: value for key, value in keys.items() if value}

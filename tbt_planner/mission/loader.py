@@ -16,6 +16,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.files import find_file, read_text
 from tbt_planner.logic.quantities import parse_duration
 from tbt_planner.mission import definitions
+from tbt_planner.mission.energy_keys import with_energy
 from tbt_planner.mission.map_file import MAX_CELLS, read_grid
 from tbt_planner.mission.mission import Mission
 from tbt_planner.mission.tree_sources import load_tree
@@ -110,7 +111,7 @@ def _world(settings: Record, folder: Path | None) -> World:
         signals=_signals(settings),
         map=_map(settings["map"], folder) if "map" in settings else None,
     )
-    return replace(world, avoid=_avoid(settings, world))
+    return with_energy(replace(world, avoid=_avoid(settings, world)), settings)
 
 
 def _map(files: Sequence[Value], folder: Path | None) -> SiteMap:
@@ -131,7 +132,9 @@ def _robot(name: str, robot: Record, settings: Record) -> Robot:
         raise robot.value.error("this robot has no limit on acceleration; add 'limits: {accel: 1.0}'")
     if name == ANY_ROBOT and len(settings["robots"]) > 1:
         raise robot.value.error(f"'robot: {ANY_ROBOT}' lets the planner choose, so rename this robot")
-    return Robot(name, **{key: value for key, value in robot.items() if key != "limits"}, **limits)
+    return Robot(
+        name, **{key: value for key, value in robot.items() if key not in ("limits", "energy")}, **limits
+    )
 
 
 def _regions(settings: Record) -> dict[str, Region]:

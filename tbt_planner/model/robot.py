@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from tbt_planner.model.angles import along
+from tbt_planner.model.energy import Energy
 from tbt_planner.model.polygon import Point
 from tbt_planner.model.system import Array
 
@@ -54,6 +55,8 @@ class Robot:
     drive: Drive = "holonomic"
     heading: float | None = None
     turn: float = TURN
+    energy: Energy | None = None
+    """With None, a plan takes its battery to stay as it is."""
 
     def __post_init__(self) -> None:
         if self.is_differential and self.heading is None:

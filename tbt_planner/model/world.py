@@ -18,6 +18,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import TOLERANCE, evaluate
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.clearance import Clearance, Sides
+from tbt_planner.model.forecast import forecast
 from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.problem import Problem, Tree
 from tbt_planner.model.region import Region
@@ -53,6 +54,8 @@ class World:
     map: SiteMap | None = None
     obstacles: tuple[Grid, ...] = ()
     """The cells that are blocked for now, in a live run. They are no part of a mission's identity."""
+    chargers: Mapping[str, float] = field(default_factory=dict)
+    """By a region's name, the share of a full battery that a robot gains in each second of standing there."""
 
     def __post_init__(self) -> None:
         placed = (r if r.index == index else replace(r, index=index) for index, r in enumerate(self.robots))
@@ -68,8 +71,14 @@ class World:
             "norm: l2": any(robot.norm == "l2" for robot in self.robots),
             "drive: differential": any(robot.is_differential for robot in self.robots),
             "heading": any(robot.heading is not None and not robot.is_differential for robot in self.robots),
+            "energy": self.has_energy,
         }
         return tuple(key for key in used if used[key])
+
+    @cached_property
+    def has_energy(self) -> bool:
+        """Whether plans forecast a battery."""
+        return any(robot.energy is not None for robot in self.robots)
 
     @cached_property
     def has_shapes(self) -> bool:
@@ -82,6 +91,7 @@ class World:
         needed = {
             "avoid": self.avoid or self.map or self.obstacles or (self.workspace and self.has_shapes),
             "separation": len(self.robots) > 1 and (self.separation or any(r.radius for r in self.robots)),
+            "reserve": any(robot.energy and robot.energy.reserve is not None for robot in self.robots),
         }
         return tuple(kind for kind in needed if needed[kind])
 
@@ -208,7 +218,7 @@ class World:
     def trace(self, position: Array, velocity: Array, heading: Array | None = None) -> dict[str, Array]:
         """Return every signal by name, for a motion as ``motion`` and ``headings`` give it.
 
-        With no ``heading``, each robot keeps the one that it has.
+        With no ``heading``, each robot keeps the one that it has. A battery's signal is its ``forecast``.
         """
         heading = self.kept_headings(position.shape[1]) if heading is None else heading
         trace: dict[str, Array] = {}
@@ -217,7 +227,9 @@ class World:
             if robot.heading is not None:
                 cos, sin = robot.heading_signals
                 trace |= {cos: np.cos(heading[robot.index]), sin: np.sin(heading[robot.index])}
-        return trace | {name: np.full(position.shape[1], value) for name, value in self.readings.items()}
+        levels = forecast(self, position, velocity)
+        trace |= {robot.battery_signal: levels[robot.index] for robot in self.robots}
+        return trace | {name: np.full(position.shape[1], value) for name, value in self.signals.items()}
 
     @property
     def readings(self) -> dict[str, float]:

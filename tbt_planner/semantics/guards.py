@@ -23,6 +23,7 @@ from tbt_planner.model.clearance import Clearance
 from tbt_planner.model.collision import Breach, first_breaches
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
+from tbt_planner.semantics.reserve import RESERVE, ReserveGuard
 
 _SURELY = 1e-6
 """A side that is cleared by this many metres is True whatever the rounding."""
@@ -40,7 +41,8 @@ class Guards:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._kinds = world.guards
+        self._kinds = tuple(kind for kind in world.guards if kind != RESERVE)
+        self._reserve = ReserveGuard(world)
         self._clearances = () if world.has_shapes else world.clearances()
         self._names = [f"{robot.name}.{axis}" for robot in world.robots for axis in "xy"]
         self._speeds = [f"{robot.name}.v{axis}" for robot in world.robots for axis in "xy"]
@@ -65,6 +67,7 @@ class Guards:
 
     def update(self, sample: Sample, step: int) -> None:
         """Judge the sample, and the way to it from the one before."""
+        self._reserve.update(self.breaches, sample, step)
         if not self._kinds:
             return
         before = self.position, self.velocity

@@ -48,8 +48,9 @@ def stopped(world: World, formula: f.Formula) -> tuple[tuple[str, str], ...]:
 
 
 def outside_signals(world: World) -> set[str]:
-    """Return the signals that no control changes."""
-    return world.derived("outside signals", lambda: {*_batteries(world), *world.signals})
+    """Return the signals that no control changes. A battery is one unless its robot has ``energy``."""
+    steady = (robot.battery_signal for robot in world.robots if robot.energy is None)
+    return world.derived("outside signals", lambda: {*steady, *world.signals})
 
 
 def formula_text(formula: f.Formula, world: World) -> str:
