@@ -65,9 +65,9 @@ def _problem(mission: Mission) -> Problem:
     """Return the mission's problem, or its restriction to polygons if it has discs or l2 limits."""
     from tbt_planner.planning.approximation import Approximation
 
-    if not mission.site_keys:
+    if not mission.unstated_keys:
         return mission.problem()
-    if refused := [key for key in mission.site_keys if key in ("map", "objective: time")]:
+    if refused := [key for key in mission.unstated_keys if key in ("map", "objective: time")]:
         raise InputError(f"one mixed-integer model cannot state {quoted(refused)}; use 'tbt-planner plan'")
     tell(
         "warning: polygons stand in for circles, so each solution is a valid plan, "

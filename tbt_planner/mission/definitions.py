@@ -8,6 +8,7 @@ import re
 from tbt_planner.document import shapes
 from tbt_planner.document.shapes import DECIMAL, FLAG, NAME, TEXT, Key, Schema, Shape
 from tbt_planner.document.value import Value
+from tbt_planner.mission.actions import ACTIONS
 from tbt_planner.mission.energy_keys import CHARGERS, ENERGY
 from tbt_planner.model.region import MAX_CORNERS
 from tbt_planner.trees.from_yaml import DURATION, LEVEL, NODE, node_schema
@@ -215,6 +216,7 @@ MISSION = shapes.record(
             ),
             "Each blackboard variable by name, with its value.",
         ),
+        "actions": ACTIONS,
         "tree": Key(
             Shape(NODE.read, {"anyOf": [NODE.schema, *(source.schema for source in SOURCES.values())]}),
             "A node, or the Python function or XML file that gives the tree.",
@@ -225,13 +227,26 @@ MISSION = shapes.record(
 )
 
 
+_QUICKEST = {"properties": {"objective": {"const": "time"}}, "required": ["objective"]}
+_MAY_BE_ENDLESS = {"properties": {"tree": {"$ref": "#/definitions/endless"}}}
+_ENDLESS = {
+    "description": "What holds 'times: forever' at any depth, or names a tree in another file.",
+    "anyOf": [
+        {"type": "object", "required": ["repeat", "times"], "properties": {"times": {"const": "forever"}}},
+        *({"type": "object", "required": [source]} for source in SOURCES),
+        {"type": "object", "not": {"additionalProperties": {"not": {"$ref": "#/definitions/endless"}}}},
+        {"type": "array", "contains": {"$ref": "#/definitions/endless"}},
+    ],
+}
+
+
 def mission_schema() -> Schema:
     """Return the JSON Schema of a mission file."""
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "tbt_planner mission",
         **MISSION.schema,
-        "if": {"properties": {"objective": {"const": "time"}}, "required": ["objective"]},
+        "if": {"anyOf": [_QUICKEST, _MAY_BE_ENDLESS]},
         "else": {"properties": {"steps": {"not": {"type": "null"}}}, "required": ["steps"]},
-        "definitions": {"node": node_schema()},
+        "definitions": {"node": node_schema(), "endless": _ENDLESS},
     }

@@ -135,6 +135,7 @@ def _later_keys(mission: Mission) -> dict[str, object]:
         "heading": {r.name: (r.heading, r.turn) for r in world.robots if r.heading is not None},
         "energy": {r.name: (e.per_metre, e.per_second, e.reserve) for r in world.robots if (e := r.energy)},
         "chargers": world.chargers,
+        "actions": dict(world.actions),
         "objective": mission.objective != "effort" and mission.objective,
     }
     return {key: value for key, value in keys.items() if value}

@@ -16,6 +16,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.files import find_file, read_text
 from tbt_planner.logic.quantities import parse_duration
 from tbt_planner.mission import definitions
+from tbt_planner.mission.actions import read_actions
 from tbt_planner.mission.energy_keys import with_energy
 from tbt_planner.mission.map_file import MAX_CELLS, read_grid
 from tbt_planner.mission.mission import Mission
@@ -24,6 +25,8 @@ from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import STATE, Robot
 from tbt_planner.model.world import Separation, World
+from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Forever
 from tbt_planner.trees.assignment import ANY_ROBOT
 from tbt_planner.trees.from_yaml import region_name
 
@@ -62,8 +65,10 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
     if "version" in document.data:
         definitions.VERSION_KEY.shape.read(document.data["version"])
     settings = definitions.MISSION.read(document)
-    steps, world = _steps(settings), _world(settings, folder)
+    world = _world(settings, folder)
     tree = load_tree(settings["tree"], world, folder)
+    if "steps" not in settings and _is_endless(tree):
+        settings.setdefault("objective", "time")
     if settings.get("hand_over", "any_step" if settings.get("version", 1) == 1 else "at_once") == "at_once":
         tree = tree.handing_over(at_once=True)
     topics = {
@@ -72,12 +77,16 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
     return Mission(
         world=world,
         tree=tree,
-        steps=steps,
+        steps=_steps(settings),
         objective=settings.get("objective", "effort"),
-        capped="steps" in settings,
+        capped="steps" in settings and not tree.has_open,
         name=name,
         signal_topics=topics,
     )
+
+
+def _is_endless(tree: Node) -> bool:
+    return any(isinstance(node, Forever) for node in tree.every())
 
 
 def _steps(settings: Record) -> int:
@@ -109,6 +118,7 @@ def _world(settings: Record, folder: Path | None) -> World:
         safety=settings.get("safety", "continuous"),
         end_at_rest=settings.get("end_at_rest", True),
         signals=_signals(settings),
+        actions=read_actions(settings),
         map=_map(settings["map"], folder) if "map" in settings else None,
     )
     return with_energy(replace(world, avoid=_avoid(settings, world)), settings)

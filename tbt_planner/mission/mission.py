@@ -14,6 +14,7 @@ from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.root import root_of, tree_problem
 
 _MOST_NAMES = 5
+_OPEN_KEYS = {"repeat": "times: forever", "wait_for": "takes"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,8 @@ class Mission:
         tree: the user's tree, without the guards.
         steps: the number of controls. With the objective ``time`` it is the most that a plan may take.
         objective: what a plan has the least of.
-        capped: whether the user gave ``steps``. If not, it is the limit for any mission.
+        capped: whether a live run must end by ``steps``. It need not if the user gave none, which makes that
+            the limit for any mission, or if the tree has a wait or an endless repeat.
         name: what to call the mission in a status: its file's name without the suffix.
         signal_topics: the topic that feeds an outside signal, where the mission names one.
     """
@@ -41,16 +43,22 @@ class Mission:
     @cached_property
     def root(self) -> Node:
         """The tree in parallel with the guards. Its nodes are those of every report."""
-        return root_of(self.world, self.tree, None if self.site_keys else self.steps)
+        return root_of(self.world, self.tree, None if self.unstated_keys else self.steps)
 
     @property
     def site_keys(self) -> tuple[str, ...]:
+        """The keys in use for which a live run is planned as on a site, each leg in the least time."""
+        opened = (_OPEN_KEYS.get(node.kind, node.kind) for node in self.tree.every() if node.is_open)
+        return self.unstated_keys + tuple(dict.fromkeys(opened) if self.tree.has_open else ())
+
+    @property
+    def unstated_keys(self) -> tuple[str, ...]:
         """The keys in use that the paper's problem cannot state, as a mission file has them."""
         return self.world.site_keys + ("objective: time",) * (self.objective == "time")
 
     def problem(self) -> Problem:
-        """Return the paper's Problem 1 for this mission. Raises InputError if it has ``site_keys``."""
-        refuse_in_problem(self.site_keys)
+        """Return the paper's Problem 1 for this mission. Raises InputError for ``unstated_keys``."""
+        refuse_in_problem(self.unstated_keys)
         return tree_problem(self.world, self.tree, self.steps)
 
     def hand_over_warning(self) -> str | None:

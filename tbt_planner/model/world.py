@@ -17,6 +17,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import TOLERANCE, evaluate
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.model.action import Action
 from tbt_planner.model.clearance import Clearance, Sides
 from tbt_planner.model.forecast import forecast
 from tbt_planner.model.grid import Grid, SiteMap
@@ -51,6 +52,7 @@ class World:
     end_at_rest: bool = True
     signals: Mapping[str, float] = field(default_factory=dict)
     """Outside signals besides the batteries, such as blackboard variables. NaN means no reading."""
+    actions: Mapping[str, Action] = field(default_factory=dict)
     map: SiteMap | None = None
     obstacles: tuple[Grid, ...] = ()
     """The cells that are blocked for now, in a live run. They are no part of a mission's identity."""
@@ -119,6 +121,19 @@ class World:
         if name not in self.regions:
             raise InputError(_unknown("region", name, self.regions))
         return self.regions[name]
+
+    def action(self, name: str) -> Action:
+        """Return the action of that name."""
+        if not self.actions:
+            raise InputError(f"there is no action '{shortened(str(name))}'; declare it under 'actions'")
+        if not isinstance(name, str) or name not in self.actions:
+            raise InputError(_unknown("action", name, self.actions))
+        return self.actions[name]
+
+    @property
+    def default_robot(self) -> str | None:
+        """The robot that is meant where none is named, if there is one."""
+        return self.robots[0].name if len(self.robots) == 1 else vars(self).get("_spoken_of")
 
     def inside(self, region: str, robot: str | None = None) -> f.Formula:
         """Return the formula that the robot is in the region."""

@@ -83,7 +83,7 @@ def warm_up(solver: str = "search") -> None:
 
 def _explained(mission: Mission, plan: Plan, seconds: float, cancel: threading.Event | None) -> str | None:
     """Return the reason with what would work. Conflicts are sought only where a solver could prove them."""
-    if not mission.site_keys and plan.solver in solvers.SOLVERS:
+    if not mission.unstated_keys and plan.solver in solvers.SOLVERS:
         return explain(mission, time_limit=seconds, cancel=cancel) or plan.reason
     from tbt_planner.planning.explain.site import working_changes  # slow to import
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -12,18 +13,20 @@ import numpy as np
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.progression import Instant, Sample
+from tbt_planner.logic.progression import Sample
 from tbt_planner.logic.simplify import any_of
 from tbt_planner.model.plan import NodeReport, Objective
 from tbt_planner.model.world import World
 from tbt_planner.semantics.guards import Breach, Guards
 from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import Wait
 from tbt_planner.semantics.remaining import Remaining
 from tbt_planner.semantics.run import NodeRun, Row, Slot
 from tbt_planner.semantics.saving import restore_run, save_run
+from tbt_planner.semantics.waits import Observed, Outcome, Waiting
 
 _FAR = 10_000_000
-"""A step that no mission reaches, and no window of a user's."""
+"""More steps than any plan has, and any window of a user's."""
 
 
 @dataclass(frozen=True)
@@ -80,32 +83,33 @@ class Monitor:
         self._run = NodeRun.fresh(Slot.of(mission.tree, 1 if self._guard_nodes else 0))
         self._guards = Guards(mission.world)
         self._finished = False
-        self._quickest = mission.objective == "time"
+        self._quickest = mission.objective == "time" or mission.tree.has_open
         self._lookahead = None if mission.capped else mission.steps
         self.step = -1
         self.horizon = mission.steps
 
-    def update(self, sample: Sample, *, clear: bool = False) -> None:
+    def update(self, sample: Sample, *, clear: bool = False, outcomes: Sequence[Outcome] = ()) -> None:
         """Take the next step's sample. After ``finish``, this does nothing.
 
         The guards pass over a sample that is known to be ``clear``, as those of a checked plan are.
+        The waits that ``outcomes`` names end at this step.
         """
         if self._finished:
             return
         self.step += 1
         if self._lookahead is not None:
             self.horizon = self.step + self._lookahead
-        if not self._ends_with(sample):
-            self._run.advance(Instant(sample, self.step, self.horizon))
+        if not self._ends_with(sample, outcomes):
+            self._run.advance(Observed(sample, self.step, self.horizon, outcomes))
         if not clear:
             self._guards.update(sample, self.step)
 
-    def _ends_with(self, sample: Sample) -> bool:
+    def _ends_with(self, sample: Sample, outcomes: Sequence[Outcome]) -> bool:
         """Take the sample as the last of a mission of least time, if the tree then succeeds."""
         if not self._quickest or self._run.ended:
             return False
         closed = self._run.copy()
-        closed.advance(Instant(sample, self.step, self.step))
+        closed.advance(Observed(sample, self.step, self.step, outcomes))
         if closed.succeeded:
             self._run = closed
         return closed.succeeded
@@ -163,10 +167,21 @@ class Monitor:
             for place, row in zip(self._places, rows, strict=True)
         )
 
+    def waits(self) -> list[Waiting]:
+        """Return the waits that are under way. One that is no longer listed has ended, or was abandoned."""
+        found = []
+        for run in self._run.under_way() if self._run.committed and not self._finished else ():
+            if isinstance(wait := run.node, Wait) and run.count:
+                key, left = f"{run.slot.id}@{run.count - 1}", wait.steps_left(run, self.step)
+                found.append(Waiting(key, run.slot.id, wait.who, left, wait.room, wait.name, wait.job))
+        return found
+
     def remaining(self, horizon: int | None = None) -> f.Formula:
         """Return what must be True, from the next step to the horizon, for the user's tree to succeed.
 
         It takes the signals that no robot's motion changes to stay as its conditions last read them.
+        Each branch counts only up to its next wait, or to the end of an endless repeat's round. A wait asks
+        for its robot to stand until it has begun, and then for nothing.
         """
         builder = self._builder(horizon)
         return self._to_any_end(builder.success(self._run), builder)
@@ -234,7 +249,8 @@ class Monitor:
 
     def _builder(self, horizon: int | None) -> Remaining:
         horizon = self.horizon if horizon is None else horizon
-        return Remaining(self.step + 1, _FAR if self._quickest else horizon)
+        far = _FAR * (1 + max(2 * self.step, 0) // _FAR)
+        return Remaining(self.step + 1, far if self._quickest else horizon)
 
     def _to_any_end(self, formula: f.Formula, builder: Remaining) -> f.Formula:
         """A plan of least time sets its own horizon, so the windows that close there get no end."""
@@ -265,5 +281,7 @@ class Monitor:
             return f"{name} was given up {when}, as no plan for it was found"
         if run.failed:
             timed_out = run.children and run.node.deadline is not None
-            return f"{name} {'ran out of time' if timed_out else 'failed'} {when}"
+            return (
+                f"{name} {'ran out of time' if timed_out else 'failed'} {when}{run.note and ': '}{run.note}"
+            )
         return f"{name} ended undecided {when}: neither True nor False can be shown"

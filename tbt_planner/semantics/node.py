@@ -51,6 +51,8 @@ class Node(ABC):
     """Whether it only adds a demand to its one child's, so that an explanation may drop it alone."""
     has_copies: ClassVar[bool] = False
     """Whether its children are copies of one subtree. Reports show one of them, in this node's place."""
+    is_open: ClassVar[bool] = False
+    """Whether no motion settles its end in a run, as with a wait. Nothing after it is planned live."""
 
     # Its formula
 
@@ -149,6 +151,20 @@ class Node(ABC):
         """Carry over to the run that replaces a lapsed one what it keeps besides its finished children."""
 
     # What remains of it
+
+    @cached_property
+    def has_open(self) -> bool:
+        """Whether this subtree has a node that ``is_open``."""
+        return self.is_open or any(child.has_open for child in self.children)
+
+    @cached_property
+    def near(self) -> Ends:
+        """``ends`` as far as a live plan looks: a branch counts as done at its first open node."""
+        return self.combine([child.near for child in self.children]) if self.has_open else self.ends
+
+    def open_in(self, run: NodeRun) -> bool:
+        """Whether a run that is under way may still meet an open node."""
+        return self.is_open or any(child.has_open for child in run.children + run.early)
 
     def remains(self, run: NodeRun, rest: Remaining, before: Sequence[Ends]) -> Ends:
         """Return the ends of a run under way, from the next step on. It may be paused until ``before``."""

@@ -14,6 +14,8 @@ from tbt_planner.semantics.run import NodeRun
 class Remaining:
     """Builds formulas that begin at ``step``, the next sample, for a mission that ends at ``horizon``.
 
+    They reach only as far as each branch's next open node, since what follows depends on how that ends.
+
     Attributes:
         timed: by node id, the success of each run met so far that is up against a deadline, innermost first.
         preferred: the ids of the children met so far that are at work in an ordered selector.
@@ -44,7 +46,7 @@ class Remaining:
             failed = run.failed or not run.ended
             own = Ends(f.TRUE if run.succeeded else f.FALSE, f.TRUE if failed else f.FALSE, patient=True)
         elif run.is_fresh:
-            own = run.node.ends
+            own = run.node.near
         elif before and not any(map(_on_the_clock, run.walk())):
             own = self.ends(run)
         else:
@@ -58,9 +60,9 @@ class Remaining:
     def tree(self, run: NodeRun) -> Node:
         """Return what remains of a run as a tree, whose ``ends`` are the run's. A node may become a leaf."""
         node = run.node
-        if run.is_fresh:
+        if run.is_fresh and not run.has_open:
             return node
-        tree = None if run.ended or run.given_up else node.remaining_tree(run, self)
+        tree = None if run.ended or run.given_up or run.has_open else node.remaining_tree(run, self)
         return tree or Leaf(node.name, node.kind, leaf=self.ends(run).succeeded, steady=node.all_steady)
 
     def elapsed(self, run: NodeRun) -> int:

@@ -68,6 +68,9 @@ class NodeRun:
         given_up: it fails at the next step.
         early: further runs of its children that are under way, such as a selector's before their turn.
         due: on a trace that is known in advance, the next step that can change it.
+        committed: a wait has begun in it. That cannot be undone, so its alternatives stand back.
+        note: why it failed, if an outcome said so.
+        in_doubt: it failed because its outcome is unknown.
     """
 
     slot: Slot
@@ -81,6 +84,9 @@ class NodeRun:
     given_up: bool = False
     early: list[NodeRun] = field(default_factory=list)
     due: int = 0
+    committed: bool = False
+    note: str = ""
+    in_doubt: bool = False
 
     @classmethod
     def fresh(cls, slot: Slot) -> NodeRun:
@@ -113,6 +119,11 @@ class NodeRun:
         return self.start is None and not self.count and all(child.is_fresh for child in self.children)
 
     @property
+    def has_open(self) -> bool:
+        """Whether what remains of it stops short of its end, at a wait or with an endless repeat's round."""
+        return self.node.has_open and not self.ended and (self.is_fresh or self.node.open_in(self))
+
+    @property
     def actions_done(self) -> int:
         """How many of its leaves have succeeded, conditions aside."""
         if self.children:
@@ -127,6 +138,8 @@ class NodeRun:
             self.start = now.step
         self.waiting, self.due, node = False, 0, self.slot.node
         outcome = node.step(self, now, paused)
+        if node.has_open and not self.committed:
+            self.committed = any(child.committed for child in self.children + self.early)
         if self.given_up and outcome is not Trit.TRUE:
             outcome = Trit.FALSE
         if outcome is not None:
@@ -146,9 +159,10 @@ class NodeRun:
         self.waiting = child.waiting
         return child
 
-    def current_child(self) -> NodeRun:
-        """Return the only child's run, or a new one if that has ended."""
-        return NodeRun.fresh(self.slot.children[0]) if self.children[0].ended else self.children[0]
+    def current_child(self, index: int = 0) -> NodeRun:
+        """Return a child's run, or a new one if that has ended."""
+        child = self.children[index]
+        return NodeRun.fresh(child.slot) if child.ended else child
 
     def decide_child(self, index: int, status: Trit, now: Instant) -> Trit:
         """End a child of conditions anew, by this sample alone."""
@@ -186,6 +200,13 @@ class NodeRun:
         yield self
         for child in self.children + self.early:
             yield from child.walk()
+
+    def under_way(self) -> Iterator[NodeRun]:
+        """Yield the runs that have started, and that have neither ended nor been cut short."""
+        if self.start is not None and not self.ended:
+            yield self
+            for child in self.children + self.early:
+                yield from child.under_way()
 
     def copy(self) -> NodeRun:
         """Return a run that goes on independently of this one."""

@@ -2,19 +2,24 @@
 
 from tbt_planner.trees.assignment import for_robot
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
-from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
+from tbt_planner.trees.composites import CountParallel, FirstSelector, Recovery, Within
 from tbt_planner.trees.importer import give_meaning, import_tree
 from tbt_planner.trees.recording import Recording
+from tbt_planner.trees.waits import Do, Run, WaitFor
 
 __all__ = [
     "BatteryAtLeast",
     "CountParallel",
+    "Do",
     "FirstSelector",
     "Holds",
     "Reach",
     "Recording",
+    "Recovery",
+    "Run",
     "Satisfy",
     "Wait",
+    "WaitFor",
     "Within",
     "for_robot",
     "give_meaning",

@@ -18,6 +18,40 @@ class FirstSelector(Selector):
     """A selector whose plan takes the leftmost child that leaves the mission feasible, not the cheapest."""
 
 
+class CheapestSelector(Selector):
+    """A selector whose plan takes the cheapest child, even where the children send different actions."""
+
+
+class Recovery(Composite):
+    """Nav2's RecoveryNode: each time that ``attempt`` fails, run ``recovery`` and try again.
+
+    It fails when ``recovery`` does, or when ``attempt`` has failed again after each of the ``retries``.
+    """
+
+    def __init__(self, name: str, attempt: Behaviour, recovery: Behaviour, retries: int = 1) -> None:
+        super().__init__(name, [attempt, recovery])
+        self.retries = retries
+        self._turns = 0
+
+    def tick(self) -> Iterator[Behaviour]:
+        if self.status != Status.RUNNING:
+            self._turns = 0
+            self.initialise()
+        child = self.current_child = self.children[self._turns % 2]
+        yield from child.tick()
+        status, is_attempt = child.status, child is self.children[0]
+        if status != Status.RUNNING:
+            self._turns += 1
+            goes_on = Status.FAILURE if is_attempt else Status.SUCCESS
+            if status == goes_on and self._turns <= 2 * self.retries:
+                child.stop(Status.INVALID)
+                status = Status.RUNNING
+            else:
+                self.stop(status)
+        self.status = status
+        yield self
+
+
 class CountParallel(Composite):
     """Run all children together. Succeed when ``count`` have succeeded, and fail when too few still can.
 

@@ -19,9 +19,11 @@ from tbt_planner.logic.quantities import parse_level
 from tbt_planner.model.world import World
 from tbt_planner.trees.assignment import ANY_ROBOT, for_robot
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
-from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
+from tbt_planner.trees.composites import CheapestSelector, CountParallel, FirstSelector, Recovery, Within
 from tbt_planner.trees.importer import MAX_NODES
 from tbt_planner.trees.places import placed
+from tbt_planner.trees.py_trees_rules import FOREVER
+from tbt_planner.trees.waits import Do, WaitFor, goal_fields
 
 
 def _level(value: Value) -> float:
@@ -39,6 +41,13 @@ def _success(value: Value) -> str | int:
     return (_COUNT if is_count else _POLICY).read(value)
 
 
+def _times(value: Value) -> int:
+    if not shapes.text(value, "a count or forever")[:1].isalpha():
+        return int(_COUNT.read(value))
+    _FOREVER.read(value)
+    return FOREVER
+
+
 LEVEL = Shape(
     _level, {"type": ["number", "string"], "minimum": 0, "maximum": 1, "pattern": rf"^\+?{DECIMAL}\s*%?$"}
 )
@@ -52,6 +61,8 @@ _NODES = shapes.list_of(NODE, "[{reach: A}, {reach: B}]", 1, MAX_NODES)
 _GOALS = shapes.table(NAME, "robots", 1, 1000)
 _COUNT = shapes.number(1, whole=True)
 _POLICY = shapes.choice("all", "one")
+_FOREVER = shapes.choice("forever")
+_TIMES = Shape(_times, {"anyOf": [_COUNT.schema, _FOREVER.schema]})
 _FORMULA = Shape(TEXT.read, {"type": ["string", "boolean"], "minLength": 1})
 
 _CONSTANTS = {"success": behaviours.Success, "failure": behaviours.Failure, "running": behaviours.Running}
@@ -149,7 +160,7 @@ def _sequence(node: Record, world: World) -> Behaviour:
 
 
 def _selector(node: Record, world: World) -> Behaviour:
-    selector = FirstSelector if node.get("choose") == "first" else Selector
+    selector = {"first": FirstSelector, "cheapest": CheapestSelector}.get(node.get("choose", ""), Selector)
     return selector("Selector", node.get("memory", True), _children(node, "selector", world))
 
 
@@ -180,6 +191,8 @@ def _battery(node: Record, _: World) -> Behaviour:
 
 
 def _wait_for(node: Record, _: World) -> Behaviour:
+    if "takes" in node:
+        return WaitFor(node["wait_for"], takes=node["takes"], robot=node.get("robot"))
     condition = Satisfy(node["wait_for"], robot=node.get("robot"))
     return decorators.FailureIsRunning(f"Wait for {condition.name}", condition)
 
@@ -193,7 +206,26 @@ def _timeout(node: Record, world: World) -> Behaviour:
 
 
 def _repeat(node: Record, world: World) -> Behaviour:
-    return decorators.Repeat(f"Repeat {node['times']}", build_tree(node["repeat"], world), node["times"])
+    return decorators.Repeat(_counted("Repeat", node), build_tree(node["repeat"], world), node["times"])
+
+
+def _retry(node: Record, world: World) -> Behaviour:
+    name, attempt = _counted("Retry", node), build_tree(node["retry"], world)
+    if "recovery" not in node:
+        return decorators.Retry(name, attempt, node["times"])
+    if node["times"] == FOREVER:
+        raise node.at("times").error("with a 'recovery', give a number of attempts")
+    return Recovery(name, attempt, build_tree(node["recovery"], world), node["times"] - 1)
+
+
+def _counted(word: str, node: Record) -> str:
+    return f"{word} {'forever' if node['times'] == FOREVER else node['times']}"
+
+
+def _do(node: Record, world: World) -> Behaviour:
+    with node.at("do").blamed():
+        world.action(node["do"])
+    return Do(node["do"], goal=node.get("goal"), robot=node.get("robot"))
 
 
 def _guard(node: Record, world: World) -> Behaviour:
@@ -258,7 +290,20 @@ _KINDS = {
             _ROBOT,
         ),
         _Kind("wait", DURATION, "Succeed after this long.", lambda node, _: Wait(node["wait"])),
-        _Kind("wait_for", _FORMULA, "Keep running until this condition is True.", _wait_for, _ROBOT),
+        _Kind(
+            "wait_for",
+            _FORMULA,
+            "Keep running until this condition is True.",
+            _wait_for,
+            {**_ROBOT, "takes": Key(DURATION, "The time after which a plan expects it. The robot stands.")},
+        ),
+        _Kind(
+            "do",
+            NAME,
+            "Send this one of the mission's actions while the robot stands, and end as it does.",
+            _do,
+            {**_ROBOT, "goal": Key(Shape(goal_fields, {"type": "object"}, True), "The fields of its goal.")},
+        ),
         _Kind("constant", shapes.choice(*_CONSTANTS), "Always have this status.", _constant),
         _Kind(
             "timeout",
@@ -272,7 +317,17 @@ _KINDS = {
             NODE,
             "Do this node several times over.",
             _repeat,
-            {"times": Key(_COUNT, "How often, as in 'times: 3'.", required=True)},
+            {"times": Key(_TIMES, "How often, as in 'times: 3' or 'times: forever'.", required=True)},
+        ),
+        _Kind(
+            "retry",
+            NODE,
+            "Do this node again if it fails.",
+            _retry,
+            {
+                "times": Key(_TIMES, "The most attempts, as in 'times: 3'.", required=True),
+                "recovery": Key(NODE, "A node to do before each further attempt."),
+            },
         ),
         _Kind(
             "guard",

@@ -21,6 +21,8 @@ from tbt_planner.trees.assignment import ANY_ROBOT, choices, robot_of
 from tbt_planner.trees.behaviours import Holds, Leaf, Satisfy
 from tbt_planner.trees.places import place_of
 from tbt_planner.trees.py_trees_rules import REFUSALS, RULES, Parts, Rule
+from tbt_planner.trees.standing import with_places
+from tbt_planner.trees.waits import Run
 
 MAX_DEPTH = 50
 MAX_NODES = 2_000
@@ -75,7 +77,7 @@ class _Importer:
             cause = f"the tree becomes a formula nested deeper than the limit of {MAX_FORMULA_DEPTH}"
             raise InputError(cause, _place((root,)))
         self._refuse_endless_always(tree, in_sequence=False)
-        return tree
+        return with_places(tree, self._world)
 
     def _node(self, behaviour: Behaviour, above: tuple[Behaviour, ...]) -> Node:
         path, world, copying = (*above, behaviour), self._world, self._copying
@@ -116,7 +118,8 @@ class _Importer:
             node = replace(self._node(rule, path), name=behaviour.name)
         else:
             before = self._count
-            children = tuple(self._node(child, path) for child in behaviour.children)
+            below = () if isinstance(behaviour, Run) else behaviour.children
+            children = tuple(self._node(child, path) for child in below)
             with _blame(path):
                 node = rule(behaviour, Parts(behaviour.name, self._world, children))
                 if not self._copying:
@@ -157,7 +160,8 @@ class _Importer:
             return self._leaf
         raise InputError(
             f"the planner does not know what {name} means. Tell it with tbt_planner.trees.give_meaning: "
-            f'give_meaning({name}, "eventually inside(A)") or give_meaning({name}, lambda b: Reach(b.goal))'
+            f'give_meaning({name}, "eventually inside(A)") or give_meaning({name}, lambda b: Reach(b.goal)). '
+            f'To have it really run while the robot stands, wrap it: Run(behaviour, takes="5s")'
         )
 
     def _leaf(self, leaf: Leaf, parts: Parts) -> Node:
@@ -196,7 +200,8 @@ class _Importer:
             )
         if isinstance(node, nodes.Parallel) and node.strict and node.count < len(node.counted(node.children)):
             return  # below here an always can end the node by failing, and need never be True
-        in_sequence |= node.rounds > 1 or (isinstance(node, nodes.Sequence) and len(node.children) > 1)
+        in_sequence |= node.rounds > 1 or isinstance(node, nodes.Forever)
+        in_sequence |= isinstance(node, nodes.Sequence) and len(node.children) > 1
         for index, sign in node.deciders(1)[0]:
             if sign > 0:
                 self._refuse_endless_always(node.children[index], in_sequence=in_sequence)

@@ -14,15 +14,20 @@ from py_trees.common import ParallelPolicy, Status
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.quantities import parse_duration
+from tbt_planner.logic.quantities import in_steps, parse_duration
+from tbt_planner.model.action import Call
 from tbt_planner.model.world import World
 from tbt_planner.semantics import nodes
 from tbt_planner.semantics.node import Node
 from tbt_planner.trees import checks
-from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
-from tbt_planner.trees.names import outside_signals
+from tbt_planner.trees.composites import CheapestSelector, CountParallel, FirstSelector, Recovery, Within
+from tbt_planner.trees.names import outside_signals, standing
+from tbt_planner.trees.waits import Do, OwnJob, Run, WaitFor
 
 T, U, F = Trit.TRUE, Trit.UNKNOWN, Trit.FALSE
+
+FOREVER = -1
+"""A count with no end, as py_trees and BehaviorTree.CPP write it."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,15 @@ class Parts:
         steady = f.signals_of(formula) <= outside_signals(self.world)
         return nodes.Leaf(self.name, kind, leaf=formula, steady=steady, **fields)
 
+    def wait(self, kind: str, robot: str | None, takes: int, **fields: Any) -> Node:
+        """Return a node in which that robot, if any, stands for the expected number of steps."""
+        if robot is not None:
+            fields |= {
+                "stand": standing(self.world, robot),
+                "stops": (self.world.robot(robot).velocity_signals,),
+            }
+        return nodes.Wait(self.name, kind, who=robot, takes=takes, **fields)
+
     def node(self, kind: str, cls: type[Node], **fields: Any) -> Node:
         """Return a node over the children."""
         if not self.children:
@@ -46,6 +60,46 @@ class Parts:
 
 
 Rule = Callable[[Any, Parts], Node]
+
+
+def _selector(selector: composites.Selector, parts: Parts) -> Node:
+    """Children that send different actions are no equal ways to one end. A later one is a fallback."""
+    ordered = len(set(map(_jobs, parts.children))) > 1
+    return parts.node("selector", nodes.Selector, memory=bool(selector.memory), ordered=ordered)
+
+
+def _jobs(tree: Node) -> frozenset[object]:
+    jobs = (node.job for node in tree.every() if isinstance(node, nodes.Wait) and node.job is not None)
+    return frozenset(job.action.name if isinstance(job, Call) else job for job in jobs)
+
+
+def _do(do: Do, parts: Parts) -> Node:
+    action, robot = parts.world.action(do.action), parts.world.robot(None).name
+    return parts.wait("do", robot, action.takes, job=Call(action, do.goal), room=action.room)
+
+
+def _run(run: Run, parts: Parts) -> Node:
+    world, room = parts.world, run.room
+    if isinstance(room, bool) or not isinstance(room, int | float) or not 0 <= room <= 100:
+        raise InputError(f"'room' is a number of metres from 0 to 100, found {room!r}")
+    timeout = None if run.timeout is None else in_steps(run.timeout, world.time_step) * world.time_step
+    takes = parse_duration(run.takes, world.time_step, "up")
+    return parts.wait("run", world.robot(None).name, takes, job=OwnJob(run, timeout), room=float(room))
+
+
+def _expected(wait: WaitFor, parts: Parts) -> Node:
+    world, until, robot = parts.world, wait.until(parts.world), parts.world.default_robot
+    if wait.takes is None:
+        return parts.leaf("wait_for", f.Eventually(until))
+    if robot is not None and f.signals_of(until) & set(world.robot(robot).state_signals):
+        raise InputError(f"{robot} stands during a wait with 'takes', so this cannot wait for its motion")
+    return parts.wait("wait_for", robot, parse_duration(wait.takes, world.time_step, "up"), until=until)
+
+
+def _recovery(recovery: Recovery, parts: Parts) -> Node:
+    if not _is_whole(recovery.retries) or recovery.retries < 0:
+        raise InputError(f"allow 0 or more retries, found {recovery.retries!r}")
+    return _retry(recovery.retries + 1, parts, "recovery")
 
 
 def _parallel(parallel: composites.Parallel, parts: Parts) -> Node:
@@ -109,11 +163,25 @@ def _count_parallel(parallel: CountParallel, parts: Parts) -> Node:
 
 def _repeat(repeat: decorators.Repeat, parts: Parts) -> Node:
     count = repeat.num_success
-    if not _is_whole(count) or count < 1:
-        raise InputError(f"a mission must end, so repeat 1 or more times, found {count!r}")
+    if not _is_count(count):
+        raise InputError(f"repeat 1 or more times, or {FOREVER} for no end, found {count!r}")
     if any(map(_is_one_shot, parts.children[0].every())):
         raise InputError("a OneShot below a Repeat runs in the first round only; move it before the Repeat")
+    if count == FOREVER:
+        return parts.node("repeat", nodes.Forever)
     return parts.node("repeat", nodes.Repeat, count=count)
+
+
+def _retry(count: Any, parts: Parts, kind: str = "retry") -> Node:
+    if not _is_count(count):
+        raise InputError(f"allow 1 or more attempts, or {FOREVER} for no limit, found {count!r}")
+    if any(_is_one_shot(node) for child in parts.children for node in child.every()):
+        raise InputError("a OneShot runs in the first attempt only; move it before the node that retries")
+    return parts.node(kind, nodes.Retry, attempts=None if count == FOREVER else count)
+
+
+def _is_count(count: Any) -> bool:
+    return _is_whole(count) and (count >= 1 or count == FOREVER)
 
 
 def _is_whole(count: object) -> bool:
@@ -171,7 +239,8 @@ def _after(parts: Parts, duration: object, status: Status = Status.SUCCESS) -> N
 
 RULES: dict[type, Rule] = {
     composites.Sequence: lambda b, parts: parts.node("sequence", nodes.Sequence, memory=bool(b.memory)),
-    composites.Selector: lambda b, parts: parts.node("selector", nodes.Selector, memory=bool(b.memory)),
+    composites.Selector: _selector,
+    CheapestSelector: lambda b, parts: parts.node("selector", nodes.Selector, memory=bool(b.memory)),
     FirstSelector: lambda b, parts: parts.node(
         "selector", nodes.Selector, memory=bool(b.memory), ordered=True
     ),
@@ -180,6 +249,11 @@ RULES: dict[type, Rule] = {
     Within: lambda b, parts: _timeout(parts, b.duration),
     decorators.Timeout: lambda b, parts: _timeout(parts, f"{b.duration}s"),
     decorators.Repeat: _repeat,
+    decorators.Retry: lambda b, parts: _retry(b.num_failures, parts),
+    Recovery: _recovery,
+    Do: _do,
+    WaitFor: _expected,
+    Run: _run,
     decorators.Inverter: _inverter,
     decorators.OneShot: lambda _, parts: parts.node("one_shot", nodes.Remap, once=True),
     decorators.FailureIsSuccess: _remap("force_success", T, T),
@@ -224,8 +298,6 @@ _WRITES = (
 )
 
 REFUSALS: dict[type, str] = {
-    decorators.Retry: "a plan holds no failed attempt, and the planner replans by itself; "
-    "use the child alone, or a Selector with a fallback",
     decorators.RunningIsSuccess: "it succeeds before its child has done anything; "
     "use FailureIsSuccess over a Timeout",
     decorators.ForEach: "its list is not known until it runs; build a Sequence with a child for each item",

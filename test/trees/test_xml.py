@@ -152,7 +152,6 @@ def test_an_included_file_is_read_once_and_the_uncalled_tree_is_the_main_one(loa
         ("<Sequence/>", "at least one child"),
         (f"<Inverter>{A}{B}</Inverter>", "takes one child, found 2"),
         (f'<Timeout msec="5s">{A}</Timeout>', "whole number"),
-        (f'<Repeat num_cycles="-1">{A}</Repeat>', "must end"),
         (f'<Repeat num_cycles="999999999">{A}</Repeat>', "limit"),
         (f'<Parallel success_count="3">{A}{B}</Parallel>', "from 1 to 2"),
         (f'<Parallel success_count="1" failure_count="2">{A}{B}{A}</Parallel>', "must be 1, or 3"),

@@ -31,6 +31,7 @@ class AnyRobot(Node):
             --> Reach B        steps 4-7
 
     All the copies run side by side. A report shows, in this node's place, the one that has got furthest.
+    The first copy to begin a wait has the subtree to itself from then on, so no other robot does that too.
     """
 
     robots: tuple[str, ...]
@@ -66,9 +67,12 @@ class AnyRobot(Node):
         return ends.side_by_side(parts, 1)
 
     def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
-        for copy in run.children:
+        for copy in _in_play(run):
             copy.advance(now, paused)
-        status, going = max(copy.status for copy in run.children), [c for c in run.children if not c.ended]
+            if copy.committed or (copy.succeeded and self.has_open):
+                break
+        copies = _in_play(run)
+        status, going = max(copy.status for copy in copies), [copy for copy in copies if not copy.ended]
         run.waiting = all(copy.waiting for copy in going)
         return None if going and status is not Trit.TRUE else status
 
@@ -79,8 +83,16 @@ class AnyRobot(Node):
         lasts = any(copy.succeeded and not copy.lapsed(now, motion) for copy in run.children)
         return not lasts and super().lapsed(run, now, motion)
 
+    def open_in(self, run: NodeRun) -> bool:
+        return any(copy.has_open for copy in _in_play(run))
+
+    def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
+        return self.combine([rest.ends(copy, before) for copy in _in_play(run)])
+
     def remaining_tree(self, run: NodeRun, rest: Remaining) -> Node | None:
         """The copies are one subtree only while they are all at the same place in it."""
+        if run.committed:
+            return rest.tree(_in_play(run)[0])
         copies = tuple(map(rest.tree, run.children))
         outlines = {tuple((up, node.name, type(node)) for _, up, node in copy.walk()) for copy in copies}
         return replace(self, children=copies) if len(outlines) == 1 else None
@@ -103,7 +115,12 @@ class AnyRobot(Node):
         return [own._replace(robot=self.robots[index]), *rows]
 
 
+def _in_play(run: NodeRun) -> list[NodeRun]:
+    """Return the copy that has begun a wait, or else all."""
+    return [copy for copy in run.children if copy.committed][:1] or run.children
+
+
 def _furthest(run: NodeRun) -> int:
     """Return the index of the copy that has succeeded, or else of one that goes on and has done most."""
-    ranks = [(c.status, not c.ended, c.end or 0, c.actions_done) for c in run.children]
+    ranks = [(c.committed, c.status, not c.ended, c.end or 0, c.actions_done) for c in run.children]
     return ranks.index(max(ranks))

@@ -119,6 +119,35 @@ class Parallel(Node):
         lasting = sum(c.succeeded and not c.lapsed(now, motion) for c in self.counted(run.children))
         return lasting < self.count and super().lapsed(run, now, motion)
 
+    @cached_property
+    def near(self) -> Ends:
+        parts = [child.near for child in self.children]
+        return self._up_to_open(parts, [c.has_open for c in self.children]) if self.has_open else self.ends
+
+    def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
+        parts = [rest.ends(child, before) for child in run.children]
+        return self._up_to_open(parts, [child.has_open for child in run.children])
+
+    def _up_to_open(self, parts: abc.Sequence[Ends], is_open: abc.Sequence[bool]) -> Ends:
+        """A child that stops short has not succeeded there, so it spares the others nothing.
+
+        Each such child goes on. So do enough of those that other robots can finish by motion alone.
+        """
+        whole = self.combine(parts)
+        if self._needs_all or not any(is_open):
+            return whole
+        fronts = [part.succeeded for part, stops in zip(parts, is_open, strict=True) if stops]
+        held = _robots_of([child for child, stops in zip(self.children, is_open, strict=True) if stops])
+        rivals = [
+            part.succeeded
+            for child, part, stops in self.counted(list(zip(self.children, parts, is_open, strict=True)))
+            if not (stops or any(node.steady for node in child.every()) or held & _robots_of([child]))
+        ]
+        fronts, rivals = list(filter(ends.can, fronts)), list(filter(ends.can, rivals))
+        needs = [whole.succeeded] if self.count > 1 or not fronts else []
+        needs += fronts + ([ends.at_least(rivals, min(self.count, len(rivals)))] if rivals else [])
+        return Ends(ends.at_least(needs, len(needs)), whole.failed, whole.patient)
+
     def remaining_tree(self, run: NodeRun, rest: Remaining) -> Node | None:
         going = [child for child in run.children if not child.succeeded]
         if not self._needs_all or any(child.ended for child in going):
@@ -130,3 +159,9 @@ class Parallel(Node):
             stop = witness.first(self.formula, start, stop) or 0
         rows = [witness.rows(child, start, stop) for child in self.children]
         return [Row(Trit.TRUE, start, max(own[0].end or 0 for own in rows)), *chain.from_iterable(rows)]
+
+
+def _robots_of(trees: abc.Iterable[Node]) -> set[str]:
+    """Return the names of the robots whose motion the trees read."""
+    leaves = (node.leaf for tree in trees for node in tree.every() if not node.steady)
+    return {signal.rpartition(".")[0] for leaf in leaves for signal in f.signals_of(leaf)}

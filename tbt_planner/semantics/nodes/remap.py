@@ -57,7 +57,8 @@ class Remap(Node):
     @property
     def _negates(self) -> bool:
         """Whether it is the paper's negation of a formula, for which a window with no end closes too."""
-        return self.inverts and isinstance(self.children[0], Leaf) and self.children[0].is_final
+        child = self.children[0]
+        return self.inverts and isinstance(child, Leaf) and child.is_final and not child.is_open
 
     @cached_property
     def condition(self) -> f.Formula | None:
@@ -118,8 +119,20 @@ class Remap(Node):
             not self.once and self.on_success is not self.on_failure and run.children[0].lapsed(now, motion)
         )
 
+    @cached_property
+    def near(self) -> Ends:
+        return self._up_to_open(self.children[0].near) if self.has_open else self.ends
+
+    def _up_to_open(self, child: Ends) -> Ends:
+        """The child has not succeeded where its formula stops short, so that is not remapped."""
+        return replace(self, on_success=Trit.TRUE).combine([child])
+
+    def open_in(self, run: NodeRun) -> bool:
+        return run.current_child().has_open
+
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
-        return self.combine([rest.ends(run.current_child(), before)])
+        child = rest.ends(run.current_child(), before)
+        return self._up_to_open(child) if run.has_open else self.combine([child])
 
     def witness(self, witness: Witness, start: int, stop: int) -> list[Row]:
         rows = witness.rows(self.children[0], start, stop)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import abc
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from tbt_planner.logic import formula as f
@@ -61,9 +62,18 @@ class Repeat(Node):
     def reopen(self, run: NodeRun, again: NodeRun) -> None:
         again.count = run.count - run.succeeded
 
+    @cached_property
+    def near(self) -> Ends:
+        return self.children[0].near if self.has_open else self.ends
+
+    def open_in(self, run: NodeRun) -> bool:
+        return run.count + 1 < self.count or run.current_child().has_open
+
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
-        later = [self.children[0].ends] * (self.count - run.count - 1)
-        return ends.in_turn(rest.ends(run.current_child(), before), *later)
+        child, rounds = run.current_child(), self.count - run.count - 1
+        if self.has_open:
+            rounds = 0 if child.has_open else min(rounds, 1)
+        return ends.in_turn(rest.ends(child, before), *[self.children[0].near] * rounds)
 
     def earlier_rounds(self, witness: Witness, start: int, stop: int) -> abc.Iterator[list[Row]]:
         """Yield the rows of the rounds that a report leaves out."""

@@ -35,7 +35,7 @@ class Selector(Node):
     A child's turn comes when all before it have ended or only wait. A plan may also pass over a child, which
     takes one step as in the paper, so child i has an early run from i steps after the start. If that
     fails, it starts again. An ``ordered`` selector has no early runs: the child at work must end, or be
-    given up.
+    given up. Nor does a run have rivals once it has begun a wait, and its failure is then its child's.
 
     Without ``memory``, a child that failed by a signal opens again when that changes, and one that is made of
     conditions on the motion wins as soon as they hold.
@@ -145,14 +145,18 @@ class Selector(Node):
             if its_turn:
                 run.count = max(run.count, index + 1)
             elif index >= run.count and not (paused or self.ordered) and not _tries(run, index):
-                run.early.append(NodeRun.fresh(slot))
+                run.early += [] if run.children[index].committed else [NodeRun.fresh(slot)]
             own = run.children[index]
             in_turn, waited = index < run.count and not own.ended, own.waiting
             for attempt in _tries(run, index):
-                attempt.advance(now, held_back)
+                attempt.advance(now, held_back or (self.has_open and _stands_back(run, attempt)))
                 if attempt.succeeded:
                     run.children[index], run.early = attempt, []
                     return Trit.TRUE
+                if attempt.ended and attempt.committed:
+                    own = run.children[index] = attempt
+                    run.early = [other for other in run.early if other.slot is not slot]
+                    break
             its_turn = its_turn and (not in_turn or own.waiting)
             unhindered = unhindered and (not in_turn or own.waiting or waited)
             if in_turn and own.ended:
@@ -172,6 +176,10 @@ class Selector(Node):
         return due if settled else now.step + 1
 
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
+        if not self.ordered and (claimant := _claimant(run)) is not None:
+            rest.preferred.append(claimant.slot.id)
+            own = rest.ends(claimant, before)
+            return replace(own, failed=f.FALSE).unless(own.maybe.failed)
         indices, children = range(len(run.children)), run.children
         open_ = [i for i in indices if not children[i].ended]
         working = [i for i in open_ if not children[i].waiting or children[i].given_up]
@@ -180,7 +188,8 @@ class Selector(Node):
         at_work = going.pop(children[first], None) or rest.ends(children[first], before)
         others = [(run.slot.children.index(attempt.slot), way) for attempt, way in going.items()]
         delays = [None if i < run.count or _tries(run, i) else max(i - rest.elapsed(run), 0) for i in indices]
-        whole = self._from_turn(first, at_work, [c.ends for c in self.children], delays, before, others)
+        parts = [rest.ends(own) if own.committed and own.ended else own.node.near for own in children]
+        whole = self._from_turn(first, at_work, parts, delays, before, others)
         if not all(child.failed for child in children[:first]):
             whole = replace(whole, failed=f.FALSE, other=(whole.maybe.succeeded, whole.maybe.failed))
         preferred = next((children[i] for i in working if i < run.count and not children[i].given_up), None)
@@ -197,8 +206,11 @@ class Selector(Node):
 
     def shown(self, run: NodeRun) -> abc.Sequence[tuple[NodeRun, bool]]:
         """Show an early run in place of a child's own, if only it has got anything done."""
-        ahead = {attempt.slot: attempt for attempt in run.early if attempt.actions_done}
-        return [(own if own.actions_done else ahead.get(own.slot, own), True) for own in run.children]
+        ahead = {early.slot: early for early in run.early if early.actions_done or early.committed}
+        return [
+            (own if own.actions_done or own.committed else ahead.get(own.slot, own), True)
+            for own in run.children
+        ]
 
     def witness(self, witness: Witness, start: int, stop: int) -> list[Row]:
         """Take the leftmost child that succeeds, after those before it have failed if they do in time."""
@@ -229,9 +241,25 @@ def _tries(run: NodeRun, index: int) -> list[NodeRun]:
     return [attempt for attempt in [own][: index < run.count] + early if not attempt.ended]
 
 
+def _claimant(run: NodeRun) -> NodeRun | None:
+    """Return the first of the children's runs that has begun a wait and goes on."""
+    going = run.children + run.early
+    return next((own for own in going if own.committed and not (own.ended or own.given_up)), None)
+
+
+def _stands_back(run: NodeRun, attempt: NodeRun) -> bool:
+    """Whether another run has begun a wait. An earlier child that has opened again still goes first."""
+    claimant = _claimant(run)
+    if claimant is None or claimant is attempt or attempt.node.condition is not None:
+        return False
+    return claimant in run.early or attempt.slot.id >= claimant.slot.id
+
+
 def _renew_turns(run: NodeRun, first: int) -> None:
     """Give a fresh start to the children that took their turn while an earlier one waited."""
     for index in range(first, run.count):
+        if run.children[index].committed and run.children[index].ended:
+            continue
         if not run.children[index].ended:
             run.early.append(run.children[index])
         run.children[index] = NodeRun.fresh(run.slot.children[index])

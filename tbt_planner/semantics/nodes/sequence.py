@@ -72,6 +72,14 @@ class Sequence(Node):
             parts[index + 1 :] = [self._keeping(index, ends.in_turn(*parts[index + 1 :]))]
         return ends.in_turn(*parts)
 
+    @cached_property
+    def near(self) -> Ends:
+        last = next((index for index, child in enumerate(self.children) if child.has_open), None)
+        if last is None:
+            return self.ends
+        front = self.children[: last + 1]
+        return replace(self, children=front).combine([child.near for child in front])
+
     def _keeping(self, index: int, later: Ends) -> Ends:
         if index not in self._kept:
             return later
@@ -104,8 +112,11 @@ class Sequence(Node):
         for index, child in enumerate(run.children[: begun + 1]):
             if not child.succeeded:
                 parts, at_work = [rest.ends(child, parts)], index
-        if begun + 1 < len(self.children):
-            later = self._from_child(begun + 1).ends
+            if child.has_open:
+                begun = index
+                break
+        if begun + 1 < len(self.children) and not run.children[begun].has_open:
+            later = self._from_child(begun + 1).near
             parts.append(self._keeping(begun, later) if at_work == begun else later)
         whole = ends.in_turn(*parts)
         for index in range(begun + (at_work != begun)):

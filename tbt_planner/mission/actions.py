@@ -1,0 +1,53 @@
+"""The mission's key ``actions``."""
+
+from __future__ import annotations
+
+import re
+
+from tbt_planner.document import shapes
+from tbt_planner.document.shapes import TEXT, Key, Record, Shape
+from tbt_planner.document.value import Value
+from tbt_planner.logic.quantities import in_steps, parse_duration
+from tbt_planner.model.action import Action
+from tbt_planner.trees.from_yaml import DURATION
+
+MAX_ACTIONS = 200
+
+_TYPE = r"^([A-Za-z]\w*)/(action/)?([A-Za-z]\w*)$"
+
+
+def _type(value: Value) -> str:
+    if not (parts := re.match(_TYPE, shapes.text(value, "an action's type"), re.ASCII)):
+        raise value.error(f"expected an action's type such as nav2_msgs/action/Wait, found {value.found}")
+    return f"{parts[1]}/action/{parts[3]}"
+
+
+_ACTION = shapes.record(
+    {
+        "type": Key(
+            Shape(_type, TEXT.schema | {"pattern": _TYPE}), "Its ROS type, as package/action/Name.", True
+        ),
+        "takes": Key(DURATION, "The time that a plan expects it to take, as in 'takes: 5s'.", required=True),
+        "timeout": Key(DURATION, "The time after which it is cancelled, and fails."),
+        "server": Key(TEXT, "Its server. The default is <robot>/<name>, for the robot's name and its own."),
+        "room": Key(shapes.number(0, 100), "The metres that it may move the robot. The default is 0."),
+    }
+)
+ACTIONS = Key(shapes.table(_ACTION, "actions", 0, MAX_ACTIONS), "Each ROS action by name, for 'do'.")
+
+
+def read_actions(settings: Record) -> dict[str, Action]:
+    """Return the actions of a mission's settings."""
+    declared = settings.get("actions", {})
+    return {name: _action(name, action, settings["time_step"]) for name, action in declared.items()}
+
+
+def _action(name: str, given: Record, time_step: float) -> Action:
+    with given.at("takes").blamed():
+        fields = given | {"takes": parse_duration(given["takes"], time_step, "up")}
+    if "timeout" in given:
+        with given.at("timeout").blamed():
+            fields["timeout"] = in_steps(given["timeout"], time_step) * time_step
+        if not fields["timeout"]:
+            raise given.at("timeout").error("no action ends in no time; for no timeout, leave this out")
+    return Action(name, **fields)
