@@ -24,10 +24,12 @@ class InlineWorker:
     A run then does not depend on the machine's speed, unless a solve reaches its ``time_limit``.
     """
 
+    lost = None
+
     def __init__(self, delay: float = 0.0) -> None:
         self.delay = delay
 
-    def submit(self, work: Callable[[threading.Event], T], now: float) -> Job[T]:
+    def submit(self, work: Callable[[threading.Event], T], now: float, limit: float = 0.0) -> Job[T]:
         job = Job(work, now + self.delay)
         job.run()
         return job

@@ -125,8 +125,10 @@ class Executive:
         One call samples at most one step. To catch up, call it again until it returns the same object.
         """
         self._check_clock(now)
+        trouble = self._solver.trouble(now)
         if (run := self._run) is None:
-            if self._snapshot.reason != (reason := self._rejection or "there is no mission"):
+            reason = "; ".join(filter(None, (self._rejection or "there is no mission", trouble)))
+            if self._snapshot.reason != reason:
                 self._snapshot = Snapshot(time=now, state=State.IDLE, reason=reason)
             return self._snapshot
         motions = self._inputs.motions(now)
@@ -134,7 +136,7 @@ class Executive:
         heartbeat = run.progress.heartbeat(now)
         released = run.outcome is not None and self._dispatcher.standing(heartbeat)
         self._dispatcher.send(heartbeat, {} if released else motions)
-        reason = "; ".join(filter(None, (run.reason(now), self._rejection)))
+        reason = "; ".join(filter(None, (run.reason(now), trouble, self._rejection)))
         shown = (run, run.progress.monitor.step, run.state, reason, run.policy.explaining, heartbeat)
         if shown != self._shown or self._dispatcher.sent is not self._snapshot.trajectories:
             self._shown, self._snapshot = shown, self._take_snapshot(run, now, motions, reason)

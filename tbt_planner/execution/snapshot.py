@@ -51,6 +51,7 @@ class Diagnostics:
     Attributes:
         solves: how many solves have ended, over all missions.
         dropped: how many were superseded or came too late.
+        replaced: how often the worker has been lost and replaced.
         ages: the seconds since each topic's last good message, or None if there was none.
         problems: what is wrong with a topic, for those that have a problem.
     """
@@ -60,6 +61,7 @@ class Diagnostics:
     gap: float | None = None
     solves: int = 0
     dropped: int = 0
+    replaced: int = 0
     ages: Mapping[str, float | None] = field(default_factory=dict)
     problems: Mapping[str, str] = field(default_factory=dict)
 

@@ -109,6 +109,7 @@ def diagnostics_message(snapshot: Snapshot, node_name: str) -> DiagnosticArray:
             "cost": facts.cost,
             "solves": facts.solves,
             "superseded solves": facts.dropped,
+            "replaced workers": facts.replaced,
         },
     )
     inputs = entry(

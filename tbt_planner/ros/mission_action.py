@@ -3,17 +3,20 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
 from tbt_planner.action import ExecuteMission
 from tbt_planner.errors import InputError
 from tbt_planner.execution.snapshot import State
-from tbt_planner.mission import Mission, parse_mission
+from tbt_planner.mission import Mission
 from tbt_planner.msg import TreeStatus
-from tbt_planner.ros.names import check_names
+from tbt_planner.ros.reading import Reader
+from tbt_planner.ros.reading_jobs import mission_of_text
 from tbt_planner.ros.runtime import BaseNode
 
 
@@ -30,18 +33,22 @@ class MissionAction:
     def __init__(
         self,
         node: BaseNode,
+        reader: Reader,
         *,
         start: Callable[[Mission], None],
         reject: Callable[[str], None],
         cancel: Callable[[], None],
     ) -> None:
         self._start, self._reject, self._cancel = start, reject, cancel
+        self._reader = reader
         self._goal: _Goal | None = None
         self._mission: Mission
         self._server = ActionServer(
             node,
             ExecuteMission,
             "~/execute_mission",
+            # In the default group, a goal that is being read would shut out all other callbacks.
+            callback_group=ReentrantCallbackGroup(),
             goal_callback=self._read,
             handle_accepted_callback=self._begin,
             cancel_callback=self._stop,
@@ -69,10 +76,10 @@ class MissionAction:
             status.state, status.reason = State.CANCELLED.value, reason
             self.report(status)
 
-    def _read(self, request: ExecuteMission.Goal) -> GoalResponse:
+    async def _read(self, request: ExecuteMission.Goal) -> GoalResponse:
         try:
-            # `parse_mission` refuses a tree that names code or a file.
-            self._mission = check_names(parse_mission(request.mission))
+            # rclpy goes on to `_begin` with no other callback between.
+            self._mission = await self._reader.read(partial(mission_of_text, request.mission))
         except InputError as error:
             self._reject(str(error))
             return GoalResponse.REJECT

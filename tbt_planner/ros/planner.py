@@ -2,7 +2,6 @@
 
 import dataclasses
 import gc
-import math
 import os
 import sys
 from collections.abc import Sequence
@@ -14,34 +13,29 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import BatteryState
 from std_srvs.srv import Trigger
 
-from tbt_planner.errors import InputError
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.inputs.readings import signal_topic
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.replanning.worker import ThreadWorker
+from tbt_planner.execution.replanning import worker_process
+from tbt_planner.execution.replanning.process_worker import ProcessWorker
+from tbt_planner.execution.replanning.worker_process import Launcher
 from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.logic.formula import signals_of
-from tbt_planner.mission import Mission, load_mission
+from tbt_planner.mission import Mission
 from tbt_planner.ros import qos
 from tbt_planner.ros.frames import Frames
 from tbt_planner.ros.mission_action import MissionAction
-from tbt_planner.ros.names import check_names
 from tbt_planner.ros.outputs import Outputs
 from tbt_planner.ros.parameters import Parameters
+from tbt_planner.ros.reading import Reader
 from tbt_planner.ros.runtime import BaseNode, run
 from tbt_planner.ros.signals import SignalInput
-
-
-def _freeze_heap() -> None:
-    """Keep the garbage collector off the compiler's objects. Walking them would stall a replan for 0.1 s."""
-    gc.collect()
-    gc.freeze()
 
 
 class PlannerNode(BaseNode):
     """Runs the mission of its parameter, and then those of its action. A bad mission never ends the node."""
 
-    def __init__(self) -> None:
+    def __init__(self, launch: Launcher = worker_process.launch) -> None:
         super().__init__("tbt_planner")
         parameters = Parameters(self)
         # It cannot be changed over ROS, as a mission file may name code to run.
@@ -51,15 +45,15 @@ class PlannerNode(BaseNode):
         options = parameters.options(Options, progress_file=str(self._progress_file()))
         own = parameters.group("solver_parameters", "A parameter of Gurobi or SCIP, under its own name.")
         parameters.warn_of_misspellings()
-        worker = ThreadWorker()
+        worker = ProcessWorker("the solver", launch)
         self._executive = Executive(
             options, worker, warn=self.warn, topic=self.resolve_topic_name, parameters=own
         )
-        worker.submit(lambda _: _freeze_heap(), -math.inf)  # it runs once the solver has loaded
+        self._reader = Reader(self, launch)
         self._frames = Frames(self, options)
         self._outputs = Outputs(self, options.frame_id)
         self._action = MissionAction(
-            self, start=self._start, reject=self._executive.reject, cancel=self._cancel
+            self, self._reader, start=self._start, reject=self._executive.reject, cancel=self._cancel
         )
         self._robots: dict[str, tuple[Subscription, Subscription]] = {}
         self._signals: list[SignalInput] = []
@@ -69,15 +63,14 @@ class PlannerNode(BaseNode):
         self.every(0.02, self._update)
         self.every(0.1, self._poll, steady=True)
         if file:
-            try:
-                self._start(check_names(load_mission(file), file), resume=True)
-            except InputError as error:
-                self._executive.reject(str(error))
+            self._reader.load(file, partial(self._start, resume=True), self._executive.reject)
+        gc.freeze()  # a full collection would otherwise walk all that the imports have made
 
     def close(self) -> bool:
         has_client = self._action.has_goal
         self._action.abort("the planner has shut down")
         self._executive.close()
+        self._reader.close()
         return has_client
 
     def _progress_file(self) -> Path:
@@ -138,7 +131,11 @@ class PlannerNode(BaseNode):
         now = self.now()
         while (snapshot := self._executive.update(now)) is not self._published:
             self._published = snapshot
-            if snapshot.state is State.WAITING and not self.has_time:
+            if self._reader.loading:
+                snapshot = dataclasses.replace(
+                    snapshot, state=State.WAITING, reason="reading the mission file"
+                )
+            elif snapshot.state is State.WAITING and not self.has_time:
                 reason = f"use_sim_time is set, and no time has come on {self.resolve_topic_name('/clock')}"
                 snapshot = dataclasses.replace(snapshot, reason=reason)
             self._action.report(self._outputs.publish(snapshot))
@@ -154,8 +151,8 @@ class PlannerNode(BaseNode):
         return snapshot.plans == self._earlier_plans and read.isdisjoint(outside)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the node, and return the exit status."""
-    # While the solver's thread runs Python, each call into ROS waits this long to get the interpreter back.
+def main(arguments: Sequence[str] | None = None, launch: Launcher = worker_process.launch) -> int:
+    """Run the node, and return the exit status. ``launch`` starts the process of a worker."""
+    # While another thread runs Python, each call into ROS waits this long to get the interpreter back.
     sys.setswitchinterval(0.0005)
-    return run(PlannerNode, arguments)
+    return run(partial(PlannerNode, launch), arguments)

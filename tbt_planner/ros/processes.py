@@ -1,13 +1,15 @@
 """Our nodes as child processes, without ``ros2 launch``."""
 
-import ctypes
 import json
 import signal
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 
-_PR_SET_PDEATHSIG = 1
+from tbt_planner.execution.replanning.worker_process import end_with_parent
+
+__all__ = ["end_with_parent", "node_command", "stop"]
+
 _GRACE_SECONDS = 10.0
 
 
@@ -31,9 +33,3 @@ def stop(processes: Sequence[subprocess.Popen[bytes]]) -> None:
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
-
-
-def end_with_parent() -> None:
-    """Have Linux end this process when its parent does, even if that is killed."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)

@@ -191,7 +191,7 @@ def test_an_explanation_that_never_ends_delays_neither_braking_nor_the_next_plan
             time.sleep(0.002)
 
     class Watched(ThreadWorker):
-        def submit(self, work, now):
+        def submit(self, work, now, limit):
             jobs.append(super().submit(partial(endless, work), now))
             return jobs[-1]
 

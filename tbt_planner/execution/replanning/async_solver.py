@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
@@ -21,7 +21,13 @@ from tbt_planner.execution.trajectory import INSTANT
 from tbt_planner.mission.mission import Mission
 from tbt_planner.planning.choice import Chooser
 from tbt_planner.planning.explain import explain
+from tbt_planner.planning.planner import Planner
 from tbt_planner.solvers import warm_up
+
+_LOADING_SECONDS = 3600.0
+"""Loading has hung after this long. The first time it compiles, which takes minutes on a slow board."""
+
+_LOSS_SHOWN_SECONDS = 10.0
 
 
 class Request(Protocol):
@@ -72,23 +78,36 @@ class AsyncSolver:
         self._worker = worker
         self._parameters = parameters
         self._choose = choose
-        self._kinds: set[type] = set()
-        # The solver is loaded at once, so that a node's first mission need not wait for it.
-        self._loading = worker.submit(lambda _: warm_up(options.solver), -math.inf)
+        self._planners: dict[type, Planner] = {}
+        self._loss: Exception | None = None
+        self._loss_shown_until = -math.inf
         self._solve: _Solve | None = None
         self._explanation: Job[str] | None = None
         self.diagnostics = Diagnostics()
+        # The solver is loaded at once, so that a node's first mission need not wait for it.
+        self._load(partial(warm_up, options.solver))
 
     def load(self, mission: Mission) -> None:
         """Start loading the mission's planner, unless one of its kind has been loaded."""
         planner = self._choose(mission.world, self._options.solver, mission.objective)
-        if type(planner) not in self._kinds:
-            self._kinds.add(type(planner))
-            self._loading = self._worker.submit(lambda _: planner.load(), -math.inf)
+        if type(planner) not in self._planners:
+            self._planners[type(planner)] = planner
+            self._load(planner.load)
 
     def loaded(self, now: float) -> bool:
-        """Whether loading the solver has ended. If it failed, each solve says why."""
+        """Whether loading the solver has ended, also after a loss. If it failed, each solve says why."""
+        if (loss := self._worker.lost) is not self._loss:
+            self._loss, self._loss_shown_until = loss, math.inf
+            self.diagnostics = replace(self.diagnostics, replaced=self.diagnostics.replaced + 1)
+            self._loading.drop()
+            self._load(partial(warm_up, self._options.solver), *(p.load for p in self._planners.values()))
         return self._loading.done(now)
+
+    def trouble(self, now: float) -> str:
+        """Return how the worker was lost, until a while after its replacement is ready."""
+        if self.loaded(now):
+            self._loss_shown_until = min(self._loss_shown_until, now + _LOSS_SHOWN_SECONDS)
+        return str(self._loss) if now < self._loss_shown_until else ""
 
     @property
     def explaining(self) -> bool:
@@ -114,7 +133,7 @@ class AsyncSolver:
                 # A site's replan ends soon after its first plan by itself.
                 start, hurry = math.inf, math.inf if request.on_site else hurry
         work = partial(_answer, request, self._choose, self._options, self._parameters)
-        self._solve = _Solve(self._worker.submit(work, now), hurry, start + INSTANT)
+        self._solve = _Solve(self._worker.submit(work, now, self._options.time_limit), hurry, start + INSTANT)
 
     def answer(self, now: float) -> Any:
         """Return the request's answer once, when there is one, or else ``TooLate`` or ``PlannerError``."""
@@ -140,7 +159,8 @@ class AsyncSolver:
 
     def explain(self, mission: Mission, request: ReplanRequest, now: float) -> None:
         """Start working out why the request has no plan."""
-        self._explanation = self._worker.submit(partial(_why_no_plan, mission, request, self._options), now)
+        work = partial(_why_no_plan, mission, request, self._options)
+        self._explanation = self._worker.submit(work, now, self._options.explain_time_limit)
 
     def explanation(self, now: float) -> str | None:
         """Return the explanation once, when there is one."""
@@ -164,11 +184,19 @@ class AsyncSolver:
         self.drop()
         self._worker.close()
 
+    def _load(self, *loaders: Callable[[], None]) -> None:
+        self._loading = self._worker.submit(partial(_load, loaders), -math.inf, _LOADING_SECONDS)
+
     def _drop_solve(self) -> None:
         if self._solve is not None:
             self._solve.job.drop()
             self._solve = None
             self.diagnostics = replace(self.diagnostics, dropped=self.diagnostics.dropped + 1)
+
+
+def _load(loaders: Sequence[Callable[[], None]], _: Event) -> None:
+    for load in loaders:
+        load()
 
 
 def _answer(

@@ -1,5 +1,6 @@
 """Where solves run, so that they never block the executive."""
 
+import contextlib
 import math
 import queue
 import threading
@@ -7,9 +8,16 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, Generic, Protocol, TypeVar
 
+from tbt_planner.errors import SolverError
+
 T = TypeVar("T")
 
 _CLOSING_SECONDS = 2.0
+_IDLE_SECONDS = 0.2
+
+
+class WorkerLostError(SolverError):
+    """A worker's process has died, has hung or has run out of memory."""
 
 
 class Job(Generic[T]):
@@ -42,23 +50,35 @@ class Job(Generic[T]):
         """Whether the result is there."""
         return now >= self._not_before and self._future.done()
 
+    def when_done(self, call: Callable[[], None]) -> None:
+        """Call back once the work has ended, from any thread."""
+        self._future.add_done_callback(lambda _: call())
+
     def result(self) -> T:
         """Return what the work returned, or raise what it raised."""
         return self._future.result(timeout=0)
 
 
 class Worker(Protocol):
-    """Runs jobs one after another."""
+    """Runs jobs one after another.
 
-    def submit(self, work: Callable[[threading.Event], T], now: float) -> Job[T]:
-        """Start the work."""
+    Attributes:
+        lost: why the worker last had to start afresh, with nothing loaded. Each loss is a new object.
+    """
+
+    lost: WorkerLostError | None
+
+    def submit(self, work: Callable[[threading.Event], T], now: float, limit: float = math.inf) -> Job[T]:
+        """Start the work. A worker that can do so ends it after ``limit`` real seconds."""
 
     def close(self) -> None:
         """Take no more work."""
 
 
 class ThreadWorker:
-    """Runs jobs in one thread. The solvers release the GIL while they search."""
+    """Runs jobs in one thread, so they need not be picklable. It cannot end one by force."""
+
+    lost: WorkerLostError | None = None
 
     def __init__(self) -> None:
         self._jobs: queue.SimpleQueue[Job[Any] | None] = queue.SimpleQueue()
@@ -66,7 +86,7 @@ class ThreadWorker:
         self._thread = threading.Thread(target=self._serve, name="solver", daemon=True)
         self._thread.start()
 
-    def submit(self, work: Callable[[threading.Event], T], now: float) -> Job[T]:
+    def submit(self, work: Callable[[threading.Event], T], now: float, limit: float = math.inf) -> Job[T]:
         job = Job(work)
         self._jobs.put(job)
         return job
@@ -76,5 +96,12 @@ class ThreadWorker:
         self._thread.join(_CLOSING_SECONDS)
 
     def _serve(self) -> None:
-        while (job := self._jobs.get()) is not None:
-            job.run()
+        while True:
+            self._between_jobs()
+            with contextlib.suppress(queue.Empty):
+                if (job := self._jobs.get(timeout=_IDLE_SECONDS)) is None:
+                    return
+                job.run()
+
+    def _between_jobs(self) -> None:
+        """Do a subclass's upkeep, in the worker's thread."""

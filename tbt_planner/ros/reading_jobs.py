@@ -1,0 +1,22 @@
+"""The jobs of the reader. They need no ROS, so its process starts quickly."""
+
+from threading import Event
+
+from tbt_planner.mission import Mission, load_mission, parse_mission
+from tbt_planner.ros.names import check_names
+
+
+def mission_of_file(file: str, _: Event) -> Mission:
+    """Read the node's own mission file."""
+    return _prepared(check_names(load_mission(file), file))
+
+
+def mission_of_text(text: str, _: Event) -> Mission:
+    """Read a goal. ``parse_mission`` refuses a tree that names code or a file."""
+    return _prepared(check_names(parse_mission(text)))
+
+
+def _prepared(mission: Mission) -> Mission:
+    """Work out here what the mission caches, which would otherwise hold up a callback."""
+    _ = mission.root, mission.identity
+    return mission
