@@ -6,6 +6,10 @@ reference has the same attributes and is one word.
 
 from __future__ import annotations
 
+from tbt_planner.solvers import numba_setup  # noqa: F401
+
+# isort: split
+
 from collections.abc import Callable
 from typing import Any, TypeVar
 

@@ -1,18 +1,20 @@
-"""How the inner loops are compiled with Numba and cached."""
+"""How the inner loops are compiled with Numba."""
 
 from __future__ import annotations
 
+from tbt_planner.solvers import numba_setup
+
+# isort: split
+
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
-from tbt_planner.solvers.fingerprint import fingerprint
+from tbt_planner.solvers.machine_code import keep_on_disk
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
@@ -37,7 +39,7 @@ def inlined(function: Function) -> Function:
 
 
 def _internal(function: Function, options: dict[str, Any]) -> Function:
-    dispatcher = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+    dispatcher = _dispatcher(function, _nrt=False, no_cpython_wrapper=True, **options)
     # Numba would compile the function again for each width of integer, and for each constant.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_widest, args)), keywords)
@@ -50,19 +52,14 @@ def _widest(kind: Any) -> Any:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk where that works."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_MATH)(function)
-    name, compile_for = function.__qualname__, dispatcher.compile
-
-    def compile_or_load(signature: Any) -> Any:
-        # Numba notices a change to the function's own file only, so the cache's name covers the rest.
-        with global_compiler_lock:
-            function.__qualname__ = f"{name}_{fingerprint(dispatcher, signature)}"
-            with suppress(RuntimeError):  # no folder for the cache can be written
-                dispatcher.enable_caching()
-            return compile_for(signature)
-
-    dispatcher.compile = compile_or_load
+    dispatcher = _dispatcher(function, nogil=True, **_MATH)
+    keep_on_disk(dispatcher)
     return cast("Function", dispatcher)
+
+
+def _dispatcher(function: Function, **options: Any) -> Any:
+    with numba_setup.compiler():
+        return numba.njit(no_cfunc_wrapper=True, **options)(function)
 
 
 def of_one_type(function: Function) -> Function:

@@ -1,5 +1,9 @@
 """A digest of all that an entry point's machine code is made from, and of nothing else."""
 
+from tbt_planner.solvers import numba_setup  # noqa: F401
+
+# isort: split
+
 import hashlib
 from collections.abc import Iterator
 from pathlib import Path

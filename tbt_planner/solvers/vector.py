@@ -7,6 +7,10 @@ only, and slices with no step.
 
 from __future__ import annotations
 
+from tbt_planner.solvers import numba_setup  # noqa: F401
+
+# isort: split
+
 import operator
 from typing import Any
 
