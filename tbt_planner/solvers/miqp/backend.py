@@ -6,8 +6,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
+from tbt_planner.model.plan import OPTIMAL_GAP, relative_gap
 from tbt_planner.model.system import Array
 from tbt_planner.solvers.outcome import Settings
+
+PRUNING = 1e-6
+"""A solver may drop a node that is this close to its best objective, so its bound is lowered as much."""
 
 _POLL_SECONDS = 0.01
 _REPORT_SECONDS = 0.25
@@ -33,6 +37,11 @@ class Answer:
     finished: bool
     nodes: int = 0
     reason: str | None = None
+
+
+def is_within_gap(objective: float, bound: float, settings: Settings) -> bool:
+    """Whether a solver has closed the gap that we asked for. A parameter of the user's may allow more."""
+    return relative_gap(objective, bound) <= settings.gap + OPTIMAL_GAP or objective - bound <= PRUNING
 
 
 class Watch:

@@ -1,6 +1,7 @@
 """The back end for Gurobi, through gurobipy."""
 
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,8 @@ from gurobipy import GRB
 from scipy import sparse
 
 from tbt_planner.errors import InputError, SolverError
-from tbt_planner.solvers.miqp.backend import Answer, Report, Watch
+from tbt_planner.solvers.miqp.backend import Answer, Report, Watch, is_within_gap
+from tbt_planner.solvers.miqp.gurobi_environments import with_environment
 from tbt_planner.solvers.miqp.program import Program
 from tbt_planner.solvers.outcome import Settings
 
@@ -42,25 +44,44 @@ UNTRUSTED: Mapping[str, str] = {
 }
 _SECURITY = 10032  # gurobipy has no name for this error
 _SERVER_ERRORS = (GRB.Error.NETWORK, GRB.Error.JOB_REJECTED, GRB.Error.CLOUD, GRB.Error.CSWORKER, _SECURITY)
-_IN_UNITS_OF_COST = ("Cutoff", "BestObjStop", "BestBdStop", "MIPGapAbs")
+_IN_UNITS_OF_COST = ("Cutoff", "BestObjStop", "BestBdStop", "MIPGapAbs", "PoolGapAbs")
+_OF_THE_ENVIRONMENT = (
+    *("cloud", "computeserver", "cs", "jobid", "server", "username"),
+    *("licenseid", "tokenserver", "ts", "wls"),
+    *("guropar", "log", "memlimit", "outputflag", "record", "threadlimit"),
+)
+"""How the names begin of the parameters that must be set before an environment starts."""
 
 
 def run(program: Program, scale: float, settings: Settings, report: Report) -> Answer:
     """Minimise ``scale`` times the program's objective."""
+
+    def solve(env: gp.Env) -> Answer:
+        with gp.Model("tbt_planner", env) as model:
+            _set_all(model, late)
+            variables = _load(model, program, scale)
+            _optimize(model, scale, settings, report)
+            return _answer(model, variables, settings)
+
+    early, late = dict[str, object](), dict[str, object]()
+    for name, value in _parameters(settings).items():
+        (early if name.lower().replace("_", "").startswith(_OF_THE_ENVIRONMENT) else late)[name] = value
+    key = early, os.environ.get("GRB_LICENSE_FILE")
     try:
-        with gp.Env(empty=True) as env:
-            set_parameters(env, settings)
-            env.start()
-            with gp.Model("tbt_planner", env) as model:
-                variables = _load(model, program, scale)
-                _optimize(model, scale, settings, report)
-                return _answer(model, variables)
+        with gp.Env(empty=True) as unstarted:  # it refuses a wrong value, which a model would only warn of
+            set_parameters(unstarted, settings)
+        lost = (GRB.Error.NO_LICENSE, *_SERVER_ERRORS)
+        return with_environment(key, lambda env: _set_all(env, early), solve, lost)
     except gp.GurobiError as error:
         raise SolverError(_explain(error, program)) from None
 
 
 def set_parameters(env: gp.Env, settings: Settings) -> None:
-    """Set ours, then the user's. A Compute Server's or a WLS licence's must precede the start."""
+    """Set ours, then the user's."""
+    _set_all(env, _parameters(settings))
+
+
+def _parameters(settings: Settings) -> dict[str, object]:
     ours = {
         "LogToConsole": 0,
         "MIPGap": settings.gap,
@@ -70,23 +91,27 @@ def set_parameters(env: gp.Env, settings: Settings) -> None:
         "OptimalityTol": _TOLERANCE,
         "Threads": settings.threads or 0,
     }
+    return {**ours, **settings.parameters}
+
+
+def _set_all(target: gp.Env | gp.Model, parameters: Mapping[str, object]) -> None:
     known = {name.lower() for name in dir(GRB.Param)}
-    for name, value in (*ours.items(), *settings.parameters.items()):
+    for name, value in parameters.items():
         if name.lower().replace("_", "") not in known and not name.startswith("GURO_PAR_"):
             raise InputError(f"Gurobi has no parameter '{name}'")
         try:
-            _set_parameter(env, name, value)
+            _set_parameter(target, name, value)
         except (gp.GurobiError, TypeError, ValueError, OverflowError):
             # The value may be a secret, so it is not repeated.
             raise InputError(f"Gurobi's parameter '{name}' cannot take the value given") from None
 
 
-def _set_parameter(env: gp.Env, name: str, value: Any) -> None:
+def _set_parameter(target: gp.Env | gp.Model, name: str, value: Any) -> None:
     """A command line gives every value as text, and YAML may give a password as a number."""
     try:
-        env.setParam(name, value)
+        target.setParam(name, value)
     except (TypeError, AttributeError):
-        env.setParam(name, float(value) if isinstance(value, str) else str(value))
+        target.setParam(name, float(value) if isinstance(value, str) else str(value))
 
 
 def _load(model: gp.Model, program: Program, scale: float) -> gp.MVar:
@@ -127,7 +152,7 @@ def _optimize(model: gp.Model, scale: float, settings: Settings, report: Report)
     watch.run(lambda: model.optimize(note if settings.progress else None), model.terminate)
 
 
-def _answer(model: gp.Model, variables: gp.MVar) -> Answer:
+def _answer(model: gp.Model, variables: gp.MVar, settings: Settings) -> Answer:
     names = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
     status, nodes = names.get(model.Status, str(model.Status)), int(model.NodeCount)
     if status in NO_SOLUTION:
@@ -136,6 +161,8 @@ def _answer(model: gp.Model, variables: gp.MVar) -> Answer:
         return Answer(None, math.inf, True, nodes)
     values = np.array(variables.X) if model.SolCount else None
     if status == "OPTIMAL":
+        if model.IsMIP and not is_within_gap(model.ObjVal, model.ObjBound, settings):
+            return Answer(values, model.ObjBound, False, nodes, "Gurobi reached its limit on the gap")
         return Answer(values, model.ObjBound if model.IsMIP else model.ObjVal, True, nodes)
     if status in STOPPED:
         bound = getattr(model, "ObjBound", 0.0) if model.IsMIP else 0.0
@@ -152,8 +179,9 @@ def _explain(error: gp.GurobiError, program: Program) -> str:
             f"constraints; {_OTHER_SOLVERS}, or point GRB_LICENSE_FILE at a full licence"
         )
     if error.errno == GRB.Error.NO_LICENSE:
+        newer = "get a newer built-in one with 'pip install -U gurobipy', " * ("expired" in error.message)
         return (
-            f"Gurobi has no valid licence ({error.message}); point GRB_LICENSE_FILE at one, give the "
+            f"Gurobi has no valid licence ({error.message}); {newer}point GRB_LICENSE_FILE at one, give the "
             f"parameters of a WLS licence or a Compute Server, or {_OTHER_SOLVERS}"
         )
     if error.errno in _SERVER_ERRORS:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tbt_planner.model.plan import OPTIMAL_GAP, relative_gap
 from tbt_planner.model.system import Array
-from tbt_planner.solvers.miqp.backend import Answer, Report
+from tbt_planner.solvers.miqp.backend import PRUNING, Answer, Report
 from tbt_planner.solvers.miqp.dynamics import Dynamics
 from tbt_planner.solvers.miqp.polish import polish
 from tbt_planner.solvers.miqp.program import Program, StoppedError
@@ -19,8 +19,6 @@ Backend = Callable[[Program, float, Settings, Report], Answer]
 MAX_ROUNDS = 30
 _OBJECTIVE = 1e3
 """The size that the objective is scaled to. The solvers' tolerances are absolute, and the gap is relative."""
-_PRUNING = 1e-6
-"""A solver may drop a node that is this close to its best objective, so its bound is lowered as much."""
 _TOO_FINE = "the solver's tolerances are too coarse to settle this problem; the solver search may settle it"
 
 
@@ -59,7 +57,7 @@ def solve_in_rounds(run: Backend, dynamics: Dynamics, settings: Settings) -> Res
             return result
         result.rounds += 1
         result.nodes += answer.nodes
-        bound = (answer.bound - _PRUNING) / scale
+        bound = (answer.bound - PRUNING) / scale
         result.lower_bound = max(result.lower_bound, min(bound, result.cost))
         if answer.values is None:
             return replace(result, reason=answer.reason)

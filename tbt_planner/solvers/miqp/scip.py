@@ -8,7 +8,7 @@ import pyscipopt
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from tbt_planner.errors import InputError, SolverError
-from tbt_planner.solvers.miqp.backend import Answer, Report, Watch
+from tbt_planner.solvers.miqp.backend import Answer, Report, Watch, is_within_gap
 from tbt_planner.solvers.miqp.program import Program, StoppedError, Terms
 from tbt_planner.solvers.outcome import Settings
 
@@ -33,6 +33,8 @@ UNTRUSTED: Mapping[str, str] = {
     "unknown": "SCIP ended without a status",
 }
 
+_IN_UNITS_OF_COST = ("limits/primal", "limits/dual", "limits/absgap", "limits/objectivestop")
+_NO_LIMIT = 1e20
 _FLAGS = {"true": True, "false": False}
 _DEFAULTS: Mapping[str, object] = {
     "misc/catchctrlc": False,
@@ -62,6 +64,9 @@ def run(program: Program, scale: float, settings: Settings, report: Report) -> A
     model = pyscipopt.Model("tbt_planner")
     model.hideOutput()
     set_parameters(model, settings)
+    for name in settings.parameters.keys() & _IN_UNITS_OF_COST:
+        if abs(value := model.getParam(name)) < _NO_LIMIT:
+            model.setParam(name, scale * value)
     variables = _load(model, program, scale, settings)
     watch = Watch(settings, report)
     if settings.progress:
@@ -75,10 +80,11 @@ def run(program: Program, scale: float, settings: Settings, report: Report) -> A
         except Exception as error:  # PySCIPOpt raises nothing more specific
             failures.append(error)
 
-    watch.run(optimize, model.interruptSolve)
+    # SCIP refuses ``interruptSolve`` in some stages, with an error. It takes a new time limit in all.
+    watch.run(optimize, lambda: model.setParam("limits/time", 0.0))
     if failures:
         raise SolverError(f"SCIP failed ({failures[0]}); use the solver search or gurobi")
-    return _answer(model, variables)
+    return _answer(model, variables, settings)
 
 
 def set_parameters(model: pyscipopt.Model, settings: Settings) -> None:
@@ -142,7 +148,7 @@ class _Bounds(pyscipopt.Eventhdlr):
         self._watch.latest = best, self.model.getDualbound()
 
 
-def _answer(model: pyscipopt.Model, variables: list) -> Answer:
+def _answer(model: pyscipopt.Model, variables: list, settings: Settings) -> Answer:
     status, nodes = model.getStatus(), model.getNTotalNodes()
     if status in NO_SOLUTION:
         return Answer(None, math.inf, True, nodes)
@@ -150,6 +156,8 @@ def _answer(model: pyscipopt.Model, variables: list) -> Answer:
     if model.getNSols():
         best = model.getBestSol()
         values = np.array([model.getSolVal(best, variable) for variable in variables])
+    if status == "gaplimit" and not is_within_gap(model.getPrimalbound(), model.getDualbound(), settings):
+        return Answer(values, model.getDualbound(), False, nodes, "SCIP reached its limit on the gap")
     if status in SOLVED or status in STOPPED:
         return Answer(values, model.getDualbound(), status in SOLVED, nodes, STOPPED.get(status))
     return Answer(values, 0.0, False, nodes, UNTRUSTED.get(status, f"SCIP ended with the status {status}"))

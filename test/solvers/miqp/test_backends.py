@@ -18,7 +18,7 @@ from tbt_planner.errors import InputError, SolverError
 from tbt_planner.mission import load_mission
 from tbt_planner.model.plan import Status
 from tbt_planner.solvers import miqp, solve
-from tbt_planner.solvers.miqp import gurobi, scip
+from tbt_planner.solvers.miqp import gurobi, gurobi_environments, scip
 from tbt_planner.solvers.outcome import Settings
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -202,3 +202,79 @@ def test_model_past_the_restricted_licence_names_the_cap_and_the_other_solvers(c
         pytest.skip("this Gurobi has a full licence")
     out, err = capfd.readouterr()
     assert out == "" and "200 variables" in err and "search or scip" in err
+
+
+@pytest.mark.parametrize(
+    ("solver", "parameters", "words"),
+    [
+        ("scip", {"limits/primal": 100}, "limit on the objective"),
+        ("scip", {"limits/dual": 0.5}, "limit on the bound"),
+        ("scip", {"limits/absgap": 100}, "limit on the gap"),
+        ("scip", {"limits/gap": 100}, "limit on the gap"),
+        ("gurobi", {"BestObjStop": 100}, "limit on the objective"),
+        ("gurobi", {"MIPGapAbs": 100}, "limit on the gap"),
+    ],
+)
+def test_limit_on_the_cost_is_in_the_missions_units_and_ends_the_solve(solver, parameters, words):
+    plan = solve(case("authors_single"), solver=solver, parameters=parameters)
+    assert words in plan.reason and plan.stats["rounds"] == 1
+    assert parameters.get("limits/dual", 0) - 1e-6 <= plan.lower_bound <= 1.124345
+
+
+def test_scip_can_be_cancelled_in_each_stage_of_its_start(monkeypatch, capfd):
+    cancel = threading.Event()
+
+    class Dawdler(pyscipopt.Eventhdlr):
+        def eventinitsol(self):
+            cancel.set()
+            time.sleep(0.1)
+
+    class Model(pyscipopt.Model):
+        def hideOutput(self):
+            super().hideOutput()
+            self.includeEventhdlr(Dawdler(), "dawdler", "cancels between presolving and solving")
+
+    monkeypatch.setattr(pyscipopt, "Model", Model)
+    plan = solve(case("battery_low"), solver="scip", cancel=cancel)
+    assert plan.status in (Status.TIMEOUT, Status.FEASIBLE) and capfd.readouterr().err == ""
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("miqp")]
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """The environments of Gurobi that have been started."""
+    environments = []
+
+    class Env(gurobipy.Env):
+        def start(self):
+            environments.append(self)
+            return super().start()
+
+    gurobi_environments.release()
+    monkeypatch.setattr(gurobipy, "Env", Env)
+    return environments
+
+
+def test_gurobi_takes_its_licence_once_and_no_solve_inherits_a_parameter(started, tmp_path):
+    problem = case("reach_avoid")
+    assert solve(problem, solver="gurobi", parameters={"Cutoff": 0.1}, gap=0.5).status is Status.TIMEOUT
+    assert solve(problem, solver="gurobi").status is Status.OPTIMAL
+    assert len(started) == 1
+    solve(problem, solver="gurobi", parameters={"LogFile": tmp_path / "log"})
+    assert len(started) == 2
+    with pytest.raises(gurobipy.GurobiError):  # the first was closed, as a licence may allow only one
+        gurobipy.Model(env=started[0])
+
+
+def test_gurobi_starts_anew_once_when_its_server_has_dropped_the_idle_job(started, monkeypatch):
+    solve(case("reach_avoid"), solver="gurobi")
+    real = gurobipy.Model
+
+    def model(name, env):
+        if env is started[0]:
+            raise gurobipy.GurobiError(gurobipy.GRB.Error.NETWORK, "the job has ended")
+        return real(name, env)
+
+    monkeypatch.setattr(gurobipy, "Model", model)
+    assert solve(case("reach_avoid"), solver="gurobi").status is Status.OPTIMAL
+    assert len(started) == 2
