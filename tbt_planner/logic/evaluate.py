@@ -50,6 +50,11 @@ def judge(excess: NDArray[np.float64], margin: Numbers, size: Numbers) -> Table:
     return np.subtract(true, false, dtype=np.int8)
 
 
+def strict_gap(size: float) -> float:
+    """Return ε, by which a plan clears a strict inequality. Far from the origin it outgrows the tolerance."""
+    return max(f.EPSILON, 1.25 * (TOLERANCE + ROUNDING * size))
+
+
 class Evaluator:
     """The values of formulas on one trace.
 

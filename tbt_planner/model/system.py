@@ -135,14 +135,28 @@ class LinearSystem:
         a, b, c, d = self.cut_to(steps)
         return spread(a, steps), spread(b, steps), spread(c, steps + 1), spread(d, steps + 1)
 
+    def origin_for(self, initial_state: Array) -> Array:
+        """Return the part of a state that A leaves as it is, such as the positions, and 0 for the rest.
+
+        Steps are summed from there. Far from 0, their rounding would otherwise add up.
+        """
+        return initial_state * self._is_kept
+
+    @cached_property
+    def _is_kept(self) -> NDArray[np.bool_]:
+        size = self.state_size
+        return np.asarray(np.equal(self.A, np.eye(size)).reshape(-1, size).all(axis=0))
+
     def roll_out(self, initial_state: Array, controls: Array) -> tuple[Array, Array]:
         """Return the states (T + 1, n) and outputs (T + 1, p) under ``controls`` (T, m)."""
         steps = len(controls)
         a, b, c, d = self.cut_to(steps)
         states = np.empty((steps + 1, self.state_size))
-        states[0], states[1:] = initial_state, _apply(b, controls)
+        origin = self.origin_for(initial_state)
+        states[0], states[1:] = initial_state - origin, _apply(b, controls)
         for matrix, (state, following) in zip(cycle(a), pairwise(states)):
             following += matrix.dot(state)  # noqa: PLW2901 (it is a row of the states)
+        states += origin
         outputs = _apply(c, states)
         outputs[:steps] += _apply(d[:steps], controls)
         return states, outputs

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import strict_gap
 from tbt_planner.model.clearance import Sides
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import World
@@ -118,7 +119,7 @@ def live_problem(
             continue
         depth, seconds = min(_intrusion(world, plane, state, margins.skid) for plane in planes)
         out = min(math.ceil(seconds / world.time_step), steps)
-        loose = _deeper(sides, -depth - 10 * f.EPSILON, world)
+        loose = _deeper(sides, -depth - 10 * _epsilon(world), world)
         rules += [world.keep([loose], out), world.keep([sides], steps, out)]
     if clear:
         rules.append(world.keep(clear, steps))
@@ -152,6 +153,11 @@ def _aims(world: World, metres: float, headway: float) -> list[_Aim]:
         return _Aim(sides, planes, _headway(planes, headway))
 
     return world.derived(("aims", metres, headway), lambda: list(map(aim, _clearances(world))))
+
+
+def _epsilon(world: World) -> float:
+    """Return ε for a clearance, which reads the positions of two robots at most."""
+    return strict_gap(2 * max(abs(x) + abs(y) for x, y in (robot.position for robot in world.robots)))
 
 
 def _deeper(sides: Sides, metres: float, world: World) -> Sides:
@@ -230,7 +236,8 @@ def _intrusion(
     depth = (drift if world.safety == "continuous" else 0.0) - room
     if skid:
         # At twice the margin the robot is in the obstacle itself, and no plan may take it there.
-        depth = max(depth, min(drift + speed**2 / (2 * authority) - room, 2 * plane.margin - 20 * f.EPSILON))
+        deepest = 2 * plane.margin - 20 * _epsilon(world)
+        depth = max(depth, min(drift + speed**2 / (2 * authority) - room, deepest))
     escape = authority * _ESCAPE_SHARE / (4 if skid else 1)
     return depth, speed / escape + math.sqrt(2 * max(depth, 0.0) / escape)
 

@@ -50,7 +50,8 @@ class CondensedDynamics(NamedTuple):
 def condense(problem: Problem) -> CondensedDynamics:
     """Return the problem's dynamics, condensed from its initial state."""
     a, b, c, d = problem.system.cut_to(problem.steps)
-    free_states, free = _coast(a, c, problem.initial_state, problem.steps)
+    origin = problem.system.origin_for(problem.initial_state)
+    free_states, free = _coast(a, c, problem.initial_state, origin, problem.steps)
     least, most = problem.controls.bounding_box()
     low, high = free.copy(), free.copy()
     blocks: list[Block] = []
@@ -83,18 +84,25 @@ def _members(problem: Problem) -> list[_Members]:
 
 
 @entry
-def _coast(a: Array, c: Array, initial_state: Array, steps: int) -> tuple[Array, Array]:
-    """Return the states and outputs with no control. Here and below, a stack of one serves every step."""
+def _coast(a: Array, c: Array, initial_state: Array, origin: Array, steps: int) -> tuple[Array, Array]:
+    """Return the states and outputs with no control. Here and below, a stack of one serves every step.
+
+    The states are summed from ``origin``, as in ``LinearSystem.roll_out``.
+    """
     states, outputs = np.zeros((steps + 1, a.shape[1])), np.zeros((steps + 1, c.shape[1]))
     for j in range(a.shape[1]):
-        states[0, j] = initial_state[j]
+        states[0, j] = initial_state[j] - origin[j]
+    for t in range(steps):
+        now = a[t % len(a)]
+        for j in range(len(now)):
+            for i in range(len(now)):
+                states[t + 1, i] += now[i, j] * states[t, j]
     for t in range(steps + 1):
-        now_a, now_c = a[t % len(a)], c[t % len(c)]
-        for j in range(len(now_a)):
-            for i in range(len(now_c)):
-                outputs[t, i] += now_c[i, j] * states[t, j]
-            for i in range(len(now_a) if t < steps else 0):
-                states[t + 1, i] += now_a[i, j] * states[t, j]
+        now = c[t % len(c)]
+        for j in range(a.shape[1]):
+            states[t, j] += origin[j]
+            for i in range(len(now)):
+                outputs[t, i] += now[i, j] * states[t, j]
     return states, outputs
 
 

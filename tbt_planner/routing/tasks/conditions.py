@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import strict_gap
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import STANDING, Instant
 from tbt_planner.model.world import World
@@ -142,6 +143,7 @@ class Conditions:
             for robot in world.robots
             for quantity, name in enumerate((*robot.position_signals, *robot.velocity_signals))
         }
+        self._farthest = max(abs(coordinate) for robot in world.robots for coordinate in robot.position)
         self._outside = Instant(world.readings, 0, 0)
         self._known: dict[tuple[int, bool], tuple[f.Formula, Condition | None]] = {}
 
@@ -180,7 +182,8 @@ class Conditions:
                 bound -= weight * self._outside.sample.get(name, math.nan)
         if not terms or math.isnan(bound):
             return self._read(f.Constant(self._outside.value(predicate)), true) or IMPOSSIBLE
-        return Literal(tuple(terms), sign * bound + (predicate.margin or (0.0 if true else _STRICT)))
+        strict = 2 * strict_gap(self._farthest * sum(abs(w) for _, kind, w in terms if kind in (X, Y)))
+        return Literal(tuple(terms), sign * bound + (predicate.margin or (0.0 if true else strict)))
 
 
 def needed(formula: f.And | f.Or | f.AtLeast, *, true: bool) -> int:

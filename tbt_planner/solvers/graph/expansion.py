@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbt_planner.logic.evaluate import ROUNDING, TOLERANCE
-from tbt_planner.logic.formula import EPSILON
+from tbt_planner.logic.evaluate import ROUNDING, TOLERANCE, strict_gap
 from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import Flags, Floats, Ints, entry, inlined, kernel, of_one_type
 from tbt_planner.solvers.graph.layers import AFTER, AND, AT, DIAGONAL, LITERAL, OR, UP_TO
@@ -14,6 +13,8 @@ FALSE, TRUE = 0, 1
 _UNUSED, _WANTED = -2, -1
 _FLATTEN = 16
 """An AND takes in the inputs of an AND below it that has at most this many."""
+
+_strict_gap = inlined(strict_gap)
 
 
 class Program(NamedTuple):
@@ -108,7 +109,7 @@ def _literal(
     if least > bound + slack if spaces.strict[space] else least >= bound - slack:
         return TRUE
     if spaces.strict[space]:
-        bound += EPSILON
+        bound += _strict_gap(size)
     if most < bound - slack or most == least:
         return FALSE
     nodes.kind[new], nodes.space[new], nodes.step[new], nodes.bound[new] = LITERAL, space, t, bound - outside

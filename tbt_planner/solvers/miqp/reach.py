@@ -19,7 +19,8 @@ def reachable_ranges(problem: Problem, directions: Array, check: Callable[[], No
     A, B, C, D = problem.system.over(steps)
     box_low, box_high = (np.tile(corner, steps) for corner in problem.controls.bounding_box())
     lows, highs = np.empty((2, steps + 1, len(directions)))
-    drift, gain = problem.initial_state, np.zeros((problem.system.state_size, 0))
+    origin = problem.system.origin_for(problem.initial_state)
+    drift, gain = problem.initial_state - origin, np.zeros((problem.system.state_size, 0))
     for t in range(steps + 1):
         check()
         on_state = directions @ C[t]
@@ -27,8 +28,8 @@ def reachable_ranges(problem: Problem, directions: Array, check: Callable[[], No
         if t < steps:
             slopes = np.hstack([slopes, directions @ D[t]])
         low, high = box_low[: (t + 1) * m], box_high[: (t + 1) * m]
-        lows[t] = on_state @ drift - _greatest(-slopes, low, high)
-        highs[t] = on_state @ drift + _greatest(slopes, low, high)
+        lows[t] = on_state @ (origin + drift) - _greatest(-slopes, low, high)
+        highs[t] = on_state @ (origin + drift) + _greatest(slopes, low, high)
         if t < steps:
             drift, gain = A[t] @ drift, np.hstack([A[t] @ gain, B[t]])
     return lows, highs
