@@ -1,4 +1,4 @@
-"""Durations and battery levels as people write them, in Python, YAML, XML and formula text alike."""
+"""Durations, battery levels and angles as people write them, in Python, YAML, XML and formula text alike."""
 
 import math
 import re
@@ -14,6 +14,9 @@ Duration = int | float | str
 Level = int | float | str
 """A fraction from 0 to 1, or a percentage: ``0.8``, ``"80%"``."""
 
+Angle = int | float | str
+"""Radians, or degrees with their unit: ``1.57``, ``"90deg"``."""
+
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 """The pattern of a number with no sign."""
 
@@ -21,6 +24,7 @@ MAX_DURATION = 1_000_000
 """The most steps in a duration."""
 
 _QUANTITY = re.compile(rf"([-+]?{NUMBER})\s*(%|ms|s|min|)")
+_ANGLE = re.compile(rf"([-+]?{NUMBER})\s*(deg|°|rad|)", re.IGNORECASE)
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0}
 
 
@@ -61,13 +65,27 @@ def parse_level(value: object) -> float:
     return level
 
 
-def _split(value: object) -> tuple[float, str]:
+def parse_angle(value: object) -> float:
+    """Return an angle in radians. More than a whole turn is refused, as it is likely to lack its ``deg``."""
+    number, unit = _split(value.replace("\u2212", "-") if isinstance(value, str) else value, _ANGLE)
+    if not math.isfinite(number):
+        raise InputError(f"expected an angle such as 1.57 (radians) or 90deg, found {reprlib.repr(value)}")
+    angle = math.radians(number) if unit.lower() in ("deg", "°") else number
+    if abs(angle) > 6.3:
+        fix = "" if unit else f"; for degrees write {number:g}deg"
+        raise InputError(
+            f"an angle is at most one turn either way, found {number:g} {unit or 'radians'}{fix}"
+        )
+    return angle + 0.0
+
+
+def _split(value: object, pattern: re.Pattern[str] = _QUANTITY) -> tuple[float, str]:
     """Return the number and its unit. The number is NaN if there is none."""
     if isinstance(value, Real) and not isinstance(value, bool):
         try:
             return float(value), ""
         except OverflowError:
             return math.inf, ""
-    if isinstance(value, str) and (match := _QUANTITY.fullmatch(value.strip())):
+    if isinstance(value, str) and (match := pattern.fullmatch(value.strip())):
         return float(match[1]), match[2]
     return math.nan, ""

@@ -11,7 +11,7 @@ from tbt_planner.document.value import Value
 from tbt_planner.mission.actions import ACTIONS
 from tbt_planner.mission.energy_keys import CHARGERS, ENERGY
 from tbt_planner.model.region import MAX_CORNERS
-from tbt_planner.trees.from_yaml import DURATION, LEVEL, NODE, node_schema
+from tbt_planner.trees.from_yaml import ANGLE, DURATION, LEVEL, NODE, node_schema
 
 VERSION = 2
 MAX_STEPS = 10_000
@@ -118,6 +118,7 @@ _LIMITS = shapes.record(
             shapes.choice("linf", "l2"),
             "Whether they limit each axis (linf, the default) or the length (l2).",
         ),
+        "turn": Key(shapes.number(0.01, 100), "The greatest turning rate, in rad/s. The default is 1.5."),
     }
 )
 _ROBOT = shapes.record(
@@ -126,6 +127,11 @@ _ROBOT = shapes.record(
         "velocity": Key(_POINT, "[vx, vy] at the start, in m/s. The default is [0, 0]."),
         "battery": Key(LEVEL, "From 0 to 1, or as 80%. Without it, there is no reading."),
         "radius": Key(_LENGTH, "The radius of the disc that holds the robot, in metres. The default is 0."),
+        "drive": Key(
+            shapes.choice("holonomic", "differential"),
+            "Whether it moves in any direction (holonomic, the default) or along its heading only.",
+        ),
+        "heading": Key(ANGLE, "Its heading at the start, in radians or as 90deg. The default is 0."),
         "limits": Key(_LIMITS, "Limits of this robot's own, each in place of the mission's."),
         "energy": Key(ENERGY, "Drains and a reserve of this robot's own, each in place of the mission's."),
     }

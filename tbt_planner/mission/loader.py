@@ -21,6 +21,7 @@ from tbt_planner.mission.energy_keys import with_energy
 from tbt_planner.mission.map_file import MAX_CELLS, read_grid
 from tbt_planner.mission.mission import Mission
 from tbt_planner.mission.tree_sources import load_tree
+from tbt_planner.model.angles import wrapped
 from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import STATE, Robot
@@ -28,6 +29,7 @@ from tbt_planner.model.world import Separation, World
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.nodes import Forever
 from tbt_planner.trees.assignment import ANY_ROBOT
+from tbt_planner.trees.facing import with_headings_for
 from tbt_planner.trees.from_yaml import region_name
 
 _log = logging.getLogger(__name__)
@@ -69,6 +71,7 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
     tree = load_tree(settings["tree"], world, folder)
     if "steps" not in settings and _is_endless(tree):
         settings.setdefault("objective", "time")
+    world = with_headings_for(tree, world)
     if settings.get("hand_over", "any_step" if settings.get("version", 1) == 1 else "at_once") == "at_once":
         tree = tree.handing_over(at_once=True)
     topics = {
@@ -142,9 +145,24 @@ def _robot(name: str, robot: Record, settings: Record) -> Robot:
         raise robot.value.error("this robot has no limit on acceleration; add 'limits: {accel: 1.0}'")
     if name == ANY_ROBOT and len(settings["robots"]) > 1:
         raise robot.value.error(f"'robot: {ANY_ROBOT}' lets the planner choose, so rename this robot")
-    return Robot(
+    made = Robot(
         name, **{key: value for key, value in robot.items() if key not in ("limits", "energy")}, **limits
     )
+    return _aligned(made, robot)
+
+
+def _aligned(robot: Robot, written: Record) -> Robot:
+    """Give a differential robot that starts on the move the heading of its velocity, which must agree."""
+    if not robot.is_differential or not any(robot.velocity):
+        return robot
+    direction = math.atan2(robot.velocity[1], robot.velocity[0])
+    heading = written.get("heading", direction)
+    if abs(off := wrapped(2 * (direction - heading)) / 2) > 0.02:
+        raise written.at("velocity").error(
+            f"a differential robot moves along its heading, and this velocity is {abs(math.degrees(off)):.0f}deg "
+            "off it; correct one of them, or leave out 'heading'"
+        )
+    return replace(robot, heading=heading + off)
 
 
 def _regions(settings: Record) -> dict[str, Region]:

@@ -53,6 +53,13 @@ class Route:
         headings = None if self.headings is None else self.headings_over(steps)
         return replace(self, points=self.over(steps), headings=headings)
 
+    def trimmed(self) -> "Route":
+        """Return this route without the steps for which it only stands at the end."""
+        steps = len(trimmed(self.points)) - 2
+        if self.headings is not None and len(turning := np.flatnonzero(np.diff(self.headings))):
+            steps = max(steps, int(turning[-1]) + 1)
+        return self.until(steps)
+
     @property
     def effort(self) -> float:
         """The sum of the squared accelerations, in metres and steps."""

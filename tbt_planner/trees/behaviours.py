@@ -13,11 +13,12 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.printing import format_formula
-from tbt_planner.logic.quantities import Duration, Level, parse_duration, parse_level
+from tbt_planner.logic.quantities import Angle, Duration, Level, parse_angle, parse_duration, parse_level
 from tbt_planner.logic.shapes import can_fail, is_instant
 from tbt_planner.logic.text import parse_formula
 from tbt_planner.model.world import World
 from tbt_planner.trees.assignment import choices, ticked_value
+from tbt_planner.trees.facing import faces
 from tbt_planner.trees.names import standing, stopped, vocabulary
 from tbt_planner.trees.recording import Recording, current_recording
 
@@ -102,6 +103,7 @@ class Reach(Leaf):
         within: the latest arrival, in steps or as ``5s``. Without it, the behaviour never fails.
         hold: how long to stay after arriving.
         stop: whether to stand there, through the hold.
+        facing: with ``stop``, the heading to stand at, within 0.1 rad: in radians, or as ``90deg``.
         name: the node's name.
     """
 
@@ -115,6 +117,7 @@ class Reach(Leaf):
         within: Duration | None = None,
         hold: Duration = 0,
         stop: bool = False,
+        facing: Angle | None = None,
         name: str | None = None,
     ) -> None:
         if isinstance(region, Mapping):
@@ -123,6 +126,7 @@ class Reach(Leaf):
             goal = f"{region} ({robot})" if robot else str(region)
         super().__init__(name or f"Reach {goal}", robot)
         self.region, self.within, self.hold, self.stands = region, within, hold, stop
+        self.facing = facing
 
     def _formula_for(self, world: World, robot: str | None) -> f.Formula:
         if isinstance(self.region, str):
@@ -141,6 +145,12 @@ class Reach(Leaf):
         if not isinstance(self.stands, bool):
             raise InputError(f"'stop' is True or False, found {self.stands!r}")
         inside = world.inside(region, robot)
+        if self.facing is not None:
+            if not self.stands:
+                raise InputError("'facing' is the heading to stand at, so set 'stop' to true as well")
+            return f.And(
+                (inside, standing(world, robot), faces(world.robot(robot), parse_angle(self.facing)))
+            )
         return f.And((inside, standing(world, robot))) if self.stands else inside
 
     def stops(self, world: World, formula: f.Formula) -> tuple[tuple[str, str], ...]:

@@ -15,7 +15,7 @@ from py_trees.composites import Selector, Sequence
 from tbt_planner.document import shapes
 from tbt_planner.document.shapes import DECIMAL, FLAG, NAME, TEXT, Key, Record, Schema, Shape
 from tbt_planner.document.value import Value
-from tbt_planner.logic.quantities import parse_level
+from tbt_planner.logic.quantities import parse_angle, parse_level
 from tbt_planner.model.world import World
 from tbt_planner.trees.assignment import ANY_ROBOT, for_robot
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
@@ -30,6 +30,12 @@ def _level(value: Value) -> float:
     written = shapes.text(value, "a battery level such as 0.8 or 80%")
     with value.blamed():
         return parse_level(written)
+
+
+def _angle(value: Value) -> float:
+    written = shapes.text(value, "an angle such as 1.57 (radians) or 90deg")
+    with value.blamed():
+        return parse_angle(written)
 
 
 def _goal(value: Value) -> str | dict[str, str]:
@@ -50,6 +56,15 @@ def _times(value: Value) -> int:
 
 LEVEL = Shape(
     _level, {"type": ["number", "string"], "minimum": 0, "maximum": 1, "pattern": rf"^\+?{DECIMAL}\s*%?$"}
+)
+ANGLE = Shape(
+    _angle,
+    {
+        "type": ["number", "string"],
+        "minimum": -6.3,
+        "maximum": 6.3,
+        "pattern": rf"^[-+]?{DECIMAL}\s*(deg|°|rad)?$",
+    },
 )
 DURATION = Shape(
     lambda value: shapes.text(value, "a duration such as 10 (steps) or 5s"),
@@ -182,7 +197,8 @@ def _reach(node: Record, world: World) -> Behaviour:
     else:
         region_name(goal, world)
     return Reach(
-        node["reach"], **{key: node[key] for key in ("robot", "within", "hold", "stop") if key in node}
+        node["reach"],
+        **{key: node[key] for key in ("robot", "within", "hold", "stop", "facing") if key in node},
     )
 
 
@@ -273,6 +289,7 @@ _KINDS = {
                 "within": Key(DURATION, "The latest arrival, from this node's start."),
                 "hold": Key(DURATION, "How long to stay after arriving."),
                 "stop": Key(FLAG, "Whether to stand in the region, through the hold. The default is false."),
+                "facing": Key(ANGLE, "With stop: the heading to stand at, in radians or as 90deg."),
             },
         ),
         _Kind(

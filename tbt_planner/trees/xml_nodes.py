@@ -108,6 +108,7 @@ def _reach(use: Use) -> Behaviour:
         within=ports.get("within"),
         hold=ports.get("hold", 0),
         stop=use.flag("stop"),
+        facing=ports.get("facing"),
         name=use.name,
     )
 
@@ -175,6 +176,7 @@ OURS = {
             "within": "The latest arrival, in steps (10) or with a unit (5s). Empty for no deadline.",
             "hold": "How long to stay, in steps or with a unit. Empty for no stay.",
             "stop": "true to stand in the region, through the hold. Empty for false.",
+            "facing": "With stop: the heading to stand at, in radians (1.57) or as 90deg. Empty for any.",
         },
     ),
     "BatteryAtLeast": NodeType(

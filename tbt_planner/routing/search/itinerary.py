@@ -1,5 +1,6 @@
 """From a schedule to the legs and rules of one robot's search."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +18,9 @@ from tbt_planner.solvers.compiled import Floats
 
 _travel_time = travel_time.py_func  # type: ignore[attr-defined]
 
+_MOST_TURN = 3.0
+"""The most radians in a step. From half a turn on, the samples would not tell which way the robot went."""
+
 
 class Agenda:
     """One robot's part in a schedule. Only the times in it change from one search to the next.
@@ -24,12 +28,14 @@ class Agenda:
     Attributes:
         tests: the programs of all its conditions.
         is_coupled: whether one of those reads another robot.
+        turn: the robot's greatest turn in a step, a little within its limit, or 0 if it has no heading.
     """
 
     def __init__(self, robot: Robot, schedule: Schedule, atlas: Atlas) -> None:
         self.robot, self._schedule, self._atlas = robot, schedule, atlas
         self.visits, self.rules = schedule.visits[robot.index], schedule.rules[robot.index]
         self._limits = atlas.limits[robot.index]
+        self.turn = min(0.9999 * robot.turn * atlas.world.time_step, _MOST_TURN) * (robot.heading is not None)
         self._after = [schedule.steps_after(visit.event) for visit in self.visits]
         conditions = [visit.condition for visit in self.visits] + [rule.condition for rule in self.rules]
         self.tests, firsts = compile_conditions(
@@ -104,7 +110,7 @@ class Agenda:
         planes = [place.planes for place in places]
         targets = [np.pad(place.targets, ((0, 0), (0, 1))) for place in places]
         legs = np.zeros(len(places) + 1, LEG)
-        legs["slow"], legs["gap"][1:] = 1.0, 1
+        legs["slow"], legs["gap"][1:], legs["facing"] = 1.0, 1, math.nan
         for name, parts in (("planes", planes), ("targets", targets)):
             legs[name][1:] = legs[f"{name}_end"][:-1] = np.cumsum(list(map(len, parts)))
         for index, (leg, visit, place) in enumerate(zip(legs, self.visits, places, strict=False)):
@@ -116,6 +122,7 @@ class Agenda:
                 self._schedule.latest[visit.event],
             )
             leg["stops"] = visit.hold > 0 or c.demands_stop(visit.condition)
+            leg["facing"] = c.facing(visit.condition, robot.index)
             leg["wide"] = place.width > 1.5 * limits.speed
             named = [visit.condition, *(rule.condition for rule in self.rules if not rule.delays)]
             leg["slow"] = atlas.speeds(robot, c.join(named, every=True))[-1] / limits.speed
@@ -126,6 +133,9 @@ class Agenda:
                 steps = _travel_time(float(distances.min()), 0.0, limits.speed, limits.accel, True)
                 leg["travel"] = max(steps, leg["gap"])
         legs["tail"][:-1] = np.cumsum((legs["hold"][:-1] + legs["travel"][1:])[::-1])[::-1]
+        if robot.is_differential:  # half a turn to leave each place, and another to face the next
+            halves = 1 + ~np.isnan(legs["facing"][1:-1])
+            legs["turning"][: len(halves)] = np.cumsum(halves[::-1])[::-1] * math.pi / self.turn
         spare = np.minimum(limits.speed / limits.accel, legs["travel"][1:] + 1) * (1 - legs["stops"][:-1])
         legs["spare"][:-1] = np.cumsum(spare[::-1])[::-1] + limits.speed / limits.accel * (
             1 - legs["stops"][-2:-1]

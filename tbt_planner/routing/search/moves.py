@@ -1,10 +1,13 @@
 """One step of a robot: whether it is safe and allowed, and how far it brings the robot's visits."""
 
+import math
+
 from tbt_planner.routing.arrays import Record
 from tbt_planner.routing.geometry import SAFETY, least_on_arc, length, norm
 from tbt_planner.routing.route import Arc
 from tbt_planner.routing.search.state import Search
 from tbt_planner.routing.search.traffic import ABSENT, holds, meets
+from tbt_planner.routing.search.turning import facing_of, rolled, turned_towards
 from tbt_planner.routing.space.lattice import squared_clearance
 from tbt_planner.solvers.compiled import inlined, kernel
 
@@ -13,8 +16,11 @@ _TOLL = 0.5
 
 
 @kernel
-def advance(search: Search, node: Record, wanted_dx: float, wanted_dy: float) -> bool:
-    """Move a node one step towards a velocity. If that may not be, return False and leave it spoiled."""
+def advance(search: Search, node: Record, wanted_dx: float, wanted_dy: float, aim: float) -> bool:
+    """Move a node one step towards a velocity. If that may not be, return False and leave it spoiled.
+
+    A differential robot turns towards the heading ``aim`` if it stands throughout the step.
+    """
     body, x, y, dx, dy = search.body, node["x"], node["y"], node["dx"], node["dy"]
     next_dx, next_dy, change = wanted_dx, wanted_dy, norm(wanted_dx - dx, wanted_dy - dy, body.euclidean)
     if change > body.accel * (1 + 1e-11):
@@ -22,8 +28,17 @@ def advance(search: Search, node: Record, wanted_dx: float, wanted_dy: float) ->
             dx + (wanted_dx - dx) * body.accel / change,
             dy + (wanted_dy - dy) * body.accel / change,
         )
+    heading = node["heading"]
+    if body.differential:
+        next_dx, next_dy, heading = rolled(search, node, wanted_dx, wanted_dy, next_dx, next_dy)
     arc = (x, y, dx, dy, next_dx, next_dy)
     moving = dx != 0 or dy != 0 or next_dx != 0 or next_dy != 0
+    if body.turn and not (body.differential and moving):
+        facing = facing_of(search, node)
+        heading = turned_towards(heading, aim if body.differential else facing, body.turn)
+        if heading != node["heading"] and math.isnan(search.itinerary.legs[node["leg"]]["facing"]):
+            node["held"] = 0  # a robot that is being loaded must not spin
+    node["heading"] = heading
     if moving and not _is_clear(search, arc):
         return False
     if node["step"] >= search.tally[0]["near_until"]:
@@ -62,8 +77,11 @@ def observe(search: Search, node: Record) -> bool:
         return True
     leg, dx, dy = legs[node["leg"]], node["dx"], node["dy"]
     x, y = node["x"] - dx / 2, node["y"] - dy / 2
-    node["inside"] = holds(search.traffic, search.itinerary.tests, leg["test"], step, x, y, dx, dy)
-    if not node["inside"] or step < max(node["ready"], leg["release"]):
+    tests, heading = search.itinerary.tests, node["heading"]
+    met = node["inside"] = holds(search.traffic, tests, leg["test"], step, x, y, dx, dy, heading)
+    if not met and facing_of(search, node) != heading:
+        node["inside"] = holds(search.traffic, tests, leg["test"], step, x, y, dx, dy, leg["facing"])
+    if not met or step < max(node["ready"], leg["release"]):
         node["held"] = 0
     elif node["held"] < leg["hold"]:
         node["held"] += 1
@@ -86,15 +104,16 @@ def _in_force(rule: Record, node: Record, leg: int) -> bool:
 def _keeps_rules(search: Search, node: Record, leg: int, middle_x: float, middle_y: float) -> bool:
     """Whether the rules hold at a node's sample, and those on the position also halfway to it."""
     tests, step, dx, dy = search.itinerary.tests, node["step"], node["dx"], node["dy"]
+    x, y, heading = node["x"] - dx / 2, node["y"] - dy / 2, node["heading"]
     for index in range(len(search.itinerary.rules)):
         rule = search.itinerary.rules[index]
         if _in_force(rule, node, leg):
-            if not holds(
-                search.traffic, tests, rule["test"], step, node["x"] - dx / 2, node["y"] - dy / 2, dx, dy
-            ):
+            if not holds(search.traffic, tests, rule["test"], step, x, y, dx, dy, heading):
                 return False
             between = rule["on_arc"] and step > rule["begin"] + 1 and node["ready"] < step
-            if between and not holds(search.traffic, tests, rule["test"], step, middle_x, middle_y, dx, dy):
+            if between and not holds(
+                search.traffic, tests, rule["test"], step, middle_x, middle_y, dx, dy, heading
+            ):
                 return False
     return True
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbt_planner.routing.heap import new_heap
-from tbt_planner.routing.route import Route, trimmed
+from tbt_planner.routing.route import Route
 from tbt_planner.routing.search import sipp
 from tbt_planner.routing.search.itinerary import Agenda
 from tbt_planner.routing.search.state import NODE, SEEN, TALLY, Body, Itinerary, Search
@@ -69,6 +69,8 @@ class Router:
         node = search.nodes[0]
         search.nodes[0] = 0
         (node["x"], node["y"]), (node["dx"], node["dy"]) = head[-1], head[-1] - head[-2]
+        headings = None if agenda.robot.heading is None else start.headings_over(step)
+        node["heading"] = 0.0 if headings is None else headings[-1]
         node["step"], node["leg"], node["ready"] = (
             step,
             onward * (len(itinerary.legs) - 1),
@@ -81,12 +83,13 @@ class Router:
         self.workers.count(int(search.tally["nodes"][0]) + _SETTING_UP, searches=1)
         if last == sipp.EXHAUSTED:
             return None
-        points, arrivals = sipp.trace_back(search.nodes, last, itinerary.legs)
-        points = trimmed(np.vstack([head[:-1], points]))
+        points, turned, arrivals = sipp.trace_back(search.nodes, last, itinerary.legs, search.body.turn)
+        points = np.vstack([head[:-1], points])
+        headings = None if headings is None else np.concatenate([headings[:-1], turned])
         if onward:
-            return Route(points, start.arrivals, start.finish)
+            return Route(points, start.arrivals, start.finish, headings).trimmed()
         own = tuple(arrivals.tolist())
-        return Route(points, own, own[-1] + agenda.visits[-1].hold if own else 0)
+        return Route(points, own, own[-1] + agenda.visits[-1].hold if own else 0, headings).trimmed()
 
     def _search(self, agenda: Agenda, itinerary: Itinerary, traffic: Traffic, care: Care) -> Search:
         atlas, body, legs = self._atlas, self._body(agenda, care), itinerary.legs
@@ -94,7 +97,7 @@ class Router:
             every_move = np.arange(0, len(traffic.x) + body.burst, body.burst, dtype=np.int32)
             itinerary = itinerary._replace(alarms=np.union1d(itinerary.alarms, every_move))
         way = min(legs["tail"][0], legs["latest"][-1]) / care.pace + self._size.sum() / body.speed
-        capacity = care.nodes * body.burst + int(10 * way) + 400 * (body.burst + 1)
+        capacity = care.nodes * body.burst + int(10 * way) + 450 * (body.burst + 1)
         return Search(
             body=body,
             itinerary=itinerary,
@@ -129,6 +132,8 @@ class Router:
             velocity_bin,
             burst,
             care.weight,
+            agenda.turn,
+            robot.is_differential,
         )
 
     def _passages(self, traffic: Traffic, body: Body) -> Passages:

@@ -3,6 +3,7 @@
 Each primitive steers towards one velocity for a few steps, so every route obeys the robot's limits as it is.
 States are merged by position, velocity, visit and safe interval, as in hybrid A*. A node's first expansion
 tries only the primitive that heads for the goal, so an empty floor costs about one node a step.
+A differential robot that stands begins each primitive with a turn on the spot.
 """
 
 import math
@@ -16,6 +17,7 @@ from tbt_planner.routing.search.moves import advance, look_around, observe
 from tbt_planner.routing.search.state import Search
 from tbt_planner.routing.search.steering import desired_velocity, steps_to_go
 from tbt_planner.routing.search.traffic import count_until, point_of, tile_of
+from tbt_planner.routing.search.turning import departure, facing_of, turned_towards, with_turns
 from tbt_planner.routing.space.lattice import squared_clearance
 from tbt_planner.solvers.by_reference import by_reference
 from tbt_planner.solvers.compiled import Floats, entry, inlined, kernel
@@ -44,6 +46,9 @@ _WORTH = 0.05
 _DOUBT = 0.015
 """The share by which an estimate of the steps to come may be too high."""
 
+_HEADING_BIN = math.pi / 4
+"""The angle within which two headings of a standing robot count as one."""
+
 _LINGERING = 0.05
 """What a step costs after the last visit."""
 
@@ -59,7 +64,7 @@ def resume(given: Search, expansions: int) -> int:
         if observe(search, nodes[0]):
             _offer(search, 0)
     for _ in range(expansions):
-        if is_empty(search.heap) or tally["nodes"] + 200 * (search.body.burst + 1) > len(nodes):
+        if is_empty(search.heap) or tally["nodes"] + 250 * (search.body.burst + 1) > len(nodes):
             return EXHAUSTED
         key, index = pop(search.heap)
         node, tally["near_until"] = nodes[index], -1
@@ -94,7 +99,7 @@ def _try_all(search: Search, index: int) -> None:
         if not leg["stops"]:
             _drive(search, index, _DOCK, 0.0, 0.0)
     if ux == 0 and uy == 0:
-        ux = 1.0
+        ux, uy = math.cos(node["heading"]), math.sin(node["heading"])
     creep = min(leg["slow"] * body.speed, 1.5 * body.bin)
     for turn in range(len(_TURNS)):
         dx, dy = _COS[turn] * ux - _SIN[turn] * uy, _SIN[turn] * ux + _COS[turn] * uy
@@ -120,11 +125,21 @@ def _drive(search: Search, parent: int, kind: int, dx: float, dy: float) -> None
     origin = _key(search, start)
     if search.tally[0]["near_until"] != start["step"] + 2 * burst + 1 or kind != _FIXED:
         look_around(search, start)
+    if search.body.differential and start["dx"] == 0 and start["dy"] == 0:
+        if kind != _FIXED:
+            dx, dy = desired_velocity(search, start, kind == _DOCK)
+        aim = departure(search, start, dx, dy, kind != _FIXED)
+        if aim != start["heading"]:
+            node = _child(search, parent, index)
+            while node["heading"] != aim:
+                if not advance(search, node, 0.0, 0.0, aim) or node["leg"] != start["leg"]:
+                    return
+            parent, index = index, index + 1
     for count in range(1, 6 * burst + 1):
         node = _child(search, parent, index)
         if kind != _FIXED:
             dx, dy = desired_velocity(search, node, kind == _DOCK)
-        if not advance(search, node, dx, dy):
+        if not advance(search, node, dx, dy, node["heading"]):
             return
         arrived = node["leg"] != start["leg"] or (node["dx"] == 0 and node["dy"] == 0)
         if arrived or (count >= burst and _key(search, node) != origin):
@@ -136,12 +151,19 @@ def _drive(search: Search, parent: int, kind: int, dx: float, dy: float) -> None
 
 @kernel
 def _wait(search: Search, parent: int) -> None:
-    """Stand until the visit is done, or else until the next safe interval."""
+    """Stand until the visit is done, or else until the next safe interval, and turn to be ready."""
     start, index = search.nodes[parent], search.tally[0]["nodes"]
     node = _child(search, parent, index)
     interval, quiet = _interval(search, start), _quiet_from(search, start)
     look_around(search, start)
-    while (node["inside"] or node["step"] < quiet) and advance(search, node, 0.0, 0.0):
+    aim, is_busy = facing_of(search, start), start["leg"] < len(search.itinerary.legs) - 1
+    if search.body.differential and is_busy and not start["inside"] and start["step"] < quiet:
+        dx, dy = desired_velocity(search, start, False)
+        aim = departure(search, start, dx, dy, True)
+    while (node["inside"] or node["step"] < quiet) and advance(search, node, 0.0, 0.0, aim):
+        if node["inside"] and not start["inside"] and aim != facing_of(search, node):
+            search.tally[0]["nodes"] += _offer(search, index)
+            return
         if node["leg"] != start["leg"] or (not node["held"] and _interval(search, node) != interval):
             search.tally[0]["nodes"] += _offer(search, index)
             return
@@ -160,11 +182,11 @@ def _can_stay(search: Search, index: int) -> bool:
     quiet = max(_quiet_from(search, node), node["step"]) + 2
     look_around(search, node)
     while node["step"] < quiet:
-        if not advance(search, node, 0.0, 0.0):
+        if not advance(search, node, 0.0, 0.0, node["heading"]):
             return False
     last = len(search.traffic.x)  # robots may still shift within their tiles
     node["step"] = max(node["step"], last)
-    return advance(search, node, 0.0, 0.0)
+    return advance(search, node, 0.0, 0.0, node["heading"])
 
 
 @inlined
@@ -194,6 +216,8 @@ def _key(search: Search, node: Record) -> int:
         (node["dx"] == 0 and node["dy"] == 0) + 2 * node["inside"] + 4 * (side > body.bin) + 8 * node["leg"]
     )
     key = flags + (node["held"] << 20)
+    if body.turn and node["dx"] == 0 and node["dy"] == 0:
+        key += (1 + int(node["heading"] % math.tau / _HEADING_BIN)) << 50
     for value in (
         x / side,
         y / side,
@@ -216,12 +240,15 @@ def _offer(search: Search, index: int) -> bool:
         lingering = step - finish + to_stand + 2 * (node["toll"] - node["toll_at_finish"])
         priority, least_finish = finish + node["toll_at_finish"] + _LINGERING * lingering, finish
     else:
-        togo = steps_to_go(search, node)
+        togo, ux, uy = steps_to_go(search, node)
+        turning = 0.0
+        if search.body.turn:
+            togo, turning = with_turns(search, node, togo, ux, uy)
         arrival = step + 1.0 - node["held"] if node["held"] else max(step + togo, node["ready"])
         whole = int(min(arrival, search.delays.shape[1] - 1))
         finish = max(arrival, whole + search.delays[node["leg"], whole]) + leg["tail"]
         left = togo + leg["tail"] - node["held"]
-        priority = finish + node["toll"] + (search.body.weight - 1) * left
+        priority = finish + node["toll"] + (search.body.weight - 1) * left + search.body.weight * turning
         least_finish = finish - 1 - _DOUBT * left - leg["spare"]
     braking = 0.0 if leg["stops"] else search.body.speed / search.body.accel
     too_late = step - node["held"] + max(0.8 * togo - 1 - braking, 0.0) > leg["latest"]
@@ -273,16 +300,23 @@ def _is_occupied(search: Search, leg: Record, step: int) -> bool:
 
 
 @entry
-def trace_back(nodes: Records, index: int, legs: Records) -> tuple[Floats, Longs]:
-    """Return c[t] from the start's step to a node's, and the step at which each visit on the way began."""
+def trace_back(nodes: Records, index: int, legs: Records, turn: float) -> tuple[Floats, Floats, Longs]:
+    """Return c[t] and the headings from the start's step to a node's, and the step at which each visit began.
+
+    A node may lie many steps after its parent. Then the robot has stood, and has turned as soon as it could.
+    """
     first, arrivals = nodes[0]["step"], np.zeros(len(legs) - 1, np.int64)
     points = np.empty((nodes[index]["step"] - first + 1, 2))
     points[0, 0], points[0, 1] = nodes[0]["x"], nodes[0]["y"]
+    headings = np.full(len(points), nodes[0]["heading"])
     while index:
         node, parent = nodes[index], nodes[nodes[index]["parent"]]
+        heading = parent["heading"]
         for step in range(parent["step"] + 1, node["step"] + 1):
             points[step - first, 0], points[step - first, 1] = node["x"], node["y"]
+            heading = headings[step - first] = turned_towards(heading, node["heading"], turn)
+        headings[node["step"] - first] = node["heading"]
         if node["leg"] != parent["leg"]:
             arrivals[parent["leg"]] = node["step"] - legs[parent["leg"]]["hold"]
         index = node["parent"]
-    return points, arrivals
+    return points, headings, arrivals

@@ -13,7 +13,7 @@ from tbt_planner.solvers.compiled import Floats, Ints
 
 LEG = record(
     "field ground test hold stops wide gap release latest planes planes_end targets targets_end",
-    "travel tail spare slow",
+    "travel tail spare slow facing turning",
 )
 """The way to one visit, and the visit.
 
@@ -21,7 +21,8 @@ LEG = record(
 at least ``gap`` after the last one's end, and from ``release`` to ``latest``. ``travel`` estimates the leg,
 and ``tail`` all from the visit's beginning on. Both count a stop at each visit, which may be ``spare`` steps
 too many. ``slow`` is a share of full speed that the rules allow everywhere. A robot ``stops`` if it must or
-has to hold, and a ``wide`` place cannot be jumped in one step.
+has to hold, and a ``wide`` place cannot be jumped in one step. ``facing`` is the heading to stand at, or NaN,
+and ``turning`` the most steps that turns on the spot may take from the visit's beginning on.
 """
 
 RULE = record("test begin end first_leg last_leg open_end on_arc")
@@ -31,12 +32,14 @@ With ``open_end`` it ends as the last leg's visit begins. ``on_arc`` says that i
 alone.
 """
 
-NODE = record("step leg held ready inside parent expanded", "x y dx dy toll toll_at_finish togo priority")
-"""A state with c[step] = (x, y) and its velocity, on the way to the visit ``leg``.
+NODE = record(
+    "step leg held ready inside parent expanded", "x y dx dy heading toll toll_at_finish togo priority"
+)
+"""A state with c[step] = (x, y), its velocity and its heading, on the way to the visit ``leg``.
 
 It has met that visit's condition for ``held`` samples, which count from ``ready`` on, and is ``inside`` if it
-meets it now. ``toll`` is its cost for being in the way of robots that must then move, which counts for less
-once its visits are done. ``togo`` estimates the steps to the visit.
+meets it now, or has only to turn for that. ``toll`` is its cost for being in the way of robots that must then
+move, which counts for less once its visits are done. ``togo`` estimates the steps to the visit.
 """
 
 SEEN = record("key", "cost")
@@ -77,6 +80,8 @@ class Body(NamedTuple):
         velocity_bin: the same for velocities.
         burst: the least steps of one motion primitive.
         weight: the weight of the heuristic.
+        turn: its greatest turn in a step, in radians, or 0 if it has no heading.
+        differential: whether it moves only along its heading.
     """
 
     radius: float
@@ -88,6 +93,8 @@ class Body(NamedTuple):
     velocity_bin: float
     burst: int
     weight: float
+    turn: float
+    differential: bool
 
 
 class Search(NamedTuple):

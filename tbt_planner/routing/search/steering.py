@@ -26,6 +26,12 @@ def _descent(search: Search, leg: Record, x: float, y: float) -> tuple[float, fl
 
 
 @kernel
+def distance_to_go(search: Search, node: Record) -> float:
+    """Return the distance from a node to its visit, round the obstacles."""
+    return _descent(search, search.itinerary.legs[node["leg"]], node["x"], node["y"])[0]
+
+
+@kernel
 def _target(search: Search, leg: Record, x: float, y: float, distance: float, foresight: float) -> int:
     """Return the best target that seems to be in plain sight, or -1. ``foresight`` weighs the next leg."""
     body, targets = search.body, search.itinerary.targets
@@ -56,16 +62,16 @@ def _corner_speed(search: Search, node: Record, target: int) -> float:
 
 
 @kernel
-def steps_to_go(search: Search, node: Record) -> float:
-    """Estimate the steps until a node reaches its visit."""
+def steps_to_go(search: Search, node: Record) -> tuple[float, float, float]:
+    """Estimate the steps until a node reaches its visit if it need not turn, and give the way's direction."""
     body, leg = search.body, search.itinerary.legs[node["leg"]]
     x, y, dx, dy = node["x"], node["y"], node["dx"], node["dy"]
     distance, ux, uy = _descent(search, leg, x, y)
     outside = -depth_in(search.itinerary.planes[leg["planes"] : leg["planes_end"]], x, y)
     if node["inside"]:
-        return 0.0
+        return 0.0, 0.0, 0.0
     if outside <= 0 and distance < 2 * _width(search):
-        return max(norm(dx, dy, body.euclidean) / body.accel, 1.0)
+        return max(norm(dx, dy, body.euclidean) / body.accel, 1.0), 0.0, 0.0
     index = _target(search, leg, x, y, distance, 0.0)
     if index >= 0:
         ux, uy = search.itinerary.targets[index, 0] - x, search.itinerary.targets[index, 1] - y
@@ -78,10 +84,8 @@ def steps_to_go(search: Search, node: Record) -> float:
     turning = sideways * (body.speed - along) / (2 * body.accel * body.speed)
     way, corner = distance + along / 2, _corner_speed(search, node, index)
     braking = travel_time(way + corner * corner / (2 * body.accel), along, body.speed, body.accel, True)
-    return (
-        max(braking - corner / body.accel, travel_time(max(way, 0.0), along, body.speed, body.accel, False))
-        + turning
-    )
+    passing = travel_time(max(way, 0.0), along, body.speed, body.accel, False)
+    return max(braking - corner / body.accel, passing) + turning, ux, uy
 
 
 @kernel

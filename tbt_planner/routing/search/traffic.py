@@ -1,5 +1,6 @@
 """The other robots' routes, as one robot's search sees them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -129,22 +130,32 @@ def other_part(traffic: Traffic, test: Record, step: int) -> float:
 
 @kernel
 def holds(
-    traffic: Traffic, tests: Records, first: int, step: int, x: float, y: float, dx: float, dy: float
+    traffic: Traffic,
+    tests: Records,
+    first: int,
+    step: int,
+    x: float,
+    y: float,
+    dx: float,
+    dy: float,
+    heading: float,
 ) -> bool:
-    """Whether a condition holds for a robot at (x, y) with that velocity."""
+    """Whether a condition holds for a robot at (x, y) with that velocity. A heading of NaN obliges."""
     while first >= 0:
         test = tests[first]
         passed = own_part(test, x, y, dx, dy) + other_part(traffic, test, step) >= 0
+        if test["least"] > -math.inf and not math.isnan(heading):
+            passed = test["cos"] * math.cos(heading) + test["sin"] * math.sin(heading) >= test["least"]
         first = test["passed"] if passed else test["failed"]
     return first == HOLDS
 
 
 @entry
 def holds_over(traffic: Traffic, tests: Records, first: int, points: Floats, begin: int, end: int) -> bool:
-    """Whether a condition holds on a route from one step to another."""
+    """Whether a condition holds on a route from one step to another, if its headings oblige."""
     for step in range(max(begin, 0), min(end, max(len(points), len(traffic.x), begin)) + 1):
         x, y, dx, dy, _, _ = arc_of(points, step)
-        if not holds(traffic, tests, first, step, x - dx / 2, y - dy / 2, dx, dy):
+        if not holds(traffic, tests, first, step, x - dx / 2, y - dy / 2, dx, dy, math.nan):
             return False
     return True
 

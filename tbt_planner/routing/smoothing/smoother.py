@@ -49,7 +49,7 @@ def smooth(fleet: Fleet, robot: int, seconds: float, reach: float = 1.0) -> Rout
     ``reach`` scales how far the route may move.
     """
     route, agenda, limits = fleet.routes[robot], fleet.agendas[robot], fleet.atlas.limits[robot]
-    if (times := fleet.times()) is None:
+    if route.headings is not None or (times := fleet.times()) is None:
         return None
     points = route.over(max(route.steps, route.finish))
     stands = np.zeros(len(points) - 1, dtype=bool)

@@ -14,7 +14,9 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import STANDING, Instant
 from tbt_planner.model.world import World
 
-X, Y, VX, VY = range(4)
+X, Y, VX, VY, COS, SIN = range(6)
+"""A robot's quantities. The last two are of its heading, and no literal mixes them with the others."""
+
 _STRICT = 2 * f.EPSILON
 _MOST_SUBSETS = 200
 
@@ -25,7 +27,7 @@ class UnsupportedError(Exception):
 
 @dataclass(frozen=True)
 class Literal:
-    """Σ weight · quantity ≥ bound, for terms (robot's index, X to VY, weight), in the world's units."""
+    """Σ weight · quantity ≥ bound, for terms (robot's index, X to SIN, weight), in the world's units."""
 
     terms: tuple[tuple[int, int, float], ...]
     bound: float
@@ -121,6 +123,14 @@ def demands_stop(condition: Condition) -> bool:
     return all(after - before < math.pi - 1e-9 for before, after in turns)
 
 
+def facing(condition: Condition, robot: int) -> float:
+    """Return the middle of the headings that the condition allows a robot, or NaN if it asks for none."""
+    planes = half_planes(
+        join((part for part in conjuncts(condition) if part.robots == {robot}), every=True), COS
+    )
+    return math.atan2(sum(y for _, y, _ in planes), sum(x for x, _, _ in planes)) if planes else math.nan
+
+
 def as_in_a_run(condition: Condition) -> Condition:
     """Return a condition with its stop as loose as a run may judge it."""
     if not demands_stop(condition):
@@ -141,7 +151,10 @@ class Conditions:
         self._states = {
             name: (robot.index, quantity)
             for robot in world.robots
-            for quantity, name in enumerate((*robot.position_signals, *robot.velocity_signals))
+            for quantity, name in enumerate(
+                (*robot.position_signals, *robot.velocity_signals, *robot.heading_signals)
+            )
+            if quantity < COS or robot.heading is not None
         }
         self._farthest = max(abs(coordinate) for robot in world.robots for coordinate in robot.position)
         self._outside = Instant(world.readings, 0, 0)
