@@ -34,7 +34,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- clarabel, daqp, numba and rosbags come from pip: see docs/install.md. -->
+  <!-- clarabel, daqp, mcap, numba, rosbags and zstandard come from pip: see docs/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

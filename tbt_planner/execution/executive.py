@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from tbt_planner.execution.dispatcher import Dispatcher, Motions
+from tbt_planner.execution.inputs.battery import BatteryState
 from tbt_planner.execution.inputs.odometry import Odometry
 from tbt_planner.execution.inputs.readings import Inputs
 from tbt_planner.execution.mission_run import MissionRun
@@ -97,8 +98,8 @@ class Executive:
         self._check_clock(now)
         self._inputs.add_odometry(robot, odometry, now)
 
-    def on_battery(self, robot: str, level: float, now: float) -> None:
-        """Take in a battery's level, from 0 to 1 or from 0 to 100."""
+    def on_battery(self, robot: str, level: BatteryState | float, now: float) -> None:
+        """Take in a battery's message, or its level alone, from 0 to 1 or from 0 to 100."""
         self._check_clock(now)
         self._inputs.add_battery(robot, level, now)
 

@@ -1,10 +1,11 @@
 """The robots' motions from a bag's odometry and transforms, by the rules of a live run."""
 
+import heapq
 import logging
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Mapping
 from operator import itemgetter
-
-import numpy as np
+from typing import NamedTuple
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.inputs.odometry import Locator, Odometry
@@ -17,8 +18,10 @@ from tbt_planner.execution.inputs.transform_tree import (
 )
 from tbt_planner.execution.options import OdometryOptions
 from tbt_planner.model.world import World
-from tbt_planner.recording.bag_topics import TRANSFORMS, Topics
+from tbt_planner.recording.bag_topics import TRANSFORMS, Topics, has_stamp, stamps_of
+from tbt_planner.recording.clocks import Clock, attempts_of, other_clock
 from tbt_planner.recording.run import Readings
+from tbt_planner.recording.unused import so_many, warn_of_unused
 
 _log = logging.getLogger(__name__)
 
@@ -28,61 +31,91 @@ _ADVICE = {
 }
 
 
+class _Pose(NamedTuple):
+    """A message with its time of recording, and its time on the robot's own clock."""
+
+    recorded: float
+    time: float
+    robot: str
+    odometry: Odometry
+
+
 def read_motions(
     topics: Topics, world: World, options: OdometryOptions, place: str
-) -> tuple[dict[str, Readings], float]:
-    """Return the robots' states in the mission's frame, and the recorder's clock less theirs."""
-    recorded = [
-        (topic, time, Odometry.of(message))
-        for topic, time, message in topics.messages(topics.odometry.values())
+) -> tuple[dict[str, Readings], Clock]:
+    """Return the robots' states in the mission's frame, and the clock that their times are on."""
+    stamps, strays = {}, {}
+    for robot, own in topics.poses.items():
+        pairs = stamps_of(own)
+        strays[robot] = {pairs[index] for index in attempts_of([stamp for _, stamp in pairs]).strays}
+        stamps[robot] = [pair for pair in pairs if pair not in strays[robot]]
+    clock = _fleet_clock(stamps) or Clock(topics.ticks())
+    poses = [
+        _Pose(recorded, odometry.stamp if stamped else clock.at(recorded), robot, odometry)
+        for robot, own in topics.poses.items()
+        for (recorded, odometry), stamped in zip(own, has_stamp(own), strict=True)
+        if (recorded, odometry.stamp) not in strays[robot]
     ]
-    lags = [time - odometry.stamp for _, time, odometry in recorded if odometry.stamp]
-    lag = float(np.median(lags)) if lags else 0.0
-    stamped = _transformed(recorded, lag, topics, options, place)
+    located = _transformed(sorted(poses, key=itemgetter(0)), topics, options, place)
     readings: dict[str, Readings] = defaultdict(list)
     for robot, topic in topics.odometry.items():
+        if offset := clock.offset(stamps[robot]):
+            count = so_many(len(stamps[robot]))
+            _log.warning(
+                "%s: %s: %s placed by the time of recording: %s", place, topic, count, other_clock(offset)
+            )
         locator, refusals = Locator(options), []
-        for stamp, odometry in sorted(stamped[topic], key=itemgetter(0)):
-            if refusal := locator.add(odometry, stamp):
+        for recorded, time, _, odometry in sorted(located[robot], key=itemgetter(1)):
+            if refusal := locator.add(odometry, time):
                 refusals.append(refusal)
-            elif (motion := locator.at(stamp)) is not None:
+            elif (motion := locator.at(time)) is not None:
                 for name, value in signals_at(world, {robot: motion}).items():
-                    readings[name].append((stamp, value))
+                    readings[name].append((clock.at(recorded) if offset else time, value))
         if not readings[world.robot(robot).signal("x")]:
-            cause = refusals[-1] if refusals else "there is no message"
+            silence = "there is no message" + " after the last reset of the clock" * (topics.attempts > 1)
+            cause = refusals[-1] if refusals else silence
             advice = next((advice for words, advice in _ADVICE.items() if words in cause), "")
             raise InputError(f"{topic}: {cause}{advice}", place)
-        # A localiser that starts late must not hide that it also stopped.
-        for refusal, count in Counter(refusals).most_common(3):
-            _log.warning("%s: %s: %d messages are left out: %s", place, topic, count, refusal)
-    return readings, lag
+        refusals += ["the stamp is far from those before and after it"] * len(strays[robot])
+        warn_of_unused(f"{place}: {topic}", refusals)
+    return readings, clock
+
+
+def _fleet_clock(stamps: Mapping[str, list[tuple[float, float]]]) -> Clock | None:
+    """Return the clock that most of the robots' stamps are on, if they have any."""
+    left = [pairs for pairs in stamps.values() if pairs]
+    groups = []
+    while left:
+        first = Clock(left[0])
+        agrees = [index == 0 or not first.offset(pairs) for index, pairs in enumerate(left)]
+        groups.append([pairs for pairs, same in zip(left, agrees, strict=True) if same])
+        left = [pairs for pairs, same in zip(left, agrees, strict=True) if not same]
+    return Clock([pair for pairs in max(groups, key=len) for pair in pairs]) if groups else None
 
 
 def _transformed(
-    recorded: list[tuple[str, float, Odometry]],
-    lag: float,
-    topics: Topics,
-    options: OdometryOptions,
-    place: str,
-) -> dict[str, list[tuple[float, Odometry]]]:
-    """Return each topic's stamps and odometry, with the transforms that had been recorded by then."""
+    poses: list[_Pose], topics: Topics, options: OdometryOptions, place: str
+) -> dict[str, list[_Pose]]:
+    """Return each robot's poses, with the transforms that had been recorded by then."""
     tree = TransformTree(options, lambda text: _log.warning("%s: %s", place, text))
-    namespaces = {topic: namespaces_of(topics.namespace + robot) for robot, topic in topics.odometry.items()}
-    in_need = {topic for topic, _, odometry in recorded if tree.needs_transform(odometry)}
-    wanted = transform_topics({namespace for topic in in_need for namespace in namespaces[topic]})
+    namespaces = {robot: namespaces_of(topics.namespace + robot) for robot in topics.odometry}
+    in_need = {pose.robot for pose in poses if tree.needs_transform(pose.odometry)}
+    wanted = transform_topics({namespace for robot in in_need for namespace in namespaces[robot]})
     present = set(wanted).intersection(topics.of_type(TRANSFORMS))
     # A static transform holds from the start, however late the recorder found its publisher.
-    for topic, _, message in reversed(list(topics.messages(set(filter(is_static, present))))):
+    static = set(filter(is_static, present))
+    for topic, _, message in reversed(list(topics.messages(static, earlier=True))):
         tree.add(topic, message, 0.0)
-    stamped: dict[str, list[tuple[float, Odometry]]] = defaultdict(list)
+    located: dict[str, list[_Pose]] = defaultdict(list)
     clocks: dict[str, float] = {}
-    transforms = topics.messages(present)
+    moving = topics.messages(present - static)
+    transforms = heapq.merge(topics.messages(static, earlier=True), moving, key=itemgetter(1))
     pending = next(transforms, None)
-    for topic, time, odometry in recorded:
-        # The odometry's stamps are the clock, as simulated time need not keep pace with the recorder's.
-        now = clocks[topic] = odometry.stamp or time - lag
-        while pending is not None and pending[1] <= time:
+    for pose in poses:
+        clocks[pose.robot] = pose.time
+        while pending is not None and pending[1] <= pose.recorded:
             tree.add(pending[0], pending[2], max(clocks.values()))
             pending = next(transforms, None)
-        stamped[topic].append((now, tree.with_transform(odometry, namespaces[topic], now)))
-    return stamped
+        odometry = tree.with_transform(pose.odometry, namespaces[pose.robot], pose.time)
+        located[pose.robot].append(pose._replace(odometry=odometry))
+    return located

@@ -2,22 +2,19 @@
 
 import logging
 import math
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tbt_planner.errors import InputError
 from tbt_planner.execution.inputs.odometry import seconds_of
-from tbt_planner.execution.inputs.readings import signal_topic
-from tbt_planner.execution.inputs.signals import Battery
-from tbt_planner.execution.options import OdometryOptions, Options
+from tbt_planner.execution.options import OdometryOptions
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.world import World
 from tbt_planner.recording.bag_odometry import read_motions
-from tbt_planner.recording.bag_topics import BATTERY, STATUS, Topics, open_bag
-from tbt_planner.recording.run import Decisions, Readings, RecordedRun, resampled, signal_names
+from tbt_planner.recording.bag_signals import read_signals
+from tbt_planner.recording.bag_topics import STATUS, Topics, open_bag
+from tbt_planner.recording.run import Decisions, RecordedRun, resampled, signal_names
+from tbt_planner.recording.unused import so_many
 
 _log = logging.getLogger(__name__)
 
@@ -28,26 +25,42 @@ def read_bag(
     """Read an MCAP or sqlite3 bag. The arguments are those of ``read_run``."""
     place = str(path)
     with open_bag(path, mission, namespace) as topics:
-        statuses, finished = _last_run(topics, place)
+        statuses, finished = _last_run(topics, place, earlier=True)
         if statuses and not resample:
             if (replay := _replay(statuses, finished, mission)) is not None:
                 return replay
             _log.warning(
-                "%s: the planner's statuses lack steps or signals of this mission, so the odometry is read",
+                "%s: the planner's statuses of %d steps lack steps or signals of this mission, "
+                "so the odometry is read",
                 place,
+                len(statuses),
             )
-        readings, lag = read_motions(topics, mission.world, options, place)
-        readings |= _batteries(topics, mission.world, lag) | _signals(topics, mission, lag, place)
+        if topics.attempts > 1:
+            _warn_of_resets(topics, place)
+            statuses, _ = _last_run(topics, place, earlier=False)
+        readings, clock = read_motions(topics, mission.world, options, place)
+        readings |= read_signals(topics, mission, clock, place)
     start = seconds_of(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
     return resampled(readings, mission, place, start)
 
 
-def _last_run(topics: Topics, place: str) -> tuple[list[Any], bool]:
+def _warn_of_resets(topics: Topics, place: str) -> None:
+    earlier = sum(topics.counts[topic] - len(topics.poses[robot]) for robot, topic in topics.odometry.items())
+    _log.warning(
+        "%s: the clock went back, as at a reset of the simulator, so the bag holds %d attempts. "
+        "The last one is judged, and %s left out",
+        place,
+        topics.attempts,
+        so_many(earlier, "earlier odometry message"),
+    )
+
+
+def _last_run(topics: Topics, place: str, *, earlier: bool) -> tuple[list[Any], bool]:
     """Return the first status of each step of the planner's last run, and whether it ended its guards."""
     own = [topic for topic in topics.of_type(STATUS) if topic.rsplit("/", 2)[0] + "/" == topics.namespace]
     statuses: list[Any] = []
     finished, runs = False, 0
-    for _, _, status in topics.messages(own[:1]):
+    for _, _, status in topics.messages(own[:1], earlier=earlier):
         if status.step < 0:
             continue
         if (
@@ -59,7 +72,7 @@ def _last_run(topics: Topics, place: str) -> tuple[list[Any], bool]:
         elif status.step > statuses[-1].step:
             statuses.append(status)
         finished = status.finished
-    if runs > 1:
+    if runs > 1 and earlier:
         _log.warning("%s: the planner started %d runs, and the last one is judged", place, runs)
     return statuses, finished
 
@@ -83,32 +96,3 @@ def _replay(statuses: list[Any], finished: bool, mission: Mission) -> RecordedRu
         return RecordedRun(trace)
     given_up = [tuple(status.given_up.tolist()) for status in statuses]
     return RecordedRun(trace, Decisions([status.horizon for status in statuses], given_up, finished))
-
-
-def _batteries(topics: Topics, world: World, lag: float) -> dict[str, Readings]:
-    """Return the levels by the rules of a live run, each followed by NaN if it went stale."""
-    timeout = Options().battery_timeout
-    found = {}
-    for robot, odometry in topics.odometry.items():
-        topic = f"{odometry.rpartition('/')[0]}/battery_state"
-        own = topics.messages({topic}.intersection(topics.of_type(BATTERY)))
-        levels = sorted((seconds_of(m.header.stamp) or time - lag, float(m.percentage)) for _, time, m in own)
-        battery, readings = Battery(timeout, hysteresis=0.0), []
-        for index, (time, level) in enumerate(levels, start=1):
-            # The field has single precision, in which 0.9 is less than 0.9.
-            battery.add(float(f"{level:.7g}"), time)
-            readings.append((time, battery.reading(time)))
-            if index == len(levels) or levels[index][0] > time + timeout:
-                readings.append((time + timeout, math.nan))
-        found[world.robot(robot).battery_signal] = readings
-    return found
-
-
-def _signals(topics: Topics, mission: Mission, lag: float, place: str) -> dict[str, Readings]:
-    found: dict[str, Readings] = defaultdict(list)
-    for name in mission.world.signals:
-        for topic, time, message in topics.messages([topics.resolve(signal_topic(mission, name))]):
-            if not isinstance(value := getattr(message, "data", None), int | float):
-                raise InputError(f"{topic}: expected a number or a Bool in the field 'data'", place)
-            found[name].append((time - lag, float(value) if math.isfinite(value) else math.nan))
-    return found

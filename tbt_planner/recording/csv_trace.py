@@ -5,16 +5,18 @@ import os
 from collections import defaultdict
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.inputs.signals import OVERFULL
+from tbt_planner.execution.inputs.battery import OVERFULL, WILD, checked, on_one_scale
+from tbt_planner.execution.inputs.precision import as_meant_in_text, level_as_meant
+from tbt_planner.execution.inputs.readings import signals_read
 from tbt_planner.execution.options import Options
 from tbt_planner.files import read_text
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.robot import Robot
-from tbt_planner.model.world import World
 from tbt_planner.recording.csv_numbers import NO_VALUE, Numbers
 from tbt_planner.recording.csv_table import Table
 from tbt_planner.recording.csv_times import TIME_UNITS, Times
-from tbt_planner.recording.run import Readings, RecordedRun, resampled
+from tbt_planner.recording.run import Readings, RecordedRun, resampled, thresholds_of
+from tbt_planner.recording.unused import warn_of_unused
 
 MAX_CSV_BYTES = 50_000_000
 
@@ -28,6 +30,7 @@ _UNITS = {
     "vy": _SPEEDS,
     "battery": {"": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01},
 }
+_NO_NUMBER = "the cell holds NaN, or another word for no value"
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
 
 
@@ -40,7 +43,7 @@ def read_csv(path: str | os.PathLike[str], mission: Mission) -> RecordedRun:
     numbers = Numbers((cells[i] for _, cells in table.rows() for i in numeric), table.separator)
     clock = table.columns["time"]
     times = Times((cells[clock.index] for _, cells in table.rows()), numbers, clock.unit)
-    log = _Log(table, numbers, mission.world)
+    log = _Log(table, numbers, mission)
     for line, cells in table.rows():
         try:
             row = {name: cells[column.index] for name, column in table.columns.items()}
@@ -51,24 +54,30 @@ def read_csv(path: str | os.PathLike[str], mission: Mission) -> RecordedRun:
         times.refuse_if_not_seconds(mission.world.time_step)
     except InputError as error:
         raise error.at(table.at(table.header_line)) from None
+    read = signals_read(mission)
     for robot in mission.world.robots:
         if not log.readings[robot.signal("x")]:
             raise InputError(f"no row has a position of the robot '{robot.name}'", place)
-        log.settle_battery(robot)
+        faults = log.settle_battery(robot)
+        if robot.battery_signal in read:
+            warn_of_unused(f"{place}: {robot.battery_signal}", faults, "reading")
+    for name in sorted(read.intersection(mission.world.signals)):
+        blanks = [_NO_NUMBER for _, value in log.readings[name] if math.isnan(value)]
+        warn_of_unused(f"{place}: {name}", blanks, "reading")
     return resampled(log.readings, mission, place)
 
 
 class _Log:
     """Collects each signal's readings, row by row."""
 
-    def __init__(self, table: Table, numbers: Numbers, world: World) -> None:
-        self._numbers, self._world = numbers, world
+    def __init__(self, table: Table, numbers: Numbers, mission: Mission) -> None:
+        self._numbers, self._world, self._thresholds = numbers, mission.world, thresholds_of(mission)
         self._scales: dict[str, float] = {}
         self._places: dict[tuple[str, float], tuple[float, float, int]] = {}
         self._levels: dict[str, list[tuple[float, float | None, bool]]] = defaultdict(list)
         self.readings: dict[str, Readings] = defaultdict(list)
         header = table.at(table.header_line)
-        if "robot" not in table.columns and len(world.robots) > 1:
+        if "robot" not in table.columns and len(self._world.robots) > 1:
             raise InputError("the mission has several robots, so the header needs a column robot", header)
         for name, column in table.columns.items():
             if name in _UNITS and column.unit not in _UNITS[name]:
@@ -82,7 +91,9 @@ class _Log:
         for name in self._world.signals:
             if cell := row.get(name, "").lower():
                 value = math.nan if cell in NO_VALUE else _FLAGS.get(cell)
-                self.readings[name].append((time, self._number(name, cell) if value is None else value))
+                if value is None:
+                    value = as_meant_in_text(self._number(name, cell), self._thresholds[name])
+                self.readings[name].append((time, value))
         if not any(row.get(name) for name in ("robot", "x", "y", "battery")):
             return
         robot = self._robot(row.get("robot", ""))
@@ -101,18 +112,26 @@ class _Log:
         if "battery" in row:
             self._levels[robot.name].append((time, *self._level(row["battery"])))
 
-    def settle_battery(self, robot: Robot) -> None:
-        """Turn a robot's levels into fractions. Over empty cells, a level goes stale as it does live."""
+    def settle_battery(self, robot: Robot) -> list[str | None]:
+        """Turn a robot's levels into fractions, and return why any are not used.
+
+        Over empty cells, a level goes stale as it does live.
+        """
         levels = sorted(self._levels[robot.name], key=lambda entry: entry[0])
-        in_percent = any(level is not None and level > OVERFULL for _, level, _ in levels)
-        readings = self.readings[robot.battery_signal]
+        scaled = iter(on_one_scale([level for _, level, known in levels if level is not None and not known]))
+        readings, thresholds = self.readings[robot.battery_signal], self._thresholds[robot.battery_signal]
+        faults: list[str | None] = []
         fresh_until, timeout = math.inf, Options().battery_timeout
         for time, level, is_fraction in levels:
             if level is not None:
-                readings.append((time, min(level / 100 if in_percent and not is_fraction else level, 1.0)))
+                fraction, fault = checked(level) if is_fraction else next(scaled)
+                faults.append(fault)
+            if level is not None and fault != WILD:
+                readings.append((time, level_as_meant(fraction, thresholds)))
                 fresh_until = time + timeout
             elif time > fresh_until:
                 readings.append((time, math.nan))
+        return faults
 
     def _level(self, cell: str) -> tuple[float | None, bool]:
         """Return a battery's reading, if the cell has one, and whether it is known to be a fraction."""
@@ -125,7 +144,7 @@ class _Log:
         is_fraction = bare != cell or "battery" in self._scales
         if level > OVERFULL * (1 if is_fraction else 100):
             raise InputError(f"a level is a fraction or a percentage, found '{cell}'", "battery")
-        return math.nan if level < 0 else level, is_fraction
+        return level, is_fraction
 
     def _number(self, column: str, cell: str) -> float:
         try:

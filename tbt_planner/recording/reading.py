@@ -9,6 +9,8 @@ from tbt_planner.mission.mission import Mission
 from tbt_planner.recording.csv_trace import read_csv
 from tbt_planner.recording.run import RecordedRun
 
+_BAG_SUFFIXES = (".mcap", ".db3", ".zstd", ".zst", ".bag")
+
 
 def read_run(
     path: str | os.PathLike[str],
@@ -22,7 +24,7 @@ def read_run(
     """Read a CSV file or a ROS 2 bag, with one sample for each of the mission's time steps.
 
     Args:
-        path: a CSV file, a bag's folder, or a file in that folder.
+        path: a CSV file, a bag's folder, or a file in that folder, which may be compressed.
         mission: its robots and signals are read.
         namespace: which fleet to read from a bag that holds several.
         frame_id: the frame of the mission's coordinates.
@@ -34,7 +36,7 @@ def read_run(
         given = given.parent
     if not os.path.exists(given):
         raise InputError("there is no such file or folder", os.fspath(path))
-    if not given.is_dir() and given.suffix not in (".mcap", ".db3"):
+    if not given.is_dir() and given.suffix.lower() not in _BAG_SUFFIXES:
         return read_csv(path, mission)
     from tbt_planner.recording.bag_trace import read_bag  # rosbags is slow to load
 

@@ -2,16 +2,20 @@
 
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from tbt_planner.errors import InputError
-from tbt_planner.logic import formula as f
+from tbt_planner.execution.inputs.readings import signals_read
+from tbt_planner.execution.inputs.signals import conditions_on, thresholds
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.robot import QUANTITIES
 from tbt_planner.model.system import Array
+from tbt_planner.recording.oddities import LONG_GAP, check_path, explain_signal
+from tbt_planner.recording.unused import warn_of_unused
 
 MAX_RUN_STEPS = 1_000_000
 
@@ -19,8 +23,6 @@ _ON_TIME = 1e-3
 """A reading within this share of a step counts as taken at that step. Epoch times are rounded."""
 _LAST_STEP = 0.1
 """A step counts if the last reading misses it by at most this share of a step."""
-_LONG_GAP = 5
-"""A gap is long when it has this many steps, and is this many times the usual gap."""
 
 _log = logging.getLogger(__name__)
 
@@ -67,6 +69,12 @@ def signal_names(mission: Mission) -> list[str]:
     return [*own, *mission.world.signals]
 
 
+def thresholds_of(mission: Mission) -> Mapping[str, list[float]]:
+    """Return for any signal the values at which the tree's conditions on it change."""
+    found = conditions_on(mission.tree).items()
+    return defaultdict(list, {name: [level for level, _ in thresholds(own)] for name, own in found})
+
+
 def resampled(
     readings: Mapping[str, Readings], mission: Mission, place: str, start: float | None = None
 ) -> RecordedRun:
@@ -80,13 +88,14 @@ def resampled(
         name: np.array(sorted(rows, key=lambda row: row[0])).T for name, rows in readings.items() if rows
     }
     times = [series[robot.signal("x")][0] for robot in world.robots]
+    latest = world.robots[int(np.argmax([own[0] for own in times]))].name if start is None else None
     start = max(own[0] for own in times) if start is None else start
     span = (max(own[-1] for own in times) - start) / world.time_step
     if span > MAX_RUN_STEPS:
         cause = f"the run has {span:,.0f} steps of {world.time_step:g} s, and the limit is {MAX_RUN_STEPS:,}"
         raise InputError(f"{cause}; check that its times are in seconds and of one clock", place)
     steps = np.arange(max(math.floor(span + _LAST_STEP), 0) + 1, dtype=float)
-    read = {name for node in mission.tree.every() for name in f.signals_of(node.leaf)}
+    read = signals_read(mission)
     outside = {*world.signals, *(robot.battery_signal for robot in world.robots)}
     trace = {}
     for name in signal_names(mission):
@@ -96,6 +105,8 @@ def resampled(
             at, values = _snapped((series[name][0] - start) / world.time_step), series[name][1]
             if name in outside:
                 trace[name] = np.append(default, values)[np.searchsorted(at, steps, side="right")]
+                if name in read:
+                    explain_signal(at, values, trace[name], world.time_step, f"{place}: {name}")
             else:
                 near = (steps >= at[0] - 1) & (steps <= at[-1] + _LAST_STEP)
                 trace[name] = np.where(near, np.interp(steps, at, values), math.nan)
@@ -103,7 +114,11 @@ def resampled(
             taken = "Unknown" if math.isnan(default) else f"{default:g}, as in the mission"
             _log.warning("%s: there is no reading of %s, so it is %s", place, name, taken)
     for robot, own in zip(world.robots, times, strict=True):
-        _warn_of_gap(own, start, world.time_step, f"{place}: {robot.name}")
+        points = np.column_stack([series[name][1] for name in robot.position_signals])
+        check_path(own - start, points, world.time_step, robot.name, place)
+        if latest is not None and own[0] < start - LONG_GAP * world.time_step:
+            cause = f"the run starts {start - own[0]:.3g} s later, with the first position of {latest}"
+            warn_of_unused(f"{place}: {robot.name}", [cause] * int((own < start).sum()), "position")
         for position, velocity in zip(robot.position_signals, robot.velocity_signals, strict=True):
             if velocity in read and velocity not in series and len(steps) > 1:
                 _log.warning("%s: there is no %s, so it is estimated from the positions", place, velocity)
@@ -114,20 +129,3 @@ def resampled(
 def _snapped(steps: Array) -> Array:
     nearest = np.round(steps)
     return np.where(np.abs(steps - nearest) <= _ON_TIME, nearest, steps)
-
-
-def _warn_of_gap(times: Array, start: float, time_step: float, who: str) -> None:
-    gaps = np.diff(times)
-    usual = float(np.median(gaps)) if len(gaps) else 0.0
-    if usual > _LONG_GAP * time_step:
-        _log.warning(
-            "%s has a position only every %.3g s, and a step has %g s; are the times in seconds?",
-            who,
-            usual,
-            time_step,
-        )
-    elif len(gaps) and gaps.max() > _LONG_GAP * max(time_step, usual):
-        since = times[gaps.argmax()] - start
-        _log.warning(
-            "%s has no position for %.3g s from %.3g s on; a straight path is assumed", who, gaps.max(), since
-        )

@@ -20,7 +20,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from tbt_planner.errors import InputError
 from tbt_planner.files import atomic_path
-from tbt_planner.recording.bag_topics import message_types
+from tbt_planner.recording.bag_files import message_types
 
 _JAZZY_FORMAT: Final = 9
 

@@ -14,6 +14,7 @@ from sensor_msgs.msg import BatteryState
 from std_srvs.srv import Trigger
 
 from tbt_planner.execution.executive import Executive
+from tbt_planner.execution.inputs import battery
 from tbt_planner.execution.inputs.readings import signal_topic
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.replanning import worker_process
@@ -111,7 +112,7 @@ class PlannerNode(BaseNode):
             self._executive.on_odometry(robot, self._frames.odometry(robot, message), self.now())
 
     def _on_battery(self, robot: str, message: BatteryState) -> None:
-        self._executive.on_battery(robot, message.percentage, self.now())
+        self._executive.on_battery(robot, battery.BatteryState.of(message), self.now())
 
     def _on_signal(self, name: str, value: float) -> None:
         self._executive.on_signal(name, value, self.now())

@@ -20,6 +20,7 @@ LIBRARIES = {
     "daqp": ("daqp", None),
     "llvmlite": ("numba", None),
     "matplotlib": ("matplotlib", "python3-matplotlib"),
+    "mcap": ("mcap", None),
     "numba": ("numba", None),
     "numpy": ("numpy", "python3-numpy"),
     "PIL": ("pillow", "python3-pil"),
@@ -29,6 +30,7 @@ LIBRARIES = {
     "scipy": ("scipy", "python3-scipy"),
     "shapely": ("shapely", "python3-shapely"),
     "yaml": ("PyYAML", "python3-yaml"),
+    "zstandard": ("zstandard", None),
 }
 OPTIONAL = {"gurobipy", "pyscipopt"}
 

@@ -1,86 +1,23 @@
 import math
 import sqlite3
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
 from monitored import on_a_line, samples
-from rosbags.interfaces import Nodetype
-from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from written_bags import EPOCH, battery, drive, message, odometry, stamp, turn, write_bag
 
 from tbt_planner.errors import InputError
 from tbt_planner.recording import check_run, read_run
-from tbt_planner.resources import shipped
 from tbt_planner.semantics.monitor import Monitor
 
 MISSION = on_a_line({"sequence": [{"battery_at_least": 0.9}, {"reach": "B", "within": 9}]})
-EPOCH = 1_766_316_000.25
-TYPES = get_typestore(Stores.ROS2_JAZZY)
-for file in shipped("msg").glob("*.msg"):
-    TYPES.register(get_types_from_msg(file.read_text("utf-8"), f"tbt_planner/msg/{file.stem}"))
-
-
-def message(kind, /, **given):
-    """A message that is zero but for the given fields. A dict stands for a nested message."""
-    values = {}
-    for name, (shape, detail) in TYPES.fielddefs[kind][1]:
-        value = given.get(name)
-        if shape is Nodetype.NAME:
-            values[name] = message(detail, **(value or {}))
-        elif shape is Nodetype.BASE:
-            values[name] = value or ("" if detail[0] == "string" else 0)
-        elif detail[0][0] is Nodetype.NAME:
-            values[name] = [message(detail[0][1], **item) for item in value or ()]
-        else:
-            items, base = value or [0] * detail[1], detail[0][1][0]
-            values[name] = list(items) if base == "string" else np.array(items, dtype=base)
-    return TYPES.types[kind](**values)
-
-
-def stamp(time):
-    return {"sec": int(time), "nanosec": round(time % 1 * 1e9)}
-
-
-def turn(yaw):
-    return {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
-
-
-def odometry(time, x, topic="/r/odom", frame="map", yaw=0.0, twist=(1.0, 0.0)):
-    return topic, time, message(
-        "nav_msgs/msg/Odometry",
-        header={"stamp": stamp(time), "frame_id": frame},
-        child_frame_id="base_link",
-        pose={"pose": {"position": {"x": x}, "orientation": turn(yaw)}},
-        twist={"twist": {"linear": {"x": twist[0], "y": twist[1]}}},
-    )  # fmt: skip
-
-
-def battery(time, level, topic="/r/battery_state"):
-    return (
-        topic,
-        time,
-        message("sensor_msgs/msg/BatteryState", header={"stamp": stamp(time)}, percentage=level),
-    )
-
-
-def drive(seconds=3, start=EPOCH, **options):
-    return [odometry(start + k / 4, k / 4, **options) for k in range(4 * seconds + 1)]
 
 
 @pytest.fixture
 def bag(tmp_path):
-    def write(records, storage="MCAP", lag=0.01):
-        with Writer(tmp_path / "bag", version=9, storage_plugin=StoragePlugin[storage]) as writer:
-            kinds = {topic: content.__msgtype__ for topic, _, content in records}
-            topics = {t: writer.add_connection(t, kind, typestore=TYPES) for t, kind in kinds.items()}
-            for topic, time, content in records:
-                writer.write(
-                    topics[topic], round((time + lag) * 1e9), TYPES.serialize_cdr(content, kinds[topic])
-                )
-        return tmp_path / "bag"
-
-    return write
+    return partial(write_bag, tmp_path / "bag")
 
 
 @pytest.mark.parametrize(("storage", "inner"), [("MCAP", "bag.mcap"), ("SQLITE3", "bag.db3")])

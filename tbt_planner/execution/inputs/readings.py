@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 
+from tbt_planner.execution.inputs.battery import BatteryState
 from tbt_planner.execution.inputs.odometry import Locator, Odometry
-from tbt_planner.execution.inputs.signals import Battery, Signal
+from tbt_planner.execution.inputs.signals import Battery, Signal, conditions_on
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.trajectory import Motion
-from tbt_planner.logic.formula import Predicate
+from tbt_planner.logic.formula import signals_of
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.world import World
 
@@ -21,6 +22,11 @@ _RECKONING_SECONDS = 0.15
 def signal_topic(mission: Mission, name: str) -> str:
     """Return the topic that feeds an outside signal."""
     return mission.signal_topics.get(name, f"signals/{name}")
+
+
+def signals_read(mission: Mission) -> set[str]:
+    """Return the signals on which the mission's verdict can depend, beside the guards' positions."""
+    return {name for node in mission.tree.every() for name in signals_of(node.leaf)}
 
 
 def signals_at(world: World, motions: Mapping[str, Motion]) -> dict[str, float]:
@@ -72,12 +78,10 @@ class Inputs:
         topics |= {name: f"{robot}/battery_state" for robot, name in self._batteries.items()}
         topics |= {name: signal_topic(mission, name) for name in world.signals}
         self._topics = {name: self._topic(topic) for name, topic in topics.items()}
-        leaves = (node.leaf for node in mission.tree.every())
-        predicates = {part: None for leaf in leaves for part in leaf.walk() if isinstance(part, Predicate)}
-        self._read = {name for part in predicates for name, _ in part.terms}.intersection(signals)
+        self._read = signals_read(mission).intersection(signals)
+        conditions = conditions_on(mission.tree)
         for name, signal in self._signals.items():
-            own = [part for part in predicates if [term for term, _ in part.terms] == [name]]
-            signal.watch(own, world.signals.get(name, math.nan))
+            signal.watch(conditions.get(name, ()), world.signals.get(name, math.nan))
         self._warned, self._standing = {}, {}
 
     def forget_times(self) -> None:
@@ -89,17 +93,24 @@ class Inputs:
         if robot in self._locators and (refusal := self._locators[robot].add(odometry, now)):
             self._log(self._topics[robot], refusal, now)
 
-    def add_battery(self, robot: str, level: float, now: float) -> None:
-        if robot in self._batteries:
-            self.add_signal(self._batteries[robot], level, now)
+    def add_battery(self, robot: str, state: BatteryState | float, now: float) -> None:
+        """Take in a battery's message, or its level alone."""
+        name = self._batteries.get(robot, "")
+        if not isinstance(battery := self._signals.get(name), Battery):
+            return
+        state = state if isinstance(state, BatteryState) else BatteryState(float(state))
+        topic, scale = self._topics[name], battery.gauge.scale
+        was_percent = scale.in_percent
+        if not battery.add_state(state, now):
+            self._log(topic, "a reading that is off the scale of the others is passed over", now)
+        elif scale.in_percent != was_percent:
+            full = 100 if scale.in_percent else 1
+            self._warn(f"{topic}: found {state.percentage:g}, so its levels are read as 0 to {full}")
 
     def add_signal(self, name: str, reading: float, now: float) -> None:
-        """Take in a reading of a battery or another signal."""
+        """Take in a reading of an outside signal."""
         if (signal := self._signals.get(name)) is not None:
-            was_fraction = isinstance(signal, Battery) and not signal.in_percent
             signal.add(float(reading), now)
-            if was_fraction and isinstance(signal, Battery) and signal.in_percent:
-                self._warn(f"{self._topics[name]}: found {reading:g}, so its levels are read as 0 to 100")
 
     def motions(self, time: float) -> dict[str, Motion]:
         """Return the motion of each robot that was heard near that time."""
@@ -132,8 +143,8 @@ class Inputs:
         return "; ".join(f"{self._topics[robot]}: {problem}" for robot, problem in found if problem)
 
     def unheard(self, now: float) -> list[str]:
-        """Return the topics that the tree reads and that have sent nothing yet."""
-        return [self._topics[name] for name in sorted(self._read) if self._signals[name].age(now) is None]
+        """Return the topics that the tree reads and that have sent nothing yet, or too little to scale by."""
+        return [self._topics[name] for name in sorted(self._read) if not self._signals[name].heard]
 
     def ages(self, now: float) -> dict[str, float | None]:
         """Return the age of each topic's last message."""
