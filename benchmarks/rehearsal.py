@@ -8,11 +8,14 @@ from collections.abc import Callable
 from tbt_planner.control.options import TrackerOptions
 from tbt_planner.control.tracker import Tracker
 from tbt_planner.execution.executive import Executive
+from tbt_planner.execution.inputs.floor import OBSTACLES
+from tbt_planner.execution.inputs.occupancy import OccupancyGrid
 from tbt_planner.execution.inputs.odometry import Odometry
 from tbt_planner.execution.replanning.worker import Job, T
 from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.world import World
+from tbt_planner.simulation.pallets import Pallets
 from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
 _BATTERY_RATE = 10.0
@@ -45,6 +48,7 @@ class Rehearsal:
 
     Attributes:
         now: the clock.
+        pallets: drop and lift them at any time.
         snapshot: what the executive last published.
     """
 
@@ -59,6 +63,7 @@ class Rehearsal:
             robot.name: Tracker(tracking.for_robot(robot) if world.site_keys else tracking)
             for robot in world.robots
         }
+        self.pallets = Pallets(options.frame_id)
         self.snapshot = executive.update(self.now)
 
     def tick(self) -> None:
@@ -71,6 +76,8 @@ class Rehearsal:
         if self._ticks % max(round(self._options.odometry_rate / _BATTERY_RATE), 1) == 0:
             for robot in self.trackers:
                 self.deliver_battery(robot, self.simulator.battery(robot))
+        for grid in self.pallets.grids(self.now):
+            self.deliver_grid(OBSTACLES, grid)
         self.update()
         for robot, tracker in self.trackers.items():
             self.simulator.command(robot, tracker.command(self.now))
@@ -102,6 +109,10 @@ class Rehearsal:
     def deliver_battery(self, robot: str, level: float) -> None:
         """Hand a battery's level to the executive."""
         self.executive.on_battery(robot, level, self.now)
+
+    def deliver_grid(self, topic: str, grid: OccupancyGrid) -> None:
+        """Hand the map or obstacles to the executive."""
+        self.executive.on_grid(topic, grid, self.now)
 
     def deliver_trajectory(self, robot: str, trajectory: Trajectory) -> None:
         """Hand a trajectory to its tracker."""

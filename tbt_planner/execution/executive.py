@@ -7,6 +7,9 @@ from dataclasses import replace
 
 from tbt_planner.execution.dispatcher import Dispatcher, Motions
 from tbt_planner.execution.inputs.battery import BatteryState
+from tbt_planner.execution.inputs.floor import FloorInput
+from tbt_planner.execution.inputs.grid_topic import Locate
+from tbt_planner.execution.inputs.occupancy import OccupancyGrid
 from tbt_planner.execution.inputs.odometry import Odometry
 from tbt_planner.execution.inputs.readings import Inputs
 from tbt_planner.execution.mission_run import MissionRun
@@ -50,6 +53,7 @@ class Executive:
         self._options = options = options or Options()
         self._warn = warn
         self._inputs = Inputs(options, warn, topic)
+        self._floor = FloorInput(options, warn, topic)
         self._solver = AsyncSolver(options, worker or ThreadWorker(), parameters, choose)
         self._dispatcher = Dispatcher(options.replan_distance)
         self._file = ProgressFile(options, warn)
@@ -59,6 +63,11 @@ class Executive:
         self._rejection = ""
         self._shown: object = None
         self._snapshot = Snapshot(time=0.0, state=State.IDLE)
+
+    @property
+    def world(self) -> World | None:
+        """The world that the last mission is planned in, with the present map and live obstacles."""
+        return None if self._run is None else self._run.world
 
     def start(self, mission: Mission, now: float, *, resume: bool = False) -> None:
         """Replace the running mission. With ``resume``, take up this mission's progress from the file."""
@@ -75,6 +84,8 @@ class Executive:
             mission, self._options, self._inputs, self._solver, self._dispatcher, self._file
         )
         self._rejection = ""
+        self._floor.watch(mission.world)
+        self.on_world(self._floor.applied_to(mission.world))
 
     def reject(self, reason: str) -> None:
         """Show why a mission was refused. The running one goes on."""
@@ -108,10 +119,15 @@ class Executive:
         self._check_clock(now)
         self._inputs.add_signal(name, value, now)
 
+    def on_grid(self, topic: str, grid: OccupancyGrid, now: float, locate: Locate | None = None) -> None:
+        """Take in the map, or obstacles from ``obstacles`` or ``<robot>/obstacles``. ``update`` reads it."""
+        self._check_clock(now)
+        self._floor.add(topic, grid, now, locate)
+
     def on_world(self, world: World) -> None:
         """Plan in this world from now on, as its obstacles or limits have changed.
 
-        The statuses of the guards are still judged in the mission's own world.
+        The guards judge by its map and live obstacles, and otherwise in the mission's own world.
 
         Raises:
             InputError: the world's robots or time step are not those of the running mission.
@@ -133,12 +149,23 @@ class Executive:
                 self._snapshot = Snapshot(time=now, state=State.IDLE, reason=reason)
             return self._snapshot
         motions = self._inputs.motions(now)
+        if self._floor.update(now, {robot: complex(*motion.position) for robot, motion in motions.items()}):
+            self.on_world(self._floor.applied_to(run.world))
+        run.missing = self._floor.missing(now)
         run.update(now, motions)
         heartbeat = run.progress.heartbeat(now)
         released = run.outcome is not None and self._dispatcher.standing(heartbeat)
         self._dispatcher.send(heartbeat, {} if released else motions)
-        reason = "; ".join(filter(None, (run.reason(now), trouble, self._rejection)))
-        shown = (run, run.progress.monitor.step, run.state, reason, run.policy.explaining, heartbeat)
+        reason = "; ".join(filter(None, (run.reason(now), self._floor.remark(now), trouble, self._rejection)))
+        shown = (
+            run,
+            id(run.world),
+            run.progress.monitor.step,
+            run.state,
+            reason,
+            run.policy.explaining,
+            heartbeat,
+        )
         if shown != self._shown or self._dispatcher.sent is not self._snapshot.trajectories:
             self._shown, self._snapshot = shown, self._take_snapshot(run, now, motions, reason)
         return self._snapshot
@@ -155,6 +182,7 @@ class Executive:
             reason=reason,
             explaining=run.policy.explaining,
             mission=progress.mission,
+            world=run.world,
             step=progress.monitor.step,
             horizon=progress.monitor.horizon if progress.mission.capped else -1,
             start_time=progress.start_time,
@@ -168,7 +196,9 @@ class Executive:
             batteries=inputs.batteries(now),
             fleet=run.fleet(now, motions),
             diagnostics=replace(
-                self._solver.diagnostics, ages=inputs.ages(now), problems=inputs.problems(now)
+                self._solver.diagnostics,
+                ages=inputs.ages(now) | self._floor.ages(now),
+                problems=inputs.problems(now) | self._floor.problems(now),
             ),
         )
 

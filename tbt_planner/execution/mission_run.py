@@ -31,6 +31,7 @@ class MissionRun:
         progress: the statuses and the steps.
         policy: when to replan, and the active plan.
         outcome: how the mission ended, if it has.
+        missing: what its start waits for besides the robots, if anything.
     """
 
     def __init__(
@@ -57,6 +58,12 @@ class MissionRun:
         self.progress = Progress(mission, options.max_extra_steps)
         self.policy = ReplanPolicy(self.progress, options, solver, dispatcher)
         self.outcome: State | None = None
+        self.missing = ""
+
+    @property
+    def world(self) -> World:
+        """The world to plan in."""
+        return self._world
 
     @property
     def state(self) -> State:
@@ -90,6 +97,7 @@ class MissionRun:
         time = self.progress.due(now)
         stepped = time is not None and not self._inputs.awaited(time, now)
         if time is not None and stepped:
+            self.progress.monitor.see_floor(self._world)
             self.progress.advance(self._inputs.seen(time), signals, may_grow=not self.policy.impossible)
             if self._is_over(now):
                 self.progress.monitor.finish()
@@ -180,6 +188,7 @@ class MissionRun:
 
     def _get_ready(self, now: float, motions: Motions) -> bool:
         """Wait for the first inputs, then take up any saved progress. Return whether to go on."""
+        self._waiting = "; ".join(filter(None, (self._waiting, self.missing)))
         if self._waiting:
             return False
         self._dispatcher.hold(now, motions)

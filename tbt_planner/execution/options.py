@@ -55,7 +55,19 @@ class OdometryOptions(CheckedOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(OdometryOptions):
+class ObstacleOptions(OdometryOptions):
+    """How grids of obstacles are read."""
+
+    obstacle_tolerance: float = number(
+        0.1, 0.0, 2.0, "Metres from a wall or a robot within which an occupied cell is taken to show it."
+    )
+    obstacle_delay: float = number(
+        1.0, 0.0, 10.0, "Seconds by which what a grid shows may be older than its stamp."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(ObstacleOptions):
     """The executive's settings."""
 
     solver: str = text("search", "The solver.", SOLVERS)

@@ -8,6 +8,7 @@ from tbt_planner.execution.fleet import Fleet
 from tbt_planner.execution.trajectory import Motion, Trajectory
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
+from tbt_planner.model.world import World
 from tbt_planner.semantics.monitor import NodeState
 
 
@@ -74,6 +75,7 @@ class Snapshot:
         time: when it was taken.
         reason: why the executive is in this state, for people. Empty when all is as planned.
         explaining: whether the cause of having no plan is still being worked out.
+        world: the one that the planner plans in, with the present map and live obstacles.
         step: the last step sampled, or -1 before the first.
         horizon: the step at which the mission is to end, or -1 if it has no such step.
         start_time: the time of step 0, once that is settled.
@@ -93,6 +95,7 @@ class Snapshot:
     reason: str = ""
     explaining: bool = False
     mission: Mission | None = None
+    world: World | None = None
     step: int = -1
     horizon: int = 0
     start_time: float | None = None

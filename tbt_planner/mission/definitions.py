@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from tbt_planner.document import shapes
 from tbt_planner.document.shapes import DECIMAL, FLAG, NAME, TEXT, Key, Schema, Shape
@@ -75,12 +77,27 @@ def _signal(value: Value) -> dict[str, object]:
     return _FED_SIGNAL.read(value) if isinstance(value.data, dict) else {"initial": _reading(value)}
 
 
-def _map(value: Value) -> tuple[Value, ...]:
-    """Return the name of the map's file and of each mask's, as they were written."""
+def _map(value: Value) -> Mapping[str, Any]:
+    """Return the map's ``file`` or its ``topic``, and any ``keepout``. Files are as they were written."""
     if not isinstance(value.data, dict):
-        return (_file(value),)
+        return {"file": _file(value)}
     given = _MAP.read(value)
-    return (given["file"], *given.get("keepout", ()))
+    if "file" in given and "topic" in given:
+        raise value.error(
+            "give the map's 'file' or its 'topic', and not both; offline, --map-file stands in for the topic"
+        )
+    if "file" not in given and "topic" not in given:
+        raise value.error("the key 'file' is missing; add it, or name the map's 'topic'")
+    return given
+
+
+def _map_topic(value: Value) -> str:
+    topic = shapes.text(value, "the name of a topic, such as map")
+    if topic.rpartition("/")[2] == "obstacles" or topic == "~/map":
+        raise value.error(
+            f"the planner has another use for the topic '{topic}'; name that of map_server, such as map"
+        )
+    return topic
 
 
 def _file(value: Value) -> Value:
@@ -95,7 +112,8 @@ def _masks(value: Value) -> tuple[Value, ...]:
 _FILES = shapes.list_of(Shape(_file, TEXT.schema), "[lanes.yaml]", 0, MAX_MASKS)
 _MAP = shapes.record(
     {
-        "file": Key(Shape(_file, TEXT.schema), "The map's YAML file, relative to this one.", required=True),
+        "file": Key(Shape(_file, TEXT.schema), "The map's YAML file, relative to this one."),
+        "topic": Key(Shape(_map_topic, TEXT.schema), "Or else the topic on which it comes, such as map."),
         "keepout": Key(
             Shape(_masks, {"anyOf": [_FILES.schema, TEXT.schema]}, may_be_blank=True),
             "Masks in the same format. Their occupied cells are blocked too.",
@@ -192,7 +210,15 @@ MISSION = shapes.record(
             "What a plan has the least of: effort (the default), or time until the tree succeeds.",
         ),
         "map": Key(
-            Shape(_map, {"anyOf": [TEXT.schema, _MAP.schema]}),
+            Shape(
+                _map,
+                {
+                    "anyOf": [
+                        TEXT.schema,
+                        _MAP.schema | {"oneOf": [{"required": ["file"]}, {"required": ["topic"]}]},
+                    ]
+                },
+            ),
             "A map as Nav2's map_server reads it. The robots keep to its free cells.",
         ),
         "limits": Key(_LIMITS, "The limits of every robot."),

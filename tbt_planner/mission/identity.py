@@ -127,8 +127,13 @@ def first_identity(mission: Mission) -> str:
 def _later_keys(mission: Mission) -> dict[str, object]:
     """Return the mission's keys that release 0.1.0 did not have, but for those at their defaults."""
     world = mission.world
+    # A map that comes on a topic may change in the course of a run.
+    site, source = (
+        world.map_topic or world.map,
+        "topic" if world.map_topic else world.map and world.map.grid.digest,
+    )
     keys = {
-        "map": world.map and (world.map.grid.digest, *sorted(mask.digest for mask in world.map.masks)),
+        "map": site and (source, *sorted(mask.digest for mask in site.masks)),
         "radius": {robot.name: robot.radius for robot in world.robots if robot.radius},
         "norm": {robot.name: robot.norm for robot in world.robots if robot.norm != "linf"},
         "drive": {robot.name: robot.drive for robot in world.robots if robot.is_differential},

@@ -5,24 +5,23 @@ from __future__ import annotations
 import logging
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from tbt_planner.document.shapes import TEXT, Record
+from tbt_planner.document.shapes import Record
 from tbt_planner.document.value import Value, from_python
 from tbt_planner.document.yaml_reader import read_yaml
-from tbt_planner.errors import InputError
-from tbt_planner.files import find_file, read_text
+from tbt_planner.files import read_text
 from tbt_planner.logic.quantities import parse_duration
 from tbt_planner.mission import definitions
 from tbt_planner.mission.actions import read_actions
 from tbt_planner.mission.energy_keys import with_energy
-from tbt_planner.mission.map_file import MAX_CELLS, read_grid
 from tbt_planner.mission.mission import Mission
+from tbt_planner.mission.site import read_site, with_map_file
 from tbt_planner.mission.tree_sources import load_tree
 from tbt_planner.model.angles import wrapped
-from tbt_planner.model.grid import Grid, SiteMap
+from tbt_planner.model.grid import MapTopic, SiteMap
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import STATE, Robot
 from tbt_planner.model.world import Separation, World
@@ -35,14 +34,17 @@ from tbt_planner.trees.from_yaml import region_name
 _log = logging.getLogger(__name__)
 
 
-def load_mission(path: str | os.PathLike[str]) -> Mission:
+def load_mission(path: str | os.PathLike[str], *, map_file: str | os.PathLike[str] | None = None) -> Mission:
     """Read a mission file. If its tree names a Python function, that code runs.
+
+    ``map_file`` is a map's YAML file that stands in for the mission's map topic.
 
     Raises:
         InputError: the file is wrong. The message gives the line, the cause and a likely fix.
     """
     document = read_yaml(read_text(path), os.fspath(path))
-    return _mission(document, Path(path).stem, Path(path).parent)
+    mission = _mission(document, Path(path).stem, Path(path).parent)
+    return mission if map_file is None else replace(mission, world=with_map_file(mission.world, map_file))
 
 
 def parse_mission(text: str, *, name: str = "mission") -> Mission:
@@ -112,6 +114,7 @@ def _steps(settings: Record) -> int:
 
 def _world(settings: Record, folder: Path | None) -> World:
     robots = tuple(_robot(name, robot, settings) for name, robot in settings["robots"].items())
+    site = read_site(settings["map"], folder) if "map" in settings else None
     world = World(
         time_step=settings["time_step"],
         robots=robots,
@@ -122,21 +125,10 @@ def _world(settings: Record, folder: Path | None) -> World:
         end_at_rest=settings.get("end_at_rest", True),
         signals=_signals(settings),
         actions=read_actions(settings),
-        map=_map(settings["map"], folder) if "map" in settings else None,
+        map=site if isinstance(site, SiteMap) else None,
+        map_topic=site if isinstance(site, MapTopic) else None,
     )
     return with_energy(replace(world, avoid=_avoid(settings, world)), settings)
-
-
-def _map(files: Sequence[Value], folder: Path | None) -> SiteMap:
-    grids: list[Grid] = []
-    for file in files:
-        with file.blamed():
-            if folder is None:
-                raise InputError("a mission that is sent as text may not read files, so it can have no map")
-            grids.append(read_grid(find_file(TEXT.read(file), folder), mask=bool(grids)))
-            if sum(grid.blocked.size for grid in grids) > 2 * MAX_CELLS:
-                raise InputError(f"the map and its masks pass the limit of {2 * MAX_CELLS:,} cells in all")
-    return SiteMap(grids[0], tuple(grids[1:]), tuple(map(TEXT.read, files)))
 
 
 def _robot(name: str, robot: Record, settings: Record) -> Robot:

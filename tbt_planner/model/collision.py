@@ -68,6 +68,15 @@ def least_clearance(world: World, position: Array, velocity: Array) -> dict[str,
     return {"avoid": float(min(avoid)), "separation": min(motion.least_gap(), motion.least_spacing())}
 
 
+def first_hit(
+    world: World, position: Array, velocity: Array, robots: Sequence[int], *, first_step: int = 0
+) -> Breach | None:
+    """Return the first time that one of some robots touches the map, a live obstacle or one of ``avoid``."""
+    motion = _Motion(world, position, velocity, first_step, robots)
+    found = filter(None, map(motion.hit, rules_of(world)))
+    return min(found, key=lambda breach: (breach.status, breach.step), default=None)
+
+
 def first_obstructed(
     world: World, position: Array, velocity: Array, robots: Sequence[int] | None = None
 ) -> dict[int, int]:

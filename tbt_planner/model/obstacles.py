@@ -90,7 +90,7 @@ class LiveCells(Obstacles):
         corners = np.array([grid.corners for grid in grids])
         parts = (corners.real, corners.imag)
         self._boxes = BoxTree(np.array([end(part, axis=1) for end in (np.min, np.max) for part in parts]))
-        start, move = np.concatenate([_outline(grid, closed=False) for grid in grids], axis=1)
+        start, move = np.concatenate(list(map(_live_outline, grids)), axis=1)
         super().__init__([LIVE_OBSTACLE], [0.0], start, move, np.zeros(len(start), np.intp))
 
     def holding(self, points: Points) -> Indices:
@@ -100,6 +100,12 @@ class LiveCells(Obstacles):
             own = point[grid == number]
             holder[own[self._grids[number].holds(points[own])]] = 0
         return holder
+
+
+@lru_cache(maxsize=4096)
+def _live_outline(grid: Grid) -> tuple[Points, Points]:
+    """Most grids outlast a change of the obstacles."""
+    return _outline(grid, closed=False)
 
 
 def _outline(grid: Grid, *, closed: bool) -> tuple[Points, Points]:

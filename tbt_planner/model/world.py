@@ -20,7 +20,7 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.action import Action
 from tbt_planner.model.clearance import Clearance, Sides
 from tbt_planner.model.forecast import forecast
-from tbt_planner.model.grid import Grid, SiteMap
+from tbt_planner.model.grid import Grid, MapTopic, SiteMap
 from tbt_planner.model.problem import Problem, Tree
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import Robot
@@ -54,6 +54,8 @@ class World:
     """Outside signals besides the batteries, such as blackboard variables. NaN means no reading."""
     actions: Mapping[str, Action] = field(default_factory=dict)
     map: SiteMap | None = None
+    map_topic: MapTopic | None = None
+    """Where the map comes from in a live run. Until it has come, ``map`` is None."""
     obstacles: tuple[Grid, ...] = ()
     """The cells that are blocked for now, in a live run. They are no part of a mission's identity."""
     chargers: Mapping[str, float] = field(default_factory=dict)
@@ -67,7 +69,7 @@ class World:
     def site_keys(self) -> tuple[str, ...]:
         """The keys in use that the paper's linear predicates cannot state, as a mission file has them."""
         used = {
-            "map": self.map is not None,
+            "map": bool(self.map or self.map_topic),
             "obstacles": bool(self.obstacles),
             "radius": any(robot.radius for robot in self.robots),
             "norm: l2": any(robot.norm == "l2" for robot in self.robots),
@@ -82,16 +84,20 @@ class World:
         """Whether plans forecast a battery."""
         return any(robot.energy is not None for robot in self.robots)
 
+    @property
+    def _has_cells(self) -> bool:
+        return bool(self.map or self.map_topic or self.obstacles)
+
     @cached_property
     def has_shapes(self) -> bool:
         """Whether there are cells or discs. Then geometry judges the guards, and they have no formula."""
-        return self.map is not None or bool(self.obstacles) or any(robot.radius for robot in self.robots)
+        return self._has_cells or any(robot.radius for robot in self.robots)
 
     @property
     def guards(self) -> tuple[str, ...]:
         """The kinds of guard that stand beside the tree. The workspace joins ``avoid`` if ``has_shapes``."""
         needed = {
-            "avoid": self.avoid or self.map or self.obstacles or (self.workspace and self.has_shapes),
+            "avoid": self.avoid or self._has_cells or (self.workspace and self.has_shapes),
             "separation": len(self.robots) > 1 and (self.separation or any(r.radius for r in self.robots)),
             "reserve": any(robot.energy and robot.energy.reserve is not None for robot in self.robots),
         }

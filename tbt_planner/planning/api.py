@@ -10,6 +10,7 @@ from dataclasses import replace
 from tbt_planner import solvers
 from tbt_planner.errors import InputError
 from tbt_planner.mission.mission import Mission
+from tbt_planner.mission.site import require_map
 from tbt_planner.model.plan import OPTIMAL_GAP, Plan, Status
 from tbt_planner.planning.choice import choose_planner
 from tbt_planner.planning.explain import explain
@@ -41,6 +42,7 @@ def plan_mission(
     """
     if not explain_time >= 0:
         raise InputError(f"the time to explain must be 0 seconds or more, found {explain_time}")
+    require_map(mission.world)
     request = PlanRequest(
         world=mission.world,
         tasks=mission.tree.formula,

@@ -9,7 +9,9 @@ from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.subscription import Subscription
 
 from tbt_planner.execution.inputs.odometry import Odometry
+from tbt_planner.execution.inputs.transform import Transform
 from tbt_planner.execution.inputs.transform_tree import (
+    NoTransformError,
     TransformTree,
     is_static,
     namespaces_of,
@@ -44,11 +46,15 @@ class Frames:
         if TFMessage is None:
             cause = f"the pose is in the frame '{odometry.frame}', and a transform to '{self._frame_id}'"
             return replace(odometry, why_no_transform=f"{cause} needs tf2_msgs; see docs/install.md")
-        namespaces = self._namespaces(robot)
-        for namespace in namespaces:
-            if namespace not in self._subscriptions:
-                self._subscriptions[namespace] = [self._listen(t) for t in transform_topics([namespace])]
-        return self._tree.with_transform(odometry, namespaces, self._node.now())
+        return self._tree.with_transform(odometry, self._listen_for(robot), self._node.now())
+
+    def pose(self, robot: str, frame: str, time: float) -> Transform:
+        """Return the pose in the mission's frame of one that the robot sees, or raise NoTransformError."""
+        if TFMessage is None:
+            raise NoTransformError(
+                f"it is in the frame '{frame}', and a transform needs tf2_msgs; see docs/install.md"
+            )
+        return self._tree.look_up(self._frame_id, frame, self._listen_for(robot), self._node.now(), time)
 
     def keep_only(self, robots: Collection[str]) -> None:
         """Stop listening for other robots than these."""
@@ -57,6 +63,14 @@ class Frames:
             self._tree.forget(namespace)
             for subscription in self._subscriptions.pop(namespace):
                 self._node.destroy_subscription(subscription)
+
+    def _listen_for(self, robot: str) -> list[str]:
+        """Listen in the robot's namespaces, and return them."""
+        namespaces = self._namespaces(robot)
+        for namespace in namespaces:
+            if namespace not in self._subscriptions:
+                self._subscriptions[namespace] = [self._listen(t) for t in transform_topics([namespace])]
+        return namespaces
 
     def _namespaces(self, robot: str) -> list[str]:
         return namespaces_of(f"{self._node.get_namespace()}/{robot}")

@@ -20,10 +20,12 @@ def check_names(mission: Mission, place: str | None = None) -> Mission:
         if not re.fullmatch(_WORD, robot.name) or len(robot.name) > _LONGEST:
             advice = f"{_RULE}, such as '{_nearest(robot.name)}'"
             raise InputError(f"the robot's name '{robot.name}' cannot be a ROS name; {advice}", place)
-    for name in mission.world.signals:
-        topic = signal_topic(mission, name)
+    topics = {f"the signal '{name}'": signal_topic(mission, name) for name in mission.world.signals}
+    if mission.world.map_topic is not None:
+        topics["the map"] = mission.world.map_topic.name
+    for owner, topic in topics.items():
         if not re.fullmatch(f"(~?/)?{_WORD}(/{_WORD})*", topic) or len(topic) > _LONGEST:
-            raise InputError(f"the topic '{topic}' of the signal '{name}' is not a ROS name; {_RULE}", place)
+            raise InputError(f"the topic '{topic}' of {owner} is not a ROS name; {_RULE}", place)
     return mission
 
 

@@ -25,6 +25,7 @@ from tbt_planner.logic.formula import signals_of
 from tbt_planner.mission import Mission
 from tbt_planner.ros import qos
 from tbt_planner.ros.frames import Frames
+from tbt_planner.ros.grids import FloorTopics
 from tbt_planner.ros.mission_action import MissionAction
 from tbt_planner.ros.outputs import Outputs
 from tbt_planner.ros.parameters import Parameters
@@ -52,6 +53,7 @@ class PlannerNode(BaseNode):
         )
         self._reader = Reader(self, launch)
         self._frames = Frames(self, options)
+        self._floor = FloorTopics(self, self._executive, self._frames, options.frame_id)
         self._outputs = Outputs(self, options.frame_id)
         self._action = MissionAction(
             self, self._reader, start=self._start, reject=self._executive.reject, cancel=self._cancel
@@ -85,6 +87,7 @@ class PlannerNode(BaseNode):
         self._earlier_plans = self._published.plans if self._published else 0
         names = {robot.name for robot in mission.world.robots}
         self._frames.keep_only(names)
+        self._floor.watch(mission.world)
         for robot in self._robots.keys() - names:
             for subscription in self._robots.pop(robot):
                 self.destroy_subscription(subscription)
@@ -144,8 +147,10 @@ class PlannerNode(BaseNode):
                 self._executive.cancel(now, snapshot.reason)
 
     def _stays_infeasible(self, snapshot: Snapshot) -> bool:
-        """Whether the mission has had no plan from its start, and reads no signal that could bring one."""
+        """Whether the mission has had no plan from its start, and no signal or obstacle can bring one."""
         if snapshot.state is not State.NO_PLAN or snapshot.explaining or snapshot.mission is None:
+            return False
+        if snapshot.world is not None and snapshot.world.obstacles:
             return False
         world, read = snapshot.mission.world, signals_of(snapshot.mission.tree.formula)
         outside = {*world.signals, *(robot.battery_signal for robot in world.robots)}

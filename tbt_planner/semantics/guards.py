@@ -5,7 +5,8 @@ velocity, or the straight line if there is no velocity. A robot that has no posi
 has one again. If the run ends before that, its guards are Unknown.
 
 With a map or a disc, ``model/collision.py`` judges each step, as it judges a plan. Otherwise the guards are
-the paper's predicates, and those are evaluated.
+the paper's predicates, and those are evaluated. Either way, the map and the live obstacles are left to
+``floor_guard.py``. A mission with no guard ``avoid`` has their breaches on record, and no status for them.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from tbt_planner.model.clearance import Clearance
 from tbt_planner.model.collision import Breach, first_breaches
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
+from tbt_planner.semantics.floor_guard import FloorGuard
 from tbt_planner.semantics.reserve import RESERVE, ReserveGuard
 
 _SURELY = 1e-6
@@ -37,12 +39,15 @@ class Guards:
         unseen: for each robot that has had no position, at how many steps.
         position: each robot's x and y at the last sample, in one flat array.
         velocity: the same for the velocities.
+        floor: it judges the map and the live obstacles.
     """
 
     def __init__(self, world: World) -> None:
         self._world = world
         self._kinds = tuple(kind for kind in world.guards if kind != RESERVE)
         self._reserve = ReserveGuard(world)
+        self._without_cells = world.with_floor(None, ())
+        self.floor = FloorGuard(world)
         self._clearances = () if world.has_shapes else world.clearances()
         self._names = [f"{robot.name}.{axis}" for robot in world.robots for axis in "xy"]
         self._speeds = [f"{robot.name}.v{axis}" for robot in world.robots for axis in "xy"]
@@ -62,22 +67,26 @@ class Guards:
     def copy(self) -> Guards:
         """Return guards that go on independently of these."""
         twin = copy.copy(self)
-        twin.breaches, twin.unseen = dict(self.breaches), dict(self.unseen)
+        twin.breaches, twin.unseen, twin.floor = dict(self.breaches), dict(self.unseen), copy.copy(self.floor)
         return twin
 
     def update(self, sample: Sample, step: int) -> None:
         """Judge the sample, and the way to it from the one before."""
         self._reserve.update(self.breaches, sample, step)
-        if not self._kinds:
-            return
         before = self.position, self.velocity
         self.position = np.array([sample.get(name, math.nan) for name in self._names])
         self.velocity = np.array([sample.get(name, math.nan) for name in self._speeds])
+        if self.floor.has_cells:
+            self._note("avoid", self.floor.judge(*self._motion(*before), step))
+        if not self._kinds:
+            return
         missing = self._missing()
         for robot in missing:
             self.unseen[robot] = self.unseen.get(robot, 0) + 1
         if self._world.has_shapes:
-            self._judge_shapes(*before, step)
+            found = first_breaches(self._without_cells, *self._motion(*before), first_step=step - 1)
+            for kind, breach in found.items():
+                self._note(kind, breach)
         else:
             self._judge_predicates(*before, step, missing)
 
@@ -88,12 +97,15 @@ class Guards:
             for kind in self._kinds:
                 self.breaches.setdefault(kind, breach)
 
-    def _judge_shapes(self, position: Array, velocity: Array, step: int) -> None:
-        pairs = ((position, self.position), (velocity, self.velocity))
-        motion = (np.reshape(pair, (2, -1, 2)).swapaxes(0, 1) for pair in pairs)
-        for kind, breach in first_breaches(self._world, *motion, first_step=step - 1).items():
-            if kind not in self.breaches or breach.status < self.breaches[kind].status:
-                self.breaches[kind] = breach
+    def _motion(self, position: Array, velocity: Array) -> tuple[Array, Array]:
+        """Return the positions and the velocities from these to the present ones, as (robots, 2, 2)."""
+        pairs = np.array([(position, self.position), (velocity, self.velocity)])
+        positions, velocities = pairs.reshape(2, 2, -1, 2).swapaxes(1, 2)
+        return positions, velocities
+
+    def _note(self, kind: str, breach: Breach | None) -> None:
+        if breach is not None and (kind not in self.breaches or breach.status < self.breaches[kind].status):
+            self.breaches[kind] = breach
 
     def _judge_predicates(self, position: Array, velocity: Array, step: int, missing: list[str]) -> None:
         start = middle = end = self.position

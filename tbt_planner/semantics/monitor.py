@@ -104,6 +104,10 @@ class Monitor:
         if not clear:
             self._guards.update(sample, self.step)
 
+    def see_floor(self, world: World) -> None:
+        """Judge the steps from the next on by this world's map and live obstacles."""
+        self._guards.floor.see(world)
+
     def _ends_with(self, sample: Sample, outcomes: Sequence[Outcome]) -> bool:
         """Take the sample as the last of a mission of least time, if the tree then succeeds."""
         if not self._quickest or self._run.ended:

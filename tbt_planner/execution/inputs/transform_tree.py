@@ -127,11 +127,13 @@ class TransformTree:
             return replace(odometry, why_no_transform=str(error))
         return replace(odometry, transform=found)
 
-    def look_up(self, target: str, source: str, namespaces: Sequence[str], now: float) -> Transform:
+    def look_up(
+        self, target: str, source: str, namespaces: Sequence[str], now: float, at: float = math.inf
+    ) -> Transform:
         """Return the pose of ``source`` in ``target``, at the latest time that all links between them have.
 
         That is what tf2 gives for a time of 0. It does not wait for a localiser, whose correction is slower
-        than odometry and changes little.
+        than odometry and changes little. If ``at`` is earlier, it is the pose at that time.
 
         Raises:
             NoTransformError: no path joins the frames, or a link on it is stale.
@@ -145,7 +147,7 @@ class TransformTree:
                     f"the transform from '{link.parent}' to '{link.child}' on {link.topic} is over "
                     f"{timeout:g} s old; check the localiser and its clock"
                 )
-        time = min((link.poses[-1][0] for link in moving), default=now)
+        time = min([at, *(link.poses[-1][0] for link in moving)])
         return _composed(down, time).inverse() @ _composed(up, time)
 
     def _path(self, target: str, source: str, namespaces: Sequence[str]) -> tuple[list[_Link], list[_Link]]:

@@ -1,0 +1,128 @@
+"""Occupancy grids over ROS: the planner's inputs for the map and the obstacles, and its own map."""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Callable
+from functools import partial
+
+from geometry_msgs.msg import Point, Pose, Quaternion
+from nav_msgs.msg import MapMetaData
+from nav_msgs.msg import OccupancyGrid as GridMessage
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+from tbt_planner.execution.executive import Executive
+from tbt_planner.execution.inputs.floor import grid_topics
+from tbt_planner.execution.inputs.occupancy import UNKNOWN, OccupancyGrid
+from tbt_planner.model.raster import raster
+from tbt_planner.model.world import World
+from tbt_planner.ros import convert, qos
+from tbt_planner.ros.frames import Frames
+from tbt_planner.ros.runtime import BaseNode
+
+PATCHES = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""For obstacles. A grid may say nothing of the cells of the one before, so the newest is not enough."""
+
+_KIND = "nav_msgs/msg/OccupancyGrid"
+
+
+def grid_message(grid: OccupancyGrid) -> GridMessage:
+    """Return the message that ``OccupancyGrid.of`` reads as this grid."""
+    (x, y, z), (i, j, k, w) = map(float, grid.origin), map(float, grid.orientation)
+    origin = Pose(position=Point(x=x, y=y, z=z), orientation=Quaternion(x=i, y=j, z=k, w=w))
+    return GridMessage(
+        header=convert.header(grid.stamp, grid.frame),
+        info=MapMetaData(
+            resolution=float(grid.resolution), width=grid.width, height=grid.height, origin=origin
+        ),
+        data=array.array("b", grid.data.tobytes()),
+    )
+
+
+class GridInput:
+    """Subscribes with the best service that all of a topic's publishers offer.
+
+    So a map that was latched long ago arrives, and so does a grid from a best-effort publisher.
+    """
+
+    def __init__(
+        self, node: BaseNode, topic: str, depth: int, receive: Callable[[GridMessage], None]
+    ) -> None:
+        self._node, self._name, self._depth, self._receive = node, topic, depth, receive
+        self._topic = node.resolve_topic_name(topic)
+        self._publishers: set[bytes] = set()
+        self._offer = (True, False)
+        self._subscription = self._subscribe()
+
+    def match_publishers(self) -> None:
+        """Subscribe anew if a new publisher calls for it. Call this now and then.
+
+        One that leaves never does, as the others' latched grids would come again and undo what it has said.
+        """
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        before, self._publishers = self._publishers, {bytes(p.endpoint_gid) for p in publishers}
+        if self._publishers <= before:
+            return
+        for kind in {p.topic_type for p in publishers} - {_KIND}:
+            self._node.warn(f"{self._topic} carries {kind}, and only {_KIND} is read")
+        reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
+        latched = all(p.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for p in publishers)
+        if (reliable, latched) != self._offer:
+            self.close()
+            self._offer = reliable, latched
+            self._subscription = self._subscribe()
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        self._node.destroy_subscription(self._subscription)
+
+    def _subscribe(self) -> Subscription:
+        reliable, latched = self._offer
+        service = QoSProfile(
+            depth=self._depth,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+        )
+        return self._node.create_subscription(GridMessage, self._name, self._receive, service)
+
+
+class FloorTopics:
+    """Feeds the executive with the map and the obstacles, and publishes ``~/map``."""
+
+    def __init__(self, node: BaseNode, executive: Executive, frames: Frames, frame: str) -> None:
+        self._node, self._executive, self._frames, self._frame = node, executive, frames, frame
+        self._inputs: dict[str, GridInput] = {}
+        self._publisher = node.create_publisher(GridMessage, "~/map", qos.LATCHED)
+        self._shown: object = (None, ())
+        self.watch(None)
+        node.every(0.25, self._poll, steady=True)
+
+    def watch(self, world: World | None) -> None:
+        """Listen to this world's topics, and to no others."""
+        topics = grid_topics(world)
+        for name in self._inputs.keys() - topics:
+            self._inputs.pop(name).close()
+        for name in topics.keys() - self._inputs.keys():
+            is_map = world is not None and world.map_topic is not None and name == world.map_topic.name
+            receive = partial(self._receive, name, topics[name])
+            self._inputs[name] = GridInput(self._node, name, 1 if is_map else PATCHES.depth, receive)
+            self._inputs[name].match_publishers()
+
+    def _receive(self, topic: str, robot: str, message: GridMessage) -> None:
+        locate = partial(self._frames.pose, robot)
+        self._executive.on_grid(topic, OccupancyGrid.of(message), self._node.now(), locate)
+
+    def _poll(self) -> None:
+        for grids in self._inputs.values():
+            grids.match_publishers()
+        if (world := self._executive.world) is not None and (world.map, world.obstacles) != self._shown:
+            self._shown = world.map, world.obstacles
+            if (grid := raster(world)) is None:  # the last map must not stay latched
+                nothing = MapMetaData(resolution=1.0, width=1, height=1)
+                header = convert.header(self._node.now(), self._frame)
+                self._publisher.publish(GridMessage(header=header, info=nothing, data=[UNKNOWN]))
+            else:
+                self._publisher.publish(
+                    grid_message(OccupancyGrid.showing(grid, self._node.now(), self._frame))
+                )
