@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from builtin_interfaces.msg import Duration, Time
+from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Twist, Vector3
+from geometry_msgs.msg import Point, Pose, Quaternion, Twist, Vector3
 from nav_msgs.msg import Odometry as OdometryMessage
-from nav_msgs.msg import Path
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Header
-from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.inputs.odometry import Odometry, seconds_of
@@ -121,33 +120,6 @@ def diagnostics_message(snapshot: Snapshot, node_name: str) -> DiagnosticArray:
     return DiagnosticArray(header=header(snapshot.time, ""), status=[mission, solver, inputs])
 
 
-def path_message(trajectory: Trajectory, frame: str) -> Path:
-    """Return a trajectory's positions, each stamped with its time."""
-    poses = [
-        PoseStamped(header=header(time, frame), pose=Pose(position=point(position), orientation=turned))
-        for time, position, turned in zip(
-            trajectory.times, trajectory.positions, _rotations(trajectory), strict=True
-        )
-    ]
-    return Path(header=header(trajectory.times[0], frame), poses=poses)
-
-
-def trajectory_message(trajectory: Trajectory, robot: str, frame: str) -> MultiDOFJointTrajectory:
-    """Return a trajectory with one joint, which is named after the robot."""
-    start = trajectory.times[0]
-    rows = trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
-    points = [
-        MultiDOFJointTrajectoryPoint(
-            transforms=[Transform(translation=_vector(position), rotation=turned)],
-            velocities=[twist(velocity)],
-            accelerations=[twist(acceleration)],
-            time_from_start=Duration(**_split(time - start)),
-        )
-        for time, position, velocity, acceleration, turned in zip(*rows, _rotations(trajectory), strict=True)
-    ]
-    return MultiDOFJointTrajectory(header=header(start, frame), joint_names=[robot], points=points)
-
-
 def trajectory_of(message: MultiDOFJointTrajectory, frame: str, now: float) -> Trajectory:
     """Return the trajectory of the message's first joint. With no stamp it starts now.
 
@@ -169,11 +141,6 @@ def trajectory_of(message: MultiDOFJointTrajectory, frame: str, now: float) -> T
         _rows([p.accelerations[0].linear for p in points]),
         [2 * math.atan2(q.z, q.w) for q in rotations] if has_headings else None,
     )
-
-
-def _rotations(trajectory: Trajectory) -> list[Quaternion]:
-    headings = trajectory.headings
-    return [rotation(None if headings is None else headings[i]) for i in range(len(trajectory.times))]
 
 
 def odometry_message(odometry: Odometry) -> OdometryMessage:

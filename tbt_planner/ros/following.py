@@ -5,8 +5,8 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from tbt_planner.control.tracker import Tracker
 from tbt_planner.errors import InputError
 from tbt_planner.ros import qos
-from tbt_planner.ros.convert import trajectory_of
 from tbt_planner.ros.runtime import BaseNode
+from tbt_planner.ros.wire import read_trajectory
 
 
 class TrajectoryInput:
@@ -17,12 +17,12 @@ class TrajectoryInput:
         self._topic = node.resolve_topic_name(topic)
         self._refusal = ""
         self.received = False
-        node.create_subscription(MultiDOFJointTrajectory, topic, self._receive, qos.LATCHED)
+        node.create_subscription(MultiDOFJointTrajectory, topic, self._receive, qos.LATCHED, raw=True)
 
-    def _receive(self, message: MultiDOFJointTrajectory) -> None:
+    def _receive(self, message: bytes) -> None:
         now = self._node.now()
         try:
-            self._tracker.on_trajectory(trajectory_of(message, self._frame, now), now)
+            self._tracker.on_trajectory(read_trajectory(message, self._frame, now), now)
         except InputError as error:
             if str(error) != self._refusal:
                 self._node.warn(f"the trajectory on {self._topic} is refused: {error}")

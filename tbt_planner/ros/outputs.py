@@ -10,7 +10,7 @@ from visualization_msgs.msg import MarkerArray
 from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.msg import FleetStatus, TreeStatus
-from tbt_planner.ros import convert, qos
+from tbt_planner.ros import convert, qos, wire
 from tbt_planner.ros.fleet_message import fleet_message
 from tbt_planner.ros.markers import Scene, no_markers
 from tbt_planner.ros.runtime import BaseNode
@@ -88,8 +88,8 @@ class _RobotTopics:
     def publish(self, trajectory: Trajectory) -> None:
         if trajectory is not self._sent:
             self._sent = trajectory
-            self._trajectory.publish(convert.trajectory_message(trajectory, self._robot, self._frame))
-            self._plan.publish(convert.path_message(trajectory, self._frame))
+            self._trajectory.publish(wire.trajectory_bytes(trajectory, self._robot, self._frame))
+            self._plan.publish(wire.path_bytes(trajectory, self._frame))
 
     def close(self) -> None:
         self._node.destroy_publisher(self._trajectory)

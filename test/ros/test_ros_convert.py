@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.validate_topic_name import validate_topic_name
@@ -6,13 +5,10 @@ from ros_rig import mission_text
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.snapshot import Snapshot, State
-from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.mission import parse_mission
 from tbt_planner.msg import NodeStatus, TreeStatus
 from tbt_planner.ros import convert
 from tbt_planner.ros.names import check_names
-
-TRAJECTORY = Trajectory(1.8e9 + np.array([0.25, 0.5, 1]), *np.arange(18.0).reshape(3, 3, 2))
 
 
 def with_robot(name):
@@ -28,29 +24,6 @@ def test_the_status_constants_are_the_values_of_k3():
 )
 def test_a_stamp_has_under_a_second_of_nanoseconds(time, parts):
     assert (convert.stamp(time).sec, convert.stamp(time).nanosec) == parts
-
-
-def test_a_trajectory_comes_back_from_its_message():
-    back = convert.trajectory_of(convert.trajectory_message(TRAJECTORY, "rover", "map"), "/map", 0.0)
-    for name in ("times", "positions", "velocities", "accelerations"):
-        assert np.array_equal(getattr(back, name), getattr(TRAJECTORY, name))
-
-
-@pytest.mark.parametrize(
-    ("spoil", "cause"),
-    [
-        (lambda m: setattr(m.header, "frame_id", "odom"), "'odom'.*'map'"),
-        (lambda m: m.points.clear(), "at least one point"),
-        (lambda m: m.points.reverse(), "increase"),
-        (lambda m: m.points[1].velocities.clear(), "a velocity"),
-        (lambda m: setattr(m.points[1].transforms[0].translation, "x", np.nan), "positions"),
-    ],
-)
-def test_a_trajectory_that_cannot_be_followed_is_refused(spoil, cause):
-    message = convert.trajectory_message(TRAJECTORY, "rover", "map")
-    spoil(message)
-    with pytest.raises(InputError, match=cause):
-        convert.trajectory_of(message, "map", 0.0)
 
 
 def test_any_text_can_be_sent():
