@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 
 from tbt_planner.control.controller import Command, Controller
+from tbt_planner.control.differential import DifferentialController
 from tbt_planner.control.holonomic import HolonomicController
 from tbt_planner.control.options import TrackerOptions
 from tbt_planner.execution.braking import brake_along
@@ -14,10 +15,14 @@ from tbt_planner.model.robot import size_in
 
 _LOG = logging.getLogger(__name__)
 _ENDED = "the trajectory has ended"
+_CONTROLLERS: dict[str, Callable[[TrackerOptions], Controller]] = {
+    "holonomic": HolonomicController,
+    "differential": DifferentialController,
+}
 
 
 class Tracker:
-    """Lets a controller follow the latest trajectory. The default controller is the holonomic one.
+    """Lets a controller follow the latest trajectory. The default is the one for the options' ``drive``.
 
     The planner sends the trajectory again at least every half second. When that stops, the tracker brakes
     along the path and then commands zero. Without odometry, or far off the path, it ramps down to zero.
@@ -29,12 +34,12 @@ class Tracker:
     def __init__(
         self,
         options: TrackerOptions | None = None,
-        controller: Callable[[TrackerOptions], Controller] = HolonomicController,
+        controller: Callable[[TrackerOptions], Controller] | None = None,
         *,
         warn: Callable[[str], None] = _LOG.warning,
     ) -> None:
         self._options = options or TrackerOptions()
-        self._new_controller = controller
+        self._new_controller = controller or _CONTROLLERS[self._options.drive]
         self._warn = warn
         self._reset()
 

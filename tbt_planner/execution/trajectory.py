@@ -18,7 +18,7 @@ INSTANT = 1e-6
 RESET_SECONDS = 0.2
 """A clock that goes back by more than this was reset. Less is a correction of the clock."""
 
-_STILL = 1e-6
+STILL = 1e-6
 """A speed in m/s that has no direction."""
 
 
@@ -173,7 +173,7 @@ class Trajectory:
         rate = float((headings[index + 1] - headings[index]) / (self.times[index + 1] - self.times[index]))
         heading = float(headings[index] + rate * elapsed)
         sideways = (direction(headings[i] + math.pi / 2) @ self.velocities[i] for i in (index, index + 1))
-        if math.hypot(*velocity) <= _STILL or max(map(abs, sideways)) > _STILL:
+        if math.hypot(*velocity) <= STILL or max(map(abs, sideways)) > STILL:
             return heading, rate
         (vx, vy), (ax, ay) = velocity.tolist(), self.accelerations[index].tolist()
         off_line = wrapped(2 * (math.atan2(vy, vx) - heading)) / 2  # the same forwards and in reverse

@@ -151,7 +151,7 @@ def _aligned(robot: Robot, written: Record) -> Robot:
     heading = written.get("heading", direction)
     if abs(off := wrapped(2 * (direction - heading)) / 2) > 0.02:
         raise written.at("velocity").error(
-            f"a differential robot moves along its heading, and this velocity is {abs(math.degrees(off)):.0f}deg "
+            f"a differential robot moves along its heading, and this velocity is {abs(off):.2f} rad "
             "off it; correct one of them, or leave out 'heading'"
         )
     return replace(robot, heading=heading + off)

@@ -1,4 +1,4 @@
-"""The simulator node: a mission's robots as double integrators with batteries, and optionally /clock."""
+"""The simulator node: a mission's robots, with their bases and batteries, and optionally /clock."""
 
 import math
 from collections.abc import Sequence
@@ -136,8 +136,8 @@ class SimulatorNode(BaseNode):
 
     def _on_command(self, robot: str, message: Twist | TwistStamped) -> None:
         self._trackers.pop(robot, None)
-        velocity = (message.twist if isinstance(message, TwistStamped) else message).linear
-        self._robots.command(robot, (velocity.x, velocity.y))
+        twist = message.twist if isinstance(message, TwistStamped) else message
+        self._robots.command(robot, (twist.linear.x, twist.linear.y, twist.angular.z))
 
     def _on_push(self, robot: str, offset: Vector3) -> None:
         try:

@@ -1,4 +1,4 @@
-"""The tracker node: follows trajectories with feedback, and commands holonomic bases."""
+"""The tracker node: follows trajectories with feedback, and commands holonomic or differential bases."""
 
 from collections.abc import Sequence
 

@@ -1,8 +1,8 @@
-"""Simulated robots: double integrators under velocity commands, with batteries, noise and pushes."""
+"""Simulated robots: bases under velocity commands, with batteries, noise and pushes."""
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from tbt_planner.errors import InputError
 from tbt_planner.execution.inputs.odometry import Odometry, turned
 from tbt_planner.execution.options import CheckedOptions, number, text
-from tbt_planner.execution.trajectory import INSTANT, Motion, within
+from tbt_planner.execution.trajectory import INSTANT, Motion
+from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import Array, as_array
 from tbt_planner.model.world import World
+from tbt_planner.simulation.bases import DifferentialBase, HolonomicBase
 
 _MAX_CATCH_UP = 10.0
 """The most seconds that one call simulates. A longer jump of the clock is skipped."""
@@ -28,11 +30,22 @@ class SimulatorOptions(CheckedOptions):
         0.0, 0.0, 10.0, "The standard deviation of a reported position, in metres."
     )
     velocity_noise: float = number(0.0, 0.0, 10.0, "The same for a velocity, in metres a second.")
+    heading_noise: float = number(0.0, 0.0, 1.0, "The same for a heading, in radians.")
     battery_noise: float = number(0.0, 0.0, 1.0, "The same for a battery's level, as a fraction.")
     delay: float = number(0.0, 0.0, 10.0, "Seconds by which odometry arrives late.")
     push_rate: float = number(0.0, 0.0, 100.0, "The mean number of random pushes a second on each robot.")
     push_speed: float = number(0.2, 0.0, 10.0, "The change of velocity in a push, in metres a second.")
-    heading: float = number(0.0, -6.3, 6.3, "The angle by which the robots are turned, in radians.")
+    heading: float = number(
+        0.0, -6.3, 6.3, "The heading of robots that have none in the mission, in radians."
+    )
+    drive: str = text(
+        "",
+        "The kind of every base. Empty takes each one's from the mission.",
+        ("", "holonomic", "differential"),
+    )
+    slip: float = number(
+        0.0, 0.0, 0.5, "The typical share of its speed that a differential base's wheel loses."
+    )
     accel_reserve: float = number(
         1.5, 1.0, 100.0, "A base's acceleration, as a multiple of the mission's limit."
     )
@@ -47,11 +60,10 @@ class _Base:
     """One robot's true state. One that starts in a charger is ``unplugged`` until it has left."""
 
     motion: Motion
-    limit: float
-    norm: str
+    drive: HolonomicBase
     battery: float
     unplugged: bool = True
-    command: Array = field(default_factory=lambda: np.zeros(2))
+    command: Array = field(default_factory=lambda: np.zeros(3))
     commanded: float = -math.inf
 
 
@@ -66,7 +78,8 @@ class Simulator:
         self._world = world
         self._options = options = options or SimulatorOptions()
         self._time = now
-        self._pushes, self._noise, self._battery_noise = np.random.default_rng(options.seed).spawn(3)
+        streams = np.random.default_rng(options.seed).spawn(5)
+        self._pushes, self._noise, self._battery_noise, self._heading_noise, self._slips = streams
         self._under_way: deque[tuple[str, Odometry]] = deque()
         names = [name.strip() for name in options.chargers.split(",")]
         self._chargers = [
@@ -74,19 +87,22 @@ class Simulator:
         ]
         self._bases = {
             robot.name: _Base(
-                Motion(np.array(robot.position, dtype=float), np.array(robot.velocity, dtype=float)),
-                robot.accel * options.accel_reserve,
-                robot.norm,
+                Motion(
+                    np.array(robot.position, dtype=float),
+                    np.array(robot.velocity, dtype=float),
+                    options.heading if robot.heading is None else robot.heading,
+                ),
+                self._drive_of(robot),
                 math.nan if robot.battery is None else robot.battery,
             )
             for robot in world.robots
         }
 
     def command(self, robot: str, velocity: ArrayLike) -> None:
-        """Command a velocity in the robot's own frame. One with NaN is ignored."""
+        """Command (forward, left) or (forward, left, turn), in the robot's own frame. NaN is ignored."""
         base, wanted = self._base(robot), np.asarray(velocity, dtype=float)
         if np.isfinite(wanted).all():
-            base.command, base.commanded = turned(wanted, self._options.heading), self._time
+            base.command, base.commanded = np.append(wanted, 0.0)[:3], self._time
 
     def advance(self, now: float) -> list[tuple[str, Odometry]]:
         """Move on to that time, and return the odometry that has arrived since the last call."""
@@ -100,7 +116,7 @@ class Simulator:
             self._time += period
             for robot, base in self._bases.items():
                 self._move(base, period)
-                self._under_way.append((robot, self._measure(robot, base.motion)))
+                self._under_way.append((robot, self._measure(robot, base)))
         arrived = []
         while self._under_way and self._under_way[0][1].stamp + self._options.delay <= now + INSTANT:
             arrived.append(self._under_way.popleft())
@@ -121,13 +137,23 @@ class Simulator:
             raise InputError(f"a battery's level must be from 0 to 1, found {level:g}")
         self._base(robot).battery = level
 
-    def push(self, robot: str, velocity: ArrayLike = (0, 0), offset: ArrayLike = (0, 0)) -> None:
-        """Add to the robot's velocity and position, in the mission's frame."""
+    def push(
+        self, robot: str, velocity: ArrayLike = (0, 0), offset: ArrayLike = (0, 0), turn: float = 0.0
+    ) -> None:
+        """Add to the robot's velocity, position and heading, in the mission's frame."""
         base = self._base(robot)
         base.motion = Motion(
             base.motion.position + as_array("a push's offset", offset, (2,)),
             base.motion.velocity + as_array("a push's velocity", velocity, (2,)),
+            (base.motion.heading or 0.0) + float(as_array("a push's turn", turn, ())),
+            base.motion.turn_rate,
         )
+
+    def _drive_of(self, robot: Robot) -> HolonomicBase:
+        options = self._options
+        if (options.drive or robot.drive) == "differential":
+            return DifferentialBase(robot, options.accel_reserve, options.slip, self._slips)
+        return HolonomicBase(robot, options.accel_reserve)
 
     def _base(self, robot: str) -> _Base:
         return self._bases[robot if robot in self._bases else self._world.robot(robot).name]
@@ -136,11 +162,9 @@ class Simulator:
         options, before = self._options, base.motion
         if self._pushes.random() < options.push_rate * seconds:
             push = turned((options.push_speed, 0.0), self._pushes.uniform(0, math.tau))
-            before = Motion(before.position, before.velocity + push)
-        wanted = base.command if self._time - base.commanded <= options.command_timeout else 0.0
-        base.motion = before.after(
-            seconds, within((wanted - before.velocity) / seconds, base.limit, base.norm)
-        )
+            before = replace(before, velocity=before.velocity + push)
+        wanted = base.command if self._time - base.commanded <= options.command_timeout else np.zeros(3)
+        base.motion = base.drive.moved(before, wanted, seconds)
         docked = any(np.all(part[:, :2] @ base.motion.position >= part[:, 2]) for part in self._chargers)
         base.unplugged = base.unplugged and docked
         gain = options.charge * seconds if docked and not base.unplugged else 0.0
@@ -149,15 +173,19 @@ class Simulator:
                 max(base.battery + gain - options.drain * base.motion.distance(before), 0.0), 1.0
             )
 
-    def _measure(self, robot: str, motion: Motion) -> Odometry:
-        options, noise = self._options, self._noise.standard_normal(4)
+    def _measure(self, robot: str, base: _Base) -> Odometry:
+        """Return the pose as a localiser gives it, and the twist as the wheels do, which miss their slip."""
+        options, motion, noise = self._options, base.motion, self._noise.standard_normal(4)
+        heading = motion.heading or 0.0
+        yaw = heading + self._heading_noise.normal(0.0, options.heading_noise)
         x, y = motion.position + options.position_noise * noise[:2]
-        forward, left = turned(motion.velocity, -options.heading) + options.velocity_noise * noise[2:]
+        forward, left = turned(motion.velocity, -heading) + options.velocity_noise * noise[2:]
         return Odometry(
             stamp=self._time,
             position=(float(x), float(y)),
-            velocity=(float(forward), float(left)),
-            orientation=(0.0, 0.0, math.sin(options.heading / 2), math.cos(options.heading / 2)),
+            velocity=(float(forward + base.drive.slipped[0]), float(left)),
+            turn_rate=motion.turn_rate + base.drive.slipped[1],
+            orientation=(0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)),
             frame=options.frame_id,
             child_frame=f"{robot}/base_link",
         )
