@@ -12,6 +12,7 @@ from tbt_planner.logic.evaluate import strict_gap
 from tbt_planner.model.clearance import Sides
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import World
+from tbt_planner.planning.velocity_room import VelocityRoom
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.root import root_of
 
@@ -41,17 +42,21 @@ def deepened(formula: f.Formula, metres: float, world: World) -> f.Formula:
 
     Each predicate on the robots' states moves by ``metres`` along its normal, against the robots: inwards
     where it must be True, and outwards where it must not. A velocity moves by as many metres a second,
-    unless it is pinned to 0: a stop has no inside, and a run already counts as standing at a low speed.
+    as far as ``VelocityRoom`` allows, unless it is pinned to 0: a stop has no inside, and a run already
+    counts as standing at a low speed.
     """
     states = {name for robot in world.robots for name in robot.state_signals}
     velocities = {name for robot in world.robots for name in robot.velocity_signals}
     done: dict[tuple[int, float], f.Formula] = {}
+    room = VelocityRoom(formula, world)
 
     def visit(part: f.Formula, depth: float) -> f.Formula:
         if (id(part), depth) not in done:
             if isinstance(part, f.Predicate):
                 length = math.hypot(*(weight for name, weight in part.terms if name in states))
-                done[id(part), depth] = f.with_fields(part, bound=part.bound + depth * length)
+                on_velocity = metres > 0 and length and all(name in velocities for name, _ in part.terms)
+                shift = room.limited(part, depth) if on_velocity else depth
+                done[id(part), depth] = f.with_fields(part, bound=part.bound + shift * length)
             elif _is_stop(part, velocities):
                 done[id(part), depth] = part
             else:
