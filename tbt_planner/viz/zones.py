@@ -40,28 +40,37 @@ def goals_of(formula: f.Formula, insides: Insides, hold: int | None = None) -> I
 
 
 def forbidden_regions(world: World, tree: Node) -> set[str]:
-    """Return the regions that a guard, an ``always`` or an ``until`` keeps some robot out of."""
+    """Return the regions that a guard, an ``always`` or an ``until`` keeps some robot out of.
+
+    That includes a region which is closed only while a signal or a battery says so.
+    """
     insides, found = world.insides(), set[str]()
+    motion = {name for robot in world.robots for name in robot.state_signals}
+
+    def shunned(formula: f.Formula, wanted: bool, *, lasting: bool) -> Iterator[str]:
+        """Yield the regions that a robot must stay out of for the formula to have the value ``wanted``."""
+        if id(formula) in insides:
+            if lasting and not wanted:
+                yield insides[id(formula)][0]
+        elif isinstance(formula, f.Not):
+            yield from shunned(formula.child, not wanted, lasting=lasting)
+        elif isinstance(formula, f.Until) and wanted:
+            yield from shunned(formula.hold, wanted, lasting=True)
+        elif isinstance(formula, f.Always if wanted else f.Eventually):
+            yield from shunned(formula.operands[0], wanted, lasting=True)
+        elif isinstance(formula, (f.And, f.Seq) if wanted else f.Or):
+            for operand in formula.operands:
+                yield from shunned(operand, wanted, lasting=lasting)
+        elif isinstance(formula, f.Or if wanted else f.And):
+            # The robots have no choice among these if only one concerns their motion.
+            moving = [part for part in formula.operands if not motion.isdisjoint(f.signals_of(part))]
+            if len(moving) == 1:
+                yield from shunned(moving[0], wanted, lasting=lasting)
+
     stack = [(tree, True)]
     while stack:
         node, wanted = stack.pop()
-        found.update(_shunned(node.leaf, insides, wanted, lasting=node.kind == "guard"))
+        found.update(shunned(node.leaf, wanted, lasting=node.kind == "guard"))
         inverts = isinstance(node, Remap) and (node.on_success, node.on_failure) == (Trit.FALSE, Trit.TRUE)
         stack += [(child, wanted != inverts) for child in node.children]
     return found
-
-
-def _shunned(formula: f.Formula, insides: Insides, wanted: bool, *, lasting: bool) -> Iterator[str]:
-    """Yield the regions that a robot must stay out of for the formula to have the value ``wanted``."""
-    if id(formula) in insides:
-        if lasting and not wanted:
-            yield insides[id(formula)][0]
-    elif isinstance(formula, f.Not):
-        yield from _shunned(formula.child, insides, not wanted, lasting=lasting)
-    elif isinstance(formula, f.Until) and wanted:
-        yield from _shunned(formula.hold, insides, wanted, lasting=True)
-    elif isinstance(formula, f.Always if wanted else f.Eventually):
-        yield from _shunned(formula.operands[0], insides, wanted, lasting=True)
-    elif isinstance(formula, (f.And, f.Seq) if wanted else f.Or):
-        for operand in formula.operands:
-            yield from _shunned(operand, insides, wanted, lasting=lasting)

@@ -104,6 +104,10 @@ def test_a_long_plans_animation_is_short_and_moves_a_disc_of_the_true_size(tmp_p
     [
         ({"guard": {"reach": "A"}, "while": "not inside(Z)"}, True),
         ({"guard": {"reach": "A"}, "while": "not (inside(Z) or x > 9) and y < 9"}, True),
+        ({"guard": {"reach": "A"}, "while": "pallet implies not inside(Z)"}, True),
+        ({"guard": {"reach": "A"}, "while": "not (pallet and inside(Z))"}, True),
+        ({"formula": "pallet implies always[0,9] not inside(Z)"}, True),
+        ({"guard": {"reach": "A"}, "while": "pallet implies inside(Z)"}, False),
         ({"formula": "(not inside(Z)) until inside(A)"}, True),
         ({"formula": "always[0,9] not inside(Z)"}, True),
         ({"formula": "not eventually[0,9] inside(Z)"}, True),
@@ -116,6 +120,7 @@ def test_a_long_plans_animation_is_short_and_moves_a_disc_of_the_true_size(tmp_p
 )
 def test_a_zone_that_the_tree_forbids_is_red(tree, forbidden):
     settings = {"version": 2, "time_step": 1, "steps": 9, "limits": {"accel": 1}, "tree": tree}
+    settings["signals"] = {"pallet": True}
     regions = {"A": box(4, 0), "Z": box(2, 2, 1)}
     mission = make_mission(settings | {"robots": {"r": {"position": [0, 0]}}, "regions": regions})
     assert forbidden_regions(mission.world, mission.tree) == ({"Z"} if forbidden else set())
