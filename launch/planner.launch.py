@@ -1,16 +1,25 @@
-"""The planner and its trackers, for real robots."""
+"""The planner and its trackers, for real robots.
 
+``ros2 launch`` may run on another Python than the nodes, so no launch file imports tbt_planner.
+"""
+
+import inspect
+import json
+import os
+import tempfile
 import uuid
+from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch.actions import DeclareLaunchArgument, ExecuteLocal, OpaqueFunction, RegisterEventHandler
+from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
-from launch_ros.substitutions import FindPackageShare
 
 SWITCH = ["true", "false", "True", "False"]
+
+RESPAWN = {"respawn": True, "respawn_delay": 1.0}
+if "respawn_max_retries" in inspect.signature(ExecuteLocal.__init__).parameters:  # Humble lacks it.
+    RESPAWN["respawn_max_retries"] = 3
 
 
 def generate_launch_description():
@@ -26,6 +35,11 @@ def generate_launch_description():
                 "use_sim_time", default_value="false", choices=SWITCH, description="Take time from /clock."
             ),
             DeclareLaunchArgument("rviz", default_value="false", choices=SWITCH, description="Start RViz."),
+            DeclareLaunchArgument(
+                "rviz_config",
+                default_value="",
+                description="An RViz file of your own. By default, ours is fitted to the mission.",
+            ),
             DeclareLaunchArgument(
                 "trackers",
                 default_value="true",
@@ -46,48 +60,53 @@ def generate_launch_description():
 
 
 def nodes(context):
-    """Return the planner, the trackers and RViz."""
-    namespace = LaunchConfiguration("namespace")
-    time = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
-    file = LaunchConfiguration("params_file").perform(context)
+    """Return the planner, the trackers and RViz, and for simulation.launch.py the simulator."""
+    given = context.launch_configurations
 
-    def given(*names):
-        """The file's parameters, then the arguments that are not empty."""
-        texts = {
-            name: ParameterValue(LaunchConfiguration(name), value_type=str)
-            for name in names
-            if LaunchConfiguration(name).perform(context)
-        }
-        return [*([file] if file else []), {**time, **texts}]
+    def is_on(name):
+        return given.get(name, "").lower() == "true"
 
-    return [
-        Node(
-            package="tbt_planner",
-            executable="planner",
-            namespace=namespace,
-            parameters=given("mission", "solver", "run_id"),
-            output="screen",
-            respawn=True,
-            respawn_delay=1.0,
-            respawn_max_retries=3,
-        ),
-        Node(
-            package="tbt_planner",
-            executable="tracker",
-            namespace=namespace,
-            parameters=given("mission"),
-            output="screen",
-            condition=IfCondition(LaunchConfiguration("trackers")),
-        ),
-        Node(
-            package="rviz2",
-            executable="rviz2",
-            namespace=namespace,
-            arguments=[
-                "--display-config",
-                PathJoinSubstitution([FindPackageShare("tbt_planner"), "config", "tbt_planner.rviz"]),
-            ],
-            parameters=[time],
-            condition=IfCondition(LaunchConfiguration("rviz")),
-        ),
-    ]
+    def texts(*names):
+        return {name: given[name] for name in names if given[name]}
+
+    # launch_ros would only warn, and the robots would then drive with the default limits.
+    for name, file in texts("params_file", "rviz_config").items():
+        if not os.path.isfile(file):
+            raise FileNotFoundError(f"{name}: there is no file '{file}'")
+    folder = tempfile.TemporaryDirectory(prefix="tbt_planner_")
+
+    def node(executable, parameters, package="tbt_planner", output="screen", **options):
+        own = Path(folder.name, f"{executable}.yaml")
+        own.write_text(parameter_file({"use_sim_time": is_on("use_sim_time"), **parameters}), "utf-8")
+        return Node(
+            package=package,
+            executable=executable,
+            namespace=given["namespace"],
+            parameters=[*texts("params_file").values(), own],
+            output=output,
+            **options,
+        )
+
+    actions = [node("planner", texts("mission", "solver", "run_id"), **RESPAWN)]
+    if is_on("trackers"):
+        actions.append(node("tracker", texts("mission")))
+    if is_on("rviz") and given["rviz_config"]:
+        arguments = ["--display-config", given["rviz_config"]]
+        actions.append(node("rviz2", {}, package="rviz2", output="log", arguments=arguments))
+    elif is_on("rviz"):
+        actions.append(node("rviz", {}, output="log"))
+    if is_on("tbt_planner_simulator"):
+        # Its robots move on the trackers' commands alone.
+        actions.append(node("simulator", {**texts("mission"), "follow_trajectories": False}))
+    return [RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: folder.cleanup())), *actions]
+
+
+def parameter_file(parameters):
+    """Return the text of a parameter file that wins over all earlier ones, and in which text stays text.
+
+    launch_ros leaves a text such as 12e3 unquoted, which ROS then reads as a number. And ROS merges the
+    sections of one name across all files, and applies them in the order in which their names first came.
+    So ours has a name that matches every node as ``/**`` does, but that no other file uses.
+    """
+    values = json.dumps(parameters, ensure_ascii=False)
+    return f"/**/**:\n  ros__parameters: {values}\n"

@@ -2,10 +2,14 @@
 
 from ament_index_python import get_package_share_path, get_packages_with_prefixes
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    SetLaunchConfiguration,
+)
 from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node, SetRemap
-from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.actions import SetRemap
 
 
 def generate_launch_description():
@@ -25,30 +29,11 @@ def generate_launch_description():
                 [
                     # Each namespace has its own simulator, and so its own clock.
                     SetRemap("/clock", "clock"),
+                    SetLaunchConfiguration("tbt_planner_simulator", "true"),
                     IncludeLaunchDescription(
                         planner, launch_arguments=[("mission", LaunchConfiguration("mission"))]
                     ),
-                    OpaqueFunction(function=simulator),
                 ]
             ),
         ]
     )
-
-
-def simulator(context):
-    """Return the simulator, whose robots move on the trackers' commands alone."""
-    file = LaunchConfiguration("params_file").perform(context)
-    given = {
-        "mission": ParameterValue(LaunchConfiguration("mission"), value_type=str),
-        "use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool),
-        "follow_trajectories": False,
-    }
-    return [
-        Node(
-            package="tbt_planner",
-            executable="simulator",
-            namespace=LaunchConfiguration("namespace"),
-            parameters=[*([file] if file else []), given],
-            output="screen",
-        )
-    ]

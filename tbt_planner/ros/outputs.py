@@ -5,14 +5,13 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Path
 from trajectory_msgs.msg import MultiDOFJointTrajectory
-from visualization_msgs.msg import MarkerArray
 
 from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.msg import FleetStatus, TreeStatus
 from tbt_planner.ros import convert, qos, wire
+from tbt_planner.ros.drawing import Drawing
 from tbt_planner.ros.fleet_message import fleet_message
-from tbt_planner.ros.markers import Scene, no_markers
 from tbt_planner.ros.runtime import BaseNode
 
 _LINGER_SECONDS = 2.0
@@ -26,14 +25,11 @@ class Outputs:
         self._node, self._frame = node, frame
         self._status = node.create_publisher(TreeStatus, "~/status", qos.LATCHED)
         self._fleet = node.create_publisher(FleetStatus, "~/fleet", qos.LATCHED)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", qos.LATCHED)
+        self._drawing = Drawing(node, frame)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.STREAM)
         self._robots: dict[str, _RobotTopics] = {}
         self._left: dict[str, float] = {}
-        self._scene: Scene | None = None
         self._latest: Snapshot | None = None
-        self._drawn: Snapshot | None = None
-        node.every(0.1, self._draw, steady=True)
         node.every(1.0, self._diagnose, steady=True)
         node.every(1.0, self._close_unused, steady=True)
 
@@ -50,10 +46,7 @@ class Outputs:
         self._fleet.publish(fleet_message(snapshot, self._frame))
         status = convert.status_message(snapshot, self._frame)
         self._status.publish(status)
-        if before is None or mission is not before.mission or snapshot.step < before.step:
-            self._scene = Scene(mission.world, self._frame) if mission else None
-        if self._scene is not None:
-            self._scene.follow(snapshot)
+        self._drawing.follow(snapshot)
         if before is None or (snapshot.state, snapshot.reason) != (before.state, before.reason):
             self._node.inform(f"{status.state}: {status.reason}" if status.reason else status.state)
             self._diagnose()
@@ -64,13 +57,6 @@ class Outputs:
             if time.monotonic() - since >= _LINGER_SECONDS:
                 del self._left[name]
                 self._robots.pop(name).close()
-
-    def _draw(self) -> None:
-        if self._latest is not None and self._latest is not self._drawn:
-            self._drawn = self._latest
-            self._markers.publish(
-                self._scene.markers(self._latest) if self._scene else no_markers(self._frame)
-            )
 
     def _diagnose(self) -> None:
         if self._latest is not None:

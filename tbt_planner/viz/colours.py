@@ -9,9 +9,12 @@ Colour = tuple[float, float, float]
 REGION: Colour = (0.20, 0.62, 0.45)
 OBSTACLE: Colour = (0.33, 0.35, 0.39)
 FORBIDDEN: Colour = (0.80, 0.16, 0.16)
+LIVE_OBSTACLE: Colour = (0.93, 0.50, 0.08)
 INK: Colour = (0.13, 0.14, 0.16)
 IDLE: Colour = (0.62, 0.64, 0.67)
 """A node that has not started, or a tree with no statuses."""
+TROUBLE: dict[str, Colour] = {"blocked": (0.90, 0.05, 0.05), "silent": (0.55, 0.05, 0.70)}
+"""The states of a robot that need a person's eye."""
 
 _STATUSES: dict[int, Colour] = {
     Trit.TRUE: (0.13, 0.62, 0.33),

@@ -43,6 +43,11 @@ class Row:
         return printable(f"{title} by {self.robot}" if self.robot else title)
 
     @property
+    def short_title(self) -> str:
+        """The title without the kind."""
+        return printable(f"{self.name} by {self.robot}" if self.robot else self.name)
+
+    @property
     def caption(self) -> str:
         """The title, cut to fit a picture."""
         return self.title if len(self.title) <= _LONGEST else f"{self.title[: _LONGEST - 1]}…"

@@ -46,7 +46,7 @@ def check(marker):
         }[marker.type]
 
 
-def draw(markers, *, centre, pixels_per_metre, size=(1200, 700)):
+def draw(markers, *, centre, pixels_per_metre, size=(1460, 770)):
     """Return the figure that RViz's top-down view would show."""
     figure = Figure(figsize=np.divide(size, 72), dpi=72)
     axes = figure.add_axes((0, 0, 1, 1))

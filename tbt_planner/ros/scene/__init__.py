@@ -1,0 +1,1 @@
+"""The parts of what RViz shows. ``ros/markers.py`` puts them together."""
