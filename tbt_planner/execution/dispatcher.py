@@ -1,6 +1,6 @@
 """The trajectory dispatcher: what the robots have been told to do."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from tbt_planner.execution.braking import brake_along, brake_straight, hazard
 from tbt_planner.execution.trajectory import Motion, Trajectory, within
@@ -43,46 +43,45 @@ class Dispatcher:
         self._differential = {robot.name for robot in world.robots if robot.is_differential}
         self._site = world if world.site_keys else None
 
-    def follow(self, paths: Paths) -> None:
+    def follow(self, paths: Paths, danger: str = "") -> None:
         """Replace these robots' trajectories. A robot with no heading in its mission is told none."""
-        self.danger = "" if paths else self.danger
+        self.danger = danger if paths else self.danger
         for robot, path in paths.items():
             as_it_is = path.headings is None or robot in self._turned
             self.paths[robot] = path if as_it_is else path.with_headings(None)
         self._unsent.update(paths)
 
     def brake(self, now: float, motions: Motions) -> None:
-        """Stop all robots: along their paths, or straight ahead for those that are off them."""
-        off_track = self.off_track(now, motions)
-        along = {
-            robot: path
-            for robot, path in self.paths.items()
-            if robot in self._limits and robot not in off_track
-        }
-        self.follow(self._along(along, now))
-        self.hold(now, motions)
+        """Stop all robots."""
+        self.follow(*self.stops([r for r in self._limits if r in self.paths or r in motions], now, motions))
 
     def hold(self, now: float, motions: Motions) -> None:
         """Let each robot that is off its trajectory stop where it is, rather than go back unchecked."""
-        strays = {robot: motions[robot] for robot in self.off_track(now, motions)}
-        stops = {r: brake_straight(own, self._limits[r], now, self._norms[r]) for r, own in strays.items()}
-        danger = self._hazard(stops, now) if stops else self.danger
-        if stops and danger:
+        self.follow(*self.stops(self.off_track(now, motions), now, motions))
+
+    def stops(self, robots: Collection[str], now: float, motions: Motions) -> tuple[Paths, str]:
+        """Return these robots' stops, and what is wrong with them on a site if no clear ones were found.
+
+        They brake along their paths, or straight ahead if they are off them.
+        """
+        own = {robot: motions[robot] for robot in robots if robot in motions}
+        strays = {robot: own[robot] for robot in self.off_track(now, own)}
+        stops = self._along({robot: self.paths[robot] for robot in robots if robot not in strays}, now)
+        stops |= {r: brake_straight(own, self._limits[r], now, self._norms[r]) for r, own in strays.items()}
+        if strays and (danger := self._hazard(stops, now)):
             beside = {r: _beside(self.paths[r], own, now) for r, own in strays.items() if r in self.paths}
-            if not self._hazard(curved := stops | self._along(beside, now), now):
-                stops, danger = curved, ""
-        self.follow(stops)
-        self.danger = danger
+            curved = stops | self._along(beside, now)
+            return (stops, danger) if self._hazard(curved, now) else (curved, "")
+        return stops, ""
 
     def _along(self, paths: Paths, now: float) -> dict[str, Trajectory]:
         return brake_along(paths, self._limits, now, [r for r, norm in self._norms.items() if norm == "l2"])
 
     def _hazard(self, stops: Paths, now: float) -> str:
-        """Check these stops on a site, among the other robots' trajectories."""
+        """Check these stops on a site."""
         if self._site is None:
             return ""
-        paths = self.paths | dict(stops)
-        found = hazard(self._site, paths, now, max(path.end for path in paths.values()))
+        found = hazard(self._site, stops, now, max(stop.end for stop in stops.values()))
         return found and f"no clear stop was found: in the forecast, {found}"
 
     def off_track(self, now: float, motions: Motions) -> list[str]:

@@ -11,7 +11,9 @@ from tbt_planner.execution.options import Options
 from tbt_planner.execution.persistence.progress_file import ProgressFile
 from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.replanning.async_solver import AsyncSolver
+from tbt_planner.execution.replanning.policies import Policy, is_on_site
 from tbt_planner.execution.replanning.policy import ReplanPolicy
+from tbt_planner.execution.replanning.site.policy import SitePolicy
 from tbt_planner.execution.snapshot import NodeOutlook, State
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
@@ -56,7 +58,7 @@ class MissionRun:
         self._truths: object = None
         self._expected: tuple[NodeReport, ...] = ()
         self.progress = Progress(mission, options.max_extra_steps)
-        self.policy = ReplanPolicy(self.progress, options, solver, dispatcher)
+        self.policy = self._new_policy()
         self.outcome: State | None = None
         self.missing = ""
 
@@ -72,7 +74,7 @@ class MissionRun:
             return self.outcome
         if self._waiting:
             return State.WAITING
-        if self.policy.active is not None:
+        if self.policy.executing:
             return State.EXECUTING
         return State.NO_PLAN if self.policy.impossible else State.PLANNING
 
@@ -81,7 +83,7 @@ class MissionRun:
         if self.outcome is not None:
             self.policy.collect(now, motions)
             return
-        self._waiting = self._inputs.silence(now)
+        self._waiting = self._silence(now, motions)
         if self._waiting:
             self.policy.halt(now, motions)
             self._dispatcher.hold(now, motions)
@@ -109,8 +111,8 @@ class MissionRun:
                 self._file.save(self.progress, now)
             if not self._waiting:
                 self.policy.steer(now, motions, signals, stepped=stepped)
-        if self.policy.active is not None:
-            self._expected = self.policy.active.expected
+        if self.policy.executing:
+            self._expected = self.policy.expected
 
     def change_world(self, world: World) -> None:
         """Have the plan reviewed in this world at the next update, unless it is the present one."""
@@ -119,6 +121,10 @@ class MissionRun:
             raise InputError(f"a new world must keep the time step and the robots {', '.join(names)}")
         if world is not self._world:
             self._world, self._truths = world, None
+            if world.site_keys and not isinstance(self.policy, SitePolicy):
+                before, self.policy = self.policy, self._new_policy()
+                assert isinstance(self.policy, SitePolicy)
+                self.policy.take_over(before)
 
     def end(self, outcome: State, now: float, motions: Motions, reason: str = "") -> None:
         """End the mission, and brake."""
@@ -129,22 +135,20 @@ class MissionRun:
 
     def reason(self, now: float) -> str:
         """Return why the run is in its state, and anything that is not as the mission says."""
-        monitor, active, steps = self.progress.monitor, self.policy.active, self.progress.mission.steps
+        monitor, steps = self.progress.monitor, self.progress.mission.steps
         parts = [self._last_words, self._waiting and f"waiting for {self._waiting}", monitor.reason]
         if self.state is State.PLANNING:
             loading = not self._solver.loaded(now)
             parts.append("loading the solver" if loading else self.policy.reason or "looking for a plan")
-        elif self.policy.impossible and self.state is not State.SUCCEEDED:
+        elif self.state is State.EXECUTING or (self.policy.impossible and self.state is not State.SUCCEEDED):
             parts.append(self.policy.reason)
         if self.progress.mission.capped and monitor.horizon > steps and not self._waiting:
             parts.append(f"the horizon grew from {steps} to {monitor.horizon} steps")
         if monitor.step > self.progress.longest:
             parts.append(f"max_extra_steps allows no step after {self.progress.longest}")
-        if active is not None and active.relaxation:
+        if self.policy.relaxed:
             parts.append("the plan keeps less than the whole tracking margin")
-        if active is None:
-            parts.append(self._dispatcher.danger)
-        parts.append(self.policy.remark)
+        parts += [self._dispatcher.danger, self.policy.remark]
         return "; ".join(filter(None, parts))
 
     def robots(self, now: float, motions: Motions) -> dict[str, tuple[str, str]]:
@@ -160,7 +164,7 @@ class MissionRun:
             else:
                 moving = robot.name in paths and paths[robot.name].end > now
                 states[robot.name] = ("driving" if moving else "idle", "")
-        if self.outcome is None and hasattr(self.policy, "robots"):
+        if self.outcome is None:
             states |= self.policy.robots()
         return states
 
@@ -178,13 +182,26 @@ class MissionRun:
         states = [NodeOutlook(**vars(node)) for node in self.progress.monitor.nodes()]
         if self.outcome is not None:
             states = [replace(node, active=False) for node in states]
-        if self.policy.active is None and self.outcome is not State.SUCCEEDED:
+        if not self.policy.executing and self.outcome is not State.SUCCEEDED:
             return tuple(states)
         for plan in self._expected:
             states[plan.id] = replace(
                 states[plan.id], planned_status=plan.status, planned_start=plan.start, planned_end=plan.end
             )
         return tuple(states)
+
+    def _new_policy(self) -> Policy:
+        mission = self.progress.mission
+        if not is_on_site(mission, self._world, self._options):
+            return ReplanPolicy(self.progress, self._options, self._solver, self._dispatcher)
+        self._solver.load(mission, on_site=True)
+        return SitePolicy(self.progress, self._options, self._solver, self._dispatcher)
+
+    def _silence(self, now: float, motions: Motions) -> str:
+        """Return which robots' odometry the whole fleet has to wait for."""
+        goes_on = self._options.silent_robot == "keep_clear" and self.progress.start_time is not None
+        known = self._dispatcher.paths.keys() >= {robot.name for robot in self._world.robots}
+        return "" if goes_on and motions and known else self._inputs.silence(now)
 
     def _get_ready(self, now: float, motions: Motions) -> bool:
         """Wait for the first inputs, then take up any saved progress. Return whether to go on."""
@@ -199,18 +216,20 @@ class MissionRun:
         self._ready = True
         if (saved := self._file.load(self.progress.mission, now, motions)) is not None:
             self.progress, self.outcome = saved
-            self.policy = ReplanPolicy(self.progress, self._options, self._solver, self._dispatcher)
+            self.policy = self._new_policy()
             self._last_words = "this run had ended before the planner was restarted" if self.outcome else ""
         return self.outcome is None
 
     def _is_over(self, now: float) -> bool:
         """Whether the root cannot succeed any more, or the tree has succeeded and the plan has ended."""
-        monitor, active = self.progress.monitor, self.policy.active
+        monitor, last_step = self.progress.monitor, self.policy.last_step
         if monitor.status is Trit.FALSE or (monitor.tree_ended and monitor.tree_status is not Trit.TRUE):
             return True
         if not monitor.tree_ended or self._waiting:
             return False
-        if active is not None:
-            return monitor.step >= active.horizon
-        due = self.progress.mission.objective == "time" or monitor.step >= monitor.horizon
+        mission = self.progress.mission
+        quickest = mission.objective == "time" or not mission.capped
+        if last_step is not None and not quickest:
+            return monitor.step >= last_step
+        due = quickest or monitor.step >= monitor.horizon
         return self._dispatcher.standing(now) and (self.policy.impossible or due)

@@ -76,6 +76,11 @@ class Options(ObstacleOptions):
     explain_time_limit: float = number(5.0, 0.0, 600.0, "Seconds for explaining why there is no plan.")
     tracking_margin: float = number(0.05, 0.0, 10.0, "Metres that plans aim deeper than the status demands.")
     replan_distance: float = number(0.1, 0.001, 100.0, "Metres off its trajectory at which a robot replans.")
+    silent_robot: str = text(
+        "stop_all",
+        "What the others do while a robot's odometry is missing: all stop, or keep clear of where it can be.",
+        ("stop_all", "keep_clear"),
+    )
     max_extra_steps: int = number(50, 0, 1000, "The most steps by which the horizon may grow.")
     battery_timeout: float = number(3.0, 0.01, 3600.0, "Seconds after which a battery's level is Unknown.")
     signal_timeout: float = number(0.0, 0.0, 3600.0, "The same for other signals. 0 keeps the last value.")

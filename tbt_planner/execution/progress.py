@@ -73,11 +73,11 @@ class Progress:
         period = dt / math.ceil(dt / _HEARTBEAT_SECONDS)
         return start + math.floor((now + INSTANT - start) / period) * period
 
-    def give_up(self, nodes: Iterable[int]) -> None:
-        """Let these nodes fail at the next step."""
+    def give_up(self, nodes: Iterable[int], task: str = "") -> None:
+        """Let these nodes of the mission's own tree, or of a task's, fail at the next step."""
         for node in nodes:
-            self.monitor.give_up(node)
-            self._giving_up += (node,)
+            (self.tasks[task] if task else self.monitor).give_up(node)
+            self._giving_up += () if task else (node,)
 
     def advance(self, motions: Mapping[str, Motion], signals: Mapping[str, float], *, may_grow: bool) -> None:
         """Take the next sample. If it ``may_grow``, the horizon keeps ahead of an open tree."""

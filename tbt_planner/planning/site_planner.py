@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cache
@@ -17,6 +18,7 @@ from tbt_planner.model.collision import first_breaches
 from tbt_planner.model.limits import broken_limit
 from tbt_planner.model.plan import OPTIMAL_GAP, NodeReport, Plan, Status, relative_gap
 from tbt_planner.model.system import Array
+from tbt_planner.model.timetable import Leg
 from tbt_planner.planning.placement import misplacements
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
 from tbt_planner.semantics.finish import finishes
@@ -83,6 +85,11 @@ class Judge:
         self.best: Plan | None = None
         self.lower_bound = 0.0
         self._rank: tuple[float, ...] = (math.inf,)
+
+    def takes(self, legs: Sequence[Leg]) -> bool:
+        """Return whether the route planner's legs, one for each robot, make a valid plan."""
+        accel = np.diff([leg.velocity for leg in legs], axis=1) / self._request.world.time_step
+        return self.accepts(accel, np.array([leg.heading for leg in legs]))
 
     def accepts(self, accel: Array, heading: Array | None = None) -> bool:
         """Return whether these accelerations (robots, steps, 2) and headings (robots, steps + 1) pass."""

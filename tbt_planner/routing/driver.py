@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import islice
 from typing import Protocol
@@ -13,17 +13,19 @@ import numpy as np
 
 from tbt_planner.logic.formula import Formula
 from tbt_planner.model.polygon import Point
-from tbt_planner.model.system import Array
+from tbt_planner.model.timetable import Leg
 from tbt_planner.model.world import World
 from tbt_planner.routing.bounds import proofs
 from tbt_planner.routing.bounds.earliest import Earliest
 from tbt_planner.routing.fleet import moves
 from tbt_planner.routing.fleet.fleet import Fleet
 from tbt_planner.routing.fleet.improvement import Improvement
+from tbt_planner.routing.fleet.others import Others
 from tbt_planner.routing.fleet.priorities import Planning
 from tbt_planner.routing.search.router import Care, Router
 from tbt_planner.routing.space.atlas import Atlas
 from tbt_planner.routing.space.floor import Floor
+from tbt_planner.routing.space.recent import recent_atlas
 from tbt_planner.routing.tasks.assignment import schedules
 from tbt_planner.routing.tasks.conditions import UnsupportedError
 from tbt_planner.routing.tasks.network import Network, corners_of
@@ -38,6 +40,9 @@ _HASTY = Care(2.0, 0.3, 20_000)
 
 _TRIES = ((1, 6, _QUICK), (1, 2, _QUICK + _CAREFUL), (2, 2, _QUICK + _CAREFUL))
 """Until there is a plan: how finely the floor is cut, how many schedules are tried, and how hard."""
+
+_BRIEF_TRIES = ((1, 2, (_QUICK[0], Care(2.5, 1.0, 30_000))),)
+"""The same for a job that is not ``thorough``."""
 
 _MOST_REFINED = 8_000_000
 _ORDERS = 3
@@ -54,7 +59,10 @@ _RIVALS, _FEW = 4, 10
 class Job:
     """Make ``formula`` True within ``steps``: in the least time if ``quickest``, else with least effort.
 
-    With ``first_only``, the search ends at its first plan.
+    Attributes:
+        first_only: whether the search ends at its first plan.
+        others: in a live run, the robots' present trajectories. Nothing is proved among them.
+        thorough: whether to go on when the plain tries have failed.
     """
 
     world: World
@@ -62,13 +70,15 @@ class Job:
     steps: int
     quickest: bool
     first_only: bool = False
+    others: Others | None = None
+    thorough: bool = True
 
 
 class Judge(Protocol):
     """Checks candidates, and keeps the best."""
 
-    def accepts(self, accel: Array, heading: Array | None = None) -> bool:
-        """Return whether these accelerations (robots, steps, 2) and headings (robots, steps + 1) pass."""
+    def takes(self, legs: Sequence[Leg]) -> bool:
+        """Return whether these legs make a valid plan. With no ``others``, each robot has a whole one."""
 
     def raise_bound(self, step: float) -> None:
         """Take the proof that the formula cannot be True before a step."""
@@ -82,11 +92,13 @@ class Findings:
         impossible: whether it is proved that there is none.
         reason: why none was found, or why there is none.
         routes: the number of searches for one robot's route.
+        in_the_way: those of the ``others`` that a robot with no route would meet if it were alone.
     """
 
     impossible: bool = False
     reason: str | None = None
     routes: int = 0
+    in_the_way: set[int] = field(default_factory=set)
 
 
 def find_routes(job: Job, judge: Judge, workers: Workers) -> Findings:
@@ -111,6 +123,12 @@ class _Search:
     def _new_floor(self, refinement: int, generous: bool) -> Floor:
         return Floor(self._job.world, self._corners, refinement=refinement, generous=generous)
 
+    def _atlas(self, refinement: int) -> Atlas:
+        def make() -> Atlas:
+            return Atlas(self._job.world, self._floor(refinement, False))
+
+        return make() if self._job.others is None else recent_atlas(self._job.world, refinement, make)
+
     def run(self) -> None:
         job = self._job
         try:
@@ -123,7 +141,7 @@ class _Search:
             self._is_hopeless()
         elif not job.first_only:
             planning = self._best_schedule(*found) if job.quickest else found[0]
-            if job.quickest:
+            if job.quickest and job.others is None:
                 finishes = [route.finish for route in planning.fleet.routes]
                 for step in proofs.bounds(self._earliest, finishes, planning.fleet.score()[0]):
                     self._judge.raise_bound(step)
@@ -138,6 +156,8 @@ class _Search:
                 break
             if self._route(planning, order):
                 return planning, further
+            if self.findings.in_the_way and not self._job.thorough:
+                break
             if self._is_hopeless() or (not tries and self._squeeze(network, planning.fleet.atlas)):
                 break
         return None
@@ -146,21 +166,21 @@ class _Search:
         """Yield fleets with no routes yet, each with the seed of its order and the further schedules."""
         job, workers = self._job, self._workers
         hasty = (_HASTY,) * (job.first_only and not job.quickest)
-        for parts, count, cares in _TRIES:
+        for parts, count, cares in _TRIES if job.thorough else _BRIEF_TRIES:
             workers.check_time()
             if parts > 1 and self._floor(1, False).lattice.squared.size * parts**2 > _MOST_REFINED:
                 return
-            atlas = Atlas(job.world, self._floor(parts, False))
+            atlas = self._atlas(parts)
             candidates = schedules(network, atlas, job.steps, workers, quickest=job.quickest)
             for schedule in islice(candidates, count):
                 for order in range(_ORDERS):
-                    fleet = Fleet(atlas, schedule, self._horizon(atlas))
+                    fleet = Fleet(atlas, schedule, self._horizon(atlas), job.others)
                     yield (
                         (planning := Planning(fleet, Router(atlas, workers), hasty + cares)),
                         order,
                         candidates,
                     )
-                    if planning.is_hopeless:
+                    if planning.is_hopeless or len(fleet.movers) < 2:
                         break
             if self._is_hopeless():
                 return
@@ -168,6 +188,8 @@ class _Search:
     def _squeeze(self, network: Network, atlas: Atlas) -> bool:
         """Plan with twice the steps, and improve. Return whether that came within them in the end."""
         job, fitted = self._job, list[bool]()
+        if job.others is not None:
+            return False
 
         def check(fleet: Fleet) -> bool:
             needed = max(fleet.score()[0], *(route.steps * job.world.end_at_rest for route in fleet.routes))
@@ -197,10 +219,9 @@ class _Search:
     def _route(self, planning: Planning, seed: int) -> bool:
         """Plan all robots, at first by their urgency and later in a random order, and have that checked."""
         fleet, rng = planning.fleet, np.random.default_rng(seed)
-        if not planning.settle(
-            rng.permutation(len(fleet.routes)).tolist() if seed else fleet.by_urgency(), rng
-        ):
+        if not planning.settle(rng.permutation(fleet.movers).tolist() if seed else fleet.by_urgency(), rng):
             self.findings.reason = _why_stuck(planning)
+            self.findings.in_the_way |= planning.in_the_way
             return False
         quick = planning.fleet
         if self._job.first_only and not self._job.quickest:
@@ -215,16 +236,14 @@ class _Search:
         job, began = self._job, time.perf_counter()
         steps = max(1, fleet.score()[0], *(route.steps for route in fleet.routes))
         steps = min(steps, job.steps) if job.quickest else job.steps
-        points = np.array([route.over(steps) for route in fleet.routes])
-        headings = np.array([route.headings_over(steps) for route in fleet.routes])
-        valid = self._judge.accepts(np.diff(points, 2, axis=1) / job.world.time_step**2, headings)
+        valid = self._judge.takes(fleet.legs(steps if job.others is None else None))
         if valid:
             self._workers.closing = 1.5 * (time.perf_counter() - began)
         return valid
 
     def _is_hopeless(self) -> bool:
         """Look once for a proof that there is no plan."""
-        if not self._has_doubted:
+        if not self._has_doubted and self._job.others is None:
             self._has_doubted = True
             step, reason = proofs.disproof(self._earliest, self._job.world, self._job.steps)
             self._judge.raise_bound(step)
@@ -239,7 +258,9 @@ class _Search:
             is_worse = schedule.seems_late or schedule.penalty > first.penalty
             if is_worse or schedule.estimate >= 0.97 * planning.fleet.score()[0]:
                 break
-            rival = planning.on(Fleet(planning.fleet.atlas, schedule, planning.fleet.horizon))
+            rival = planning.on(
+                Fleet(planning.fleet.atlas, schedule, planning.fleet.horizon, self._job.others)
+            )
             if self._route(rival, 0) and rival.fleet.score() < planning.fleet.score():
                 planning = rival
         return planning

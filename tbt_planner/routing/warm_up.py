@@ -1,5 +1,6 @@
 """Compiling the route planner, or loading it from the cache, ahead of the first plan."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -9,14 +10,14 @@ from tbt_planner.logic import formula as f
 from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.region import Region
 from tbt_planner.model.robot import Robot
-from tbt_planner.model.system import Array
+from tbt_planner.model.timetable import Leg
 from tbt_planner.model.world import World
 from tbt_planner.routing.driver import Job, find_routes
 from tbt_planner.routing.workers import Workers
 
 
 class _Lenient:
-    def accepts(self, accel: Array, heading: Array | None = None) -> bool:
+    def takes(self, legs: Sequence[Leg]) -> bool:
         return True
 
     def raise_bound(self, step: float) -> None:

@@ -208,9 +208,10 @@ def test_a_mission_that_arrives_as_text_names_no_map():
 
 
 def test_a_stop_is_planned_one_step_longer_than_it_must_last():
-    rig = live(site("a...A", go("a", "A", hold="1s")))
-    end = succeeds(rig)
-    assert end.step == end.nodes[1].end + 1
+    rig = live(site("a...A..B", go("a", "A", "B", hold="1s")))
+    speeds = np.abs(rig.to_step(0).trajectories["a"].velocities[1:-1]).max(axis=1)
+    assert np.count_nonzero(speeds == 0) == 1 + 2 + 1
+    succeeds(rig)
 
 
 def test_a_deadline_after_a_stop_is_met_and_an_impossible_one_makes_way():

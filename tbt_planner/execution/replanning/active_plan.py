@@ -22,7 +22,6 @@ class ActivePlan:
 
     Attributes:
         relaxation: 0 if the plan keeps the whole tracking margin, and more the less it keeps.
-        cramped: whether it keeps less margin because a robot had no more at its start.
         given_up: the nodes that must fail at ``origin`` for the plan to hold.
         unproved: those of them for which no plan was found, though one may exist.
         expected: each node's state at the end, if all goes as planned.
@@ -32,7 +31,6 @@ class ActivePlan:
     origin: int
     horizon: int
     relaxation: int
-    cramped: bool = False
     given_up: tuple[int, ...] = ()
     unproved: tuple[int, ...] = ()
     expected: tuple[NodeReport, ...] = ()
@@ -41,11 +39,8 @@ class ActivePlan:
         """Return the planned samples from that mission step on."""
         return {name: samples[step - self.origin :] for name, samples in self.plan.trace.items()}
 
-    def improves_on(self, old: ActivePlan, gap: float, *, quickest: bool = False) -> bool:
+    def improves_on(self, old: ActivePlan, gap: float) -> bool:
         """Whether this keeps more margin, or is cheaper than the rest of ``old`` by the fraction ``gap``."""
-        if quickest:
-            sooner = self.horizon - self.origin < (1 - gap) * (old.horizon - self.origin) - 1
-            return self.relaxation < old.relaxation or (self.relaxation == old.relaxation and sooner)
         assert self.plan.controls is not None and old.plan.controls is not None
         rest = np.square(old.plan.controls[self.origin - old.origin :]).sum()
         return (

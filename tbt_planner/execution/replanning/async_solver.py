@@ -11,10 +11,9 @@ from typing import Any, Protocol
 from tbt_planner.errors import InputError, SolverError
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.replanning.active_plan import ActivePlan
-from tbt_planner.execution.replanning.answers import Answer, NoPlanFound, PlannerError, TooLate
+from tbt_planner.execution.replanning.answers import NoPlanFound, PlannerError, TooLate
 from tbt_planner.execution.replanning.budget import SOLVE_SHARE
-from tbt_planner.execution.replanning.replan import Replan, ReplanRequest
-from tbt_planner.execution.replanning.site_replan import SiteReplan
+from tbt_planner.execution.replanning.replan import ReplanRequest
 from tbt_planner.execution.replanning.worker import Job, Worker
 from tbt_planner.execution.snapshot import Diagnostics
 from tbt_planner.execution.trajectory import INSTANT
@@ -40,28 +39,11 @@ class Request(Protocol):
 
 
 @dataclass(frozen=True)
-class _WholeFleet:
-    """Plans all robots at once."""
-
-    request: ReplanRequest
-
-    @property
-    def on_site(self) -> bool:
-        return bool(self.request.world.site_keys) or self.request.objective == "time"
-
-    def answer(
-        self, choose: Chooser, options: Options, parameters: Mapping[str, object] | None, stop: Event
-    ) -> Answer:
-        planner = choose(self.request.world, options.solver, self.request.objective)
-        kind = SiteReplan if self.on_site else Replan
-        return kind(self.request, planner, options, parameters, stop).answer()
-
-
-@dataclass(frozen=True)
 class _Solve:
     job: Job[tuple[object, float]]
     hurry: float
     expiry: float
+    counted: bool
 
 
 class AsyncSolver:
@@ -87,9 +69,9 @@ class AsyncSolver:
         # The solver is loaded at once, so that a node's first mission need not wait for it.
         self._load(partial(warm_up, options.solver))
 
-    def load(self, mission: Mission) -> None:
+    def load(self, mission: Mission, *, on_site: bool = False) -> None:
         """Start loading the mission's planner, unless one of its kind has been loaded."""
-        planner = self._choose(mission.world, self._options.solver, mission.objective)
+        planner = self._choose(mission.world, self._options.solver, "time" if on_site else mission.objective)
         if type(planner) not in self._planners:
             self._planners[type(planner)] = planner
             self._load(planner.load)
@@ -116,24 +98,22 @@ class AsyncSolver:
 
     def ask(
         self,
-        request: Request | ReplanRequest,
+        request: Request,
         now: float,
         start: float = math.inf,
         *,
         hurry: float | None = None,
+        counted: bool = True,
     ) -> None:
         """Have the request answered by the time ``start``. At the time ``hurry``, its ``stop`` is set.
 
-        By default, that is when most of the time until ``start`` has gone.
+        By default, that is when most of the time until ``start`` has gone. The diagnostics leave out a
+        request that is not ``counted``, as it is no solve.
         """
         hurry = now + SOLVE_SHARE * (start - now) if hurry is None else hurry
-        if isinstance(request, ReplanRequest):
-            request = _WholeFleet(request)
-            if request.request.can_wait:
-                # A site's replan ends soon after its first plan by itself.
-                start, hurry = math.inf, math.inf if request.on_site else hurry
         work = partial(_answer, request, self._choose, self._options, self._parameters)
-        self._solve = _Solve(self._worker.submit(work, now, self._options.time_limit), hurry, start + INSTANT)
+        job = self._worker.submit(work, now, self._options.time_limit)
+        self._solve = _Solve(job, hurry, start + INSTANT, counted)
 
     def answer(self, now: float) -> Any:
         """Return the request's answer once, when there is one, or else ``TooLate`` or ``PlannerError``."""
@@ -142,7 +122,7 @@ class AsyncSolver:
         if now > self._solve.expiry:
             self._drop_solve()
             return TooLate("the solver did not answer before its plan was due")
-        job, due = self._solve.job, now >= self._solve.hurry
+        job, due, counted = self._solve.job, now >= self._solve.hurry, self._solve.counted
         if not job.done(now):
             if due:
                 job.hurry()
@@ -152,6 +132,8 @@ class AsyncSolver:
             answer, seconds = job.result()
         except Exception as error:
             return PlannerError(_cause(error))
+        if not counted:
+            return answer
         cost, gap = (answer.plan.cost, answer.plan.gap) if isinstance(answer, ActivePlan) else (None, None)
         solves = self.diagnostics.solves + 1
         self.diagnostics = replace(self.diagnostics, solve_seconds=seconds, cost=cost, gap=gap, solves=solves)
@@ -190,8 +172,8 @@ class AsyncSolver:
     def _drop_solve(self) -> None:
         if self._solve is not None:
             self._solve.job.drop()
-            self._solve = None
-            self.diagnostics = replace(self.diagnostics, dropped=self.diagnostics.dropped + 1)
+            dropped, self._solve = self.diagnostics.dropped + self._solve.counted, None
+            self.diagnostics = replace(self.diagnostics, dropped=dropped)
 
 
 def _load(loaders: Sequence[Callable[[], None]], _: Event) -> None:

@@ -5,6 +5,9 @@ import math
 SOLVE_SHARE = 0.7
 """The share of the time until a plan starts that its solve gets. The rest is for checking and sending it."""
 
+LEAST_NOTICE = 0.4
+"""The least part of a step that must be left for a plan to start at the next."""
+
 _TRY_SHARES = (1, 1, 1 / 4, 1, 1 / 16, 1, 1 / 64)
 """The share of a replan's time that one try may take, by the number of misses, over and over.
 

@@ -1,31 +1,24 @@
-"""When to replan, from where, and what the robots do meanwhile."""
+"""When to replan in the paper's world, from where, and what the robots do meanwhile."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from tbt_planner.execution.braking import hazard
 from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.replanning.active_plan import ActivePlan
 from tbt_planner.execution.replanning.answers import NoPlanExists, NoPlanFound, PlannerError, TooLate
 from tbt_planner.execution.replanning.async_solver import AsyncSolver
-from tbt_planner.execution.replanning.budget import Budget
+from tbt_planner.execution.replanning.budget import LEAST_NOTICE, SOLVE_SHARE, Budget
 from tbt_planner.execution.replanning.replan import ReplanRequest
+from tbt_planner.model.plan import NodeReport
 from tbt_planner.model.world import World
 from tbt_planner.planning.margins import keeps_clear
-from tbt_planner.planning.site_margins import has_room
-
-_LEAST_NOTICE = 0.4
-"""The least part of a step that must be left for a plan to start at the next."""
 
 _RETRY_STEPS = 4
 """How often a mission with no plan is tried again when nothing seems to have changed."""
-
-_REGAIN_STEPS = 20
-"""How often a plan on a site that lacks some of its margin is tried again with more."""
 
 _STRAYED = 3
 """A plan is stale if a robot is this many times ``replan_distance`` from where the plan took it to be."""
@@ -59,14 +52,10 @@ class _Pending:
 class ReplanPolicy:
     """Keeps the robots on a valid plan, or braking.
 
-    A plan starts at a step to come, from where the robots will be by then.
+    A plan covers the whole fleet. It starts at a step to come, from where the robots will be by then.
 
     Attributes:
-        active: the plan that the robots follow, if any.
-        impossible: whether it is proved that no plan exists from here.
-        reason: why there is no plan.
-        remark: which node was last given up without a proof, if any.
-        plans: the number of plans taken up.
+        active: the plan that the robots follow, if any. The others are those of ``Policy``.
     """
 
     def __init__(
@@ -77,9 +66,6 @@ class ReplanPolicy:
         self._solver = solver
         self._dispatcher = dispatcher
         self._world = self._allowed_by = progress.mission.world
-        self._on_site = bool(progress.mission.site_keys)
-        self._quickest = progress.mission.objective == "time"
-        self._asked_step = 0
         self._need = _Need.NONE
         self._pending: _Pending | None = None
         self._previous: ActivePlan | None = None
@@ -94,18 +80,40 @@ class ReplanPolicy:
         self.plans = 0
 
     @property
+    def executing(self) -> bool:
+        return self.active is not None
+
+    @property
+    def relaxed(self) -> bool:
+        return self.active is not None and self.active.relaxation > 0
+
+    @property
+    def expected(self) -> tuple[NodeReport, ...]:
+        return () if self.active is None else self.active.expected
+
+    @property
+    def last_step(self) -> int | None:
+        return None if self.active is None else self.active.horizon
+
+    def robots(self) -> dict[str, tuple[str, str]]:
+        return {}
+
+    def hopeless(self) -> dict[str, str]:
+        return {}
+
+    def room_is_clear(self, robot: str) -> bool:
+        return False
+
+    @property
     def explaining(self) -> bool:
-        """Whether the cause of having no plan is still to come."""
         return self._unexplained is not None or self._solver.explaining
 
     def explain(self, now: float) -> None:
-        """Start looking for the cause of having no plan, if that is still to be done."""
         if (request := self._unexplained) is not None:
             self._unexplained = None
             self._solver.explain(self._progress.mission, request, now)
 
     def halt(self, now: float, motions: Motions) -> None:
-        """Leave the plan and brake. A solve that counts on the plan is dropped."""
         if self._pending is not None:
             self._solver.drop()
             self._pending, self._retry_step = None, -1
@@ -114,18 +122,15 @@ class ReplanPolicy:
         self.active, self._need = None, _Need.NONE
 
     def renew(self) -> None:
-        """Plan again, whatever the present plan is worth."""
         self._supersede()
         self._need = max(self._need, _Need.RENEW)
 
     def inputs_changed(self, world: World) -> None:
-        """Plan again, as the world or the value of a condition on an outside signal has changed."""
         self._world = world
         self._supersede()
         self._need = max(self._need, _Need.IMPROVE)
 
     def review(self, signals: Mapping[str, float]) -> None:
-        """Check the plan against what has happened, after a step or a change of the inputs."""
         if (active := self.active) is None:
             return
         monitor = self._progress.monitor
@@ -144,7 +149,6 @@ class ReplanPolicy:
             self._raise_need(_Need.INVALID)
 
     def collect(self, now: float, motions: Motions) -> bool:
-        """Act on the worker's results. Return whether a new plan was taken up."""
         if (explanation := self._solver.explanation(now)) is not None:
             self.reason = explanation
         pending, answer = self._pending, self._solver.answer(now)
@@ -164,7 +168,6 @@ class ReplanPolicy:
         return False
 
     def steer(self, now: float, motions: Motions, signals: Mapping[str, float], *, stepped: bool) -> None:
-        """Start a solve if one is needed. Every robot must be in ``motions``."""
         if self.active is None:
             self._dispatcher.hold(now, motions)
         elif self._dispatcher.off_track(now, motions):
@@ -179,20 +182,8 @@ class ReplanPolicy:
             self._ask(now, motions, signals, stepped=stepped)
 
     def _may_improve(self, active: ActivePlan) -> bool:
-        if self._on_site:
-            return self._pending is None and active.relaxation > 0 and self._may_regain_margin(active)
         unproved = (self._solver.diagnostics.gap or 0.0) > self._options.gap + 1e-9
         return self._pending is None and (unproved or active.relaxation > 0)
-
-    def _may_regain_margin(self, active: ActivePlan) -> bool:
-        """Whether the robots will have the room that they lacked, or it is time for another try."""
-        step = self._progress.monitor.step
-        if not active.cramped:
-            return step >= self._asked_step + _REGAIN_STEPS
-        if not active.origin <= step < active.horizon or step < self._asked_step + 2:
-            return False
-        ahead = {name: float(samples[0]) for name, samples in active.trace_from(step + 1).items()}
-        return has_room(self._world.moved(ahead), self._options.tracking_margin)
 
     def _raise_need(self, need: _Need) -> None:
         if self._need < _Need.OFF_TRACK:
@@ -211,20 +202,16 @@ class ReplanPolicy:
     def _ask(self, now: float, motions: Motions, signals: Mapping[str, float], *, stepped: bool) -> None:
         progress, monitor, dt = self._progress, self._progress.monitor, self._world.time_step
         if progress.start_time is None:
-            # Once the robots stand, a site's first plan may take its time.
-            if self._on_site and not self._dispatcher.standing(now) and self._dispatcher.standing(now + dt):
-                return
             origin, start = 0, now + self._budget.lead * dt
         else:
             origin = monitor.step + self._budget.lead
-            if progress.time_of(origin) - now < _LEAST_NOTICE * dt:
+            if progress.time_of(origin) - now < LEAST_NOTICE * dt:
                 if not stepped:
                     return
                 origin += 1
             start = progress.time_of(origin)
         completes = monitor.tree_ended or (self.active is not None and self._need < _Need.INVALID)
-        end = self.active.horizon if self._quickest and self.active is not None else monitor.horizon
-        if completes and origin >= end:
+        if completes and origin >= monitor.horizon:
             return
         if self.active is not None and origin < self.active.origin:
             if self._need is _Need.INVALID:
@@ -243,27 +230,18 @@ class ReplanPolicy:
             improve=self.active is not None and self._need < _Need.OFF_TRACK,
             try_seconds=self._budget.try_seconds(start - now),
             exhausted=self._budget.exhausted,
-            objective=progress.mission.objective,
-            capped=progress.mission.capped,
-            can_wait=standing and progress.start_time is None,
         )
-        self._asked_step = monitor.step
         self._pending = _Pending(request, self._need, lead_in, start, standing)
         self._need = self._need if self._need >= _Need.OFF_TRACK else _Need.NONE
-        self._solver.ask(request, now, start)
+        due = math.inf if standing and progress.start_time is None else start
+        self._solver.ask(request, now, due, hurry=now + SOLVE_SHARE * (start - now))
 
     def _lead_in(self, now: float, start: float, motions: Motions) -> Paths:
         """Return how the robots move until ``start``. If they cannot safely carry on, they brake at once."""
         if self._need >= _Need.OFF_TRACK:
             bridge = self._dispatcher.bridge(now, start, motions)
-            if self._on_site:
-                # The route planner is not asked to mend the small errors of robots that are on track.
-                strays = self._dispatcher.off_track(now, motions)
-                bridge = {r: bridge[r] if r in strays else self._dispatcher.paths[r] for r in motions}
-                clear = not hazard(self._world, bridge, now, start)
-            else:
-                times = (now, (now + start) / 2, start)
-                clear = keeps_clear(self._world, [self._progress.sample_of(bridge, time) for time in times])
+            times = (now, (now + start) / 2, start)
+            clear = keeps_clear(self._world, [self._progress.sample_of(bridge, time) for time in times])
             if self._budget.lead == 1 and clear:
                 return bridge
             self.halt(now, motions)
@@ -273,7 +251,7 @@ class ReplanPolicy:
         """Take the plan up, unless it is stale or no better than the present one."""
         self._budget.reset()
         old = self.active if pending.need is _Need.IMPROVE else None
-        if old is not None and not new.improves_on(old, self._options.gap, quickest=self._quickest):
+        if old is not None and not new.improves_on(old, self._options.gap):
             return False
         tolerance = _STRAYED * self._options.replan_distance
         if any(path.at(now).distance(motions[robot]) > tolerance for robot, path in pending.lead_in.items()):
@@ -289,8 +267,7 @@ class ReplanPolicy:
             self._dispatcher.follow(
                 {robot: pending.lead_in[robot].then(path) for robot, path in paths.items()}
             )
-        monitor = self._progress.monitor
-        monitor.horizon = max(monitor.horizon, new.horizon) if self._quickest else new.horizon
+        self._progress.monitor.horizon = new.horizon
         self.active = self._previous = new
         self._allowed_by = self._world
         self._need, self._unexplained, self.impossible, self.reason = _Need.NONE, None, False, ""
@@ -312,9 +289,7 @@ class ReplanPolicy:
                 self._error, self._not_before = "", now + dt
             case PlannerError():
                 self._error, self._not_before = answer.reason, now + dt * _RETRY_STEPS
-        # On a site, a search for a better plan is too dear to repeat until it succeeds.
-        again = _Need.NONE if self._on_site and pending.need is _Need.IMPROVE else pending.need
-        self._need = _Need.NONE if self.active is None else max(self._need, again)
+        self._need = _Need.NONE if self.active is None else max(self._need, pending.need)
         self.reason = self.reason if self.impossible else self._error or answer.reason
 
     def _accept_impossible(self, answer: NoPlanExists, pending: _Pending, now: float) -> None:

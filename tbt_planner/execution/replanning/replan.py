@@ -15,9 +15,10 @@ from tbt_planner.execution.replanning.answers import NoPlanExists, NoPlanFound
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import evaluate
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.model.plan import Objective, Plan, Status
+from tbt_planner.model.plan import Plan, Status
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
+from tbt_planner.planning.choice import Chooser
 from tbt_planner.planning.margins import Margins
 from tbt_planner.planning.planner import Planner, PlanRequest, SolveOptions
 from tbt_planner.semantics.monitor import Attempt, Monitor
@@ -51,9 +52,6 @@ class ReplanRequest:
         improve: whether ``previous`` is still good, so that only a plan with as much margin is of use.
         try_seconds: the most time for one try, so that the easier ones get their turn.
         exhausted: whether the planner has already had all the time that it can get, and found nothing.
-        objective: the mission's.
-        capped: whether the mission has a horizon of its own.
-        can_wait: whether the robots stand until the plan comes, as the mission has not started.
     """
 
     monitor: Monitor
@@ -65,14 +63,21 @@ class ReplanRequest:
     improve: bool = False
     try_seconds: float = math.inf
     exhausted: bool = False
-    objective: Objective = "effort"
-    capped: bool = True
-    can_wait: bool = False
 
     @property
     def origin(self) -> int:
         """The mission step at which the plan starts."""
         return self.monitor.step + 1
+
+    def answer(
+        self,
+        choose: Chooser,
+        options: Options,
+        parameters: Mapping[str, object] | None,
+        stop: threading.Event,
+    ) -> "Result":
+        """Plan the whole fleet."""
+        return Replan(self, choose(self.world, options.solver, "effort"), options, parameters, stop).answer()
 
 
 class Replan:
@@ -154,18 +159,16 @@ class Replan:
     def _first_of(self, monitor: Monitor, tries: Iterable[tuple[int, int]]) -> Result:
         """Return the first try's plan that is found. A try without one makes way, with or without a proof."""
         failure: NoPlanExists | NoPlanFound = NoPlanExists()
-        quickest = self._request.objective == "time"
         for relaxation, horizon in tries:
             if self._is_over():
                 return failure if isinstance(failure, NoPlanFound) else OUT_OF_TIME
             tasks = monitor.remaining(horizon)
             plan = self._solve(tasks, horizon, relaxation, self._options.gap)
             if plan.found:
-                assert plan.controls is not None
                 found = ActivePlan(
                     plan=self._on_the_old_route(plan, tasks, horizon, relaxation),
                     origin=self._request.origin,
-                    horizon=self._request.origin + len(plan.controls) if quickest else horizon,
+                    horizon=horizon,
                     relaxation=relaxation,
                 )
                 return self._with_forecast(found, monitor)
@@ -216,9 +219,8 @@ class Replan:
             # The plan counts on those nodes to fail in their own time.
             missed, future = (), monitor.copy()
             future.horizon = found.horizon
-        shapes = self._request.world.has_shapes
-        for step, values in enumerate(zip(*(samples.tolist() for samples in trace.values()), strict=True)):
-            future.update(dict(zip(trace, values, strict=True)), clear=shapes and step > 0)
+        for values in zip(*(samples.tolist() for samples in trace.values()), strict=True):
+            future.update(dict(zip(trace, values, strict=True)))
         future.finish()
         return replace(found, given_up=missed, expected=future.nodes())
 

@@ -8,7 +8,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tbt_planner.model.timetable import Leg
 from tbt_planner.routing.arrays import Longs
+from tbt_planner.routing.fleet.others import Others, leg_of
 from tbt_planner.routing.geometry import NEVER
 from tbt_planner.routing.route import Route
 from tbt_planner.routing.search.itinerary import Agenda
@@ -23,10 +25,21 @@ _SIDES = {
 }
 
 
+class _Agendas(dict[int, Agenda]):
+    """Each robot's agenda, made when it is first asked for. Most of a large fleet's never are."""
+
+    def __init__(self, atlas: Atlas, schedule: Schedule) -> None:
+        self._atlas, self._schedule = atlas, schedule
+
+    def __missing__(self, robot: int) -> Agenda:
+        return self.setdefault(robot, Agenda(self._atlas.world.robots[robot], self._schedule, self._atlas))
+
+
 class Fleet:
     """The routes so far. At first each robot only brakes, and stands in for its route to come.
 
     Attributes:
+        movers: the robots that are planned. Any ``others`` keep their routes, but for making way.
         agendas: by robot.
         routes: by robot.
         horizon: the step by which the robots must stand.
@@ -34,26 +47,52 @@ class Fleet:
         grace: the steps that a robot needs to get out of the way from a stand.
     """
 
-    def __init__(self, atlas: Atlas, schedule: Schedule, horizon: int) -> None:
+    def __init__(self, atlas: Atlas, schedule: Schedule, horizon: int, others: Others | None = None) -> None:
         world = atlas.world
-        self.atlas, self.schedule, self.horizon = atlas, schedule, horizon
-        self.agendas = [Agenda(robot, schedule, atlas) for robot in world.robots]
+        self.atlas, self.schedule, self.horizon, self._others = atlas, schedule, horizon, others
+        self.movers = [
+            robot
+            for robot in range(len(world.robots))
+            if others is None or robot in others.movers or schedule.visits.get(robot)
+        ]
+        self.agendas = _Agendas(atlas, schedule)
         self.postponed: dict[int, int] = {}
-        self._radii = np.array([robot.radius for robot in world.robots], dtype=float)
+        radii = np.array([robot.radius for robot in world.robots], dtype=float)
+        self._gaps = radii + radii[:, None] if others is None else others.gaps
         self._speed = max(own.speed * (1 if own.euclidean else math.sqrt(2)) for own in atlas.limits)
+        if others is not None:
+            fastest = np.square(others.timetable.velocity).sum(axis=2).max()
+            self._speed = max(self._speed, math.sqrt(fastest) * world.time_step)
         self._sides, self._separation = np.empty((0, 2)), 0.0
         if world.separation and world.separation.distance:
             self._sides = _SIDES[world.separation.norm]
             self._separation = world.separation.distance * self._sides[0, 0]
-        way = 2 * self._radii.max() + self._separation
+        way = 2 * radii.max() + self._separation
         self.grace = math.ceil(max(way / own.speed + 2 * math.sqrt(way / own.accel) for own in atlas.limits))
         self._x, self._y = np.zeros((2, 2, len(world.robots)))
         self._yields_from = np.zeros(len(world.robots), np.int64)
         self._planned = np.zeros(len(world.robots), bool)
-        self._stand_ins = [self._braking(index) for index in range(len(world.robots))]
+        first = dict(enumerate(others.routes(atlas.floor.origin, world.time_step) if others else ()))
+        first |= {robot: self._braking(robot) for robot in self.movers}
+        self._stand_ins = [first[robot] for robot in range(len(first))]
         self.routes = list(self._stand_ins)
+        self._cover(*(step for route in self.routes for step in (route.steps, route.finish + self.grace)))
         for index, route in enumerate(self._stand_ins):
             self.put(index, route)
+
+    def anew(self) -> Fleet:
+        """Return this fleet as it was before any robot was planned."""
+        return Fleet(self.atlas, self.schedule, self.horizon, self._others)
+
+    def legs(self, steps: int | None = None) -> list[Leg]:
+        """Return what is new of each route, up to the step ``steps`` or else to its end."""
+        origin, dt = self.atlas.floor.origin, self.atlas.world.time_step
+        legs = []
+        for robot, route in enumerate(self.routes):
+            if robot in self.movers or route is not self._stand_ins[robot]:
+                start = 0 if robot in self.movers else route.finish
+                legs.append(leg_of(robot, route, start, steps or max(route.steps, start + 1), origin, dt))
+        return legs
 
     def _braking(self, index: int) -> Route:
         """Return the route that brakes at once. It finishes with any visit that must be made on the spot."""
@@ -73,8 +112,8 @@ class Fleet:
     def by_urgency(self) -> list[int]:
         """Return the robots with no visits, which only make way, then the rest by their time to spare."""
         spare = self.schedule.latest - self.schedule.estimates
-        last = [spare[agenda.visits[-1].event] if agenda.visits else -NEVER for agenda in self.agendas]
-        return sorted(range(len(last)), key=last.__getitem__)
+        visits = self.schedule.visits
+        return sorted(self.movers, key=lambda r: spare[visits[r][-1].event] if visits[r] else -NEVER)
 
     def copy(self) -> Fleet:
         """Return a fleet that changes apart from this one."""
@@ -109,7 +148,7 @@ class Fleet:
             yields_from[other] = step
             self._cover(step)
         yields_from[robot] = ABSENT
-        gaps = self._radii + self._radii[robot]
+        gaps = self._gaps[robot]
         ranges = np.maximum(gaps, math.sqrt(2) * self._separation) + self._speed
         return Traffic(
             self._x,
@@ -142,8 +181,9 @@ class Fleet:
         least, guessed = np.zeros((2, len(self.schedule.estimates)), np.int64)
         for event, step in self.postponed.items():
             least[event] = step
-        for robot, (agenda, route) in enumerate(zip(self.agendas, self.routes, strict=True)):
-            for index, visit in enumerate(agenda.visits if robot != without else ()):
+        for robot in self.movers:
+            route = self.routes[robot]
+            for index, visit in enumerate(self.schedule.visits[robot] if robot != without else ()):
                 if route.arrivals is None:
                     guessed[visit.event] = self.schedule.estimates[visit.event]
                 elif route.arrivals[index] > least[visit.event]:
@@ -154,7 +194,8 @@ class Fleet:
     def out_of_step(self, times: Longs) -> list[int]:
         """Return the robots whose routes do not fit these times, the one that first fails to first."""
         found = []
-        for robot, (agenda, route) in enumerate(zip(self.agendas, self.routes, strict=True)):
+        for robot in self.movers:
+            agenda, route = self.agendas[robot], self.routes[robot]
             early = [
                 step
                 for visit, step in zip(agenda.visits, route.arrivals or (), strict=False)
@@ -190,4 +231,4 @@ class Fleet:
         times = self.times()
         if times is None or self.out_of_step(times):
             return NEVER, NEVER
-        return step_of(self.schedule.end, times), sum(route.finish for route in self.routes)
+        return step_of(self.schedule.end, times), sum(self.routes[robot].finish for robot in self.movers)

@@ -97,7 +97,7 @@ class Improvement:
     def _quicken(self) -> None:
         """Make one pass of moves that save time. The robots that finish last come first."""
         fleet = self._planning.fleet
-        busy = [robot for robot, agenda in enumerate(fleet.agendas) if agenda.visits]
+        busy = [robot for robot in fleet.movers if fleet.agendas[robot].visits]
         order = sorted(busy, key=lambda robot: -fleet.routes[robot].finish)
         rounds = -(-_LEAST_MOVES // max(len(order), 1))
         self._try(self._pulls(order[:2]))
@@ -106,7 +106,7 @@ class Improvement:
 
     def _smooth(self, rounds: int) -> None:
         """Smooth each route with its visits where they are, and again while that saves much."""
-        robots = [robot for robot, route in enumerate(self._planning.fleet.routes) if route.effort]
+        robots = [robot for robot in self._planning.fleet.movers if self._planning.fleet.routes[robot].effort]
         for _ in range(rounds):
             before = self._planning.fleet.routes
             self._try(self._retiming(robot, 0, 0) for robot in robots)
@@ -117,9 +117,7 @@ class Improvement:
         """Make one pass of moves that save effort: shift each visit, by less and less."""
         fleet = self._planning.fleet
         self._smooth(_SMOOTHINGS)
-        visits = [
-            (leg, robot) for robot, agenda in enumerate(fleet.agendas) for leg in range(len(agenda.visits))
-        ]
+        visits = [(leg, robot) for robot in fleet.movers for leg in range(len(fleet.agendas[robot].visits))]
         for share in (4, 16, 64):
             for sign in (1, -1):
                 shift = sign * max(fleet.horizon // share // max(leg + 1 for leg, _ in [(0, 0), *visits]), 1)

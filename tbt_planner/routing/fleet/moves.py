@@ -6,25 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbt_planner.routing.fleet.fleet import Fleet
 from tbt_planner.routing.fleet.priorities import Planning
 from tbt_planner.routing.route import Route
 from tbt_planner.routing.smoothing.smoother import retimed, smooth
 
-_NEIGHBOURS = 4
-_SMOOTHING_WORK = 12
-"""What smoothing costs for each step, in nodes of a search."""
+_NEIGHBOURS, _ALONE = 4, 0.2
+"""The most robots that are planned again behind one, and the share of moves in which none is."""
+
+_SPARE_PACE, _USEFUL_PACE = 1.1, 0.85
+"""A slow fleet is this many times faster than would just fill the steps. Above that pace, it gains little."""
+
+_SMOOTHING_WORK, _SMOOTHING_SETUP = 12, 500
+"""What smoothing costs for each step and for starting, in nodes of a search."""
 
 
 def reroute(planning: Planning, robot: int, alone: Route, rng: np.random.Generator) -> bool:
     """Plan a robot ahead of some of those that are in the way of the route that it would take ``alone``."""
     fleet = planning.fleet
-    busy = [other for other, step in fleet.meetings(robot, alone).items() if step < fleet.yields_from(other)]
+    met = fleet.meetings(robot, alone).items()
+    busy = [other for other, step in met if step < fleet.yields_from(other) and other in fleet.movers]
     others = rng.permutation(busy)[: rng.integers(1, _NEIGHBOURS + 1)].tolist()
-    if rng.random() < 0.2:
+    if rng.random() < _ALONE:
         others = []
     end, old = fleet.score()[0], list(fleet.routes)
-    is_last, gained = old[robot].finish >= max(route.finish for route in old), -1
+    is_last, gained = old[robot].finish >= max(old[mover].finish for mover in fleet.movers), -1
     for other in others:
         fleet.lift(other)
     fleet.postponed.clear()
@@ -40,9 +45,9 @@ def reroute(planning: Planning, robot: int, alone: Route, rng: np.random.Generat
 def slow_down(planning: Planning) -> None:
     """Plan all robots again at a pace that fills the steps, if one is found. That saves most effort."""
     fleet = planning.fleet
-    pace = 1.1 * max(route.steps for route in fleet.routes) / fleet.horizon
-    while 0 < pace < 0.85:
-        slow = planning.on(Fleet(fleet.atlas, fleet.schedule, fleet.horizon))
+    pace = _SPARE_PACE * max((fleet.routes[robot].steps for robot in fleet.movers), default=0) / fleet.horizon
+    while 0 < pace < _USEFUL_PACE:
+        slow = planning.on(fleet.anew())
         slow.cares = (replace(planning.cares[0], pace=pace),)
         if slow.settle(slow.fleet.by_urgency()):
             planning.fleet = slow.fleet
@@ -61,7 +66,7 @@ def retime(planning: Planning, robot: int, arrivals: Sequence[int], steps: int, 
         return False
     fleet.postponed.clear()
     fleet.put(robot, draft)
-    planning.router.workers.count(_SMOOTHING_WORK * draft.steps + 500)
+    planning.router.workers.count(_SMOOTHING_WORK * draft.steps + _SMOOTHING_SETUP)
     route = smooth(fleet, robot, planning.router.workers.seconds_left(), reach)
     return route is not None and planning.take(robot, route) is None
 

@@ -39,12 +39,14 @@ class Planning:
         due: for some robots, the finish beyond which a route is of no use.
         stuck: the last robot that found no route.
         is_hopeless: whether that one has none even on an empty floor.
+        in_the_way: the robots that it would meet there, of those that keep their routes.
     """
 
     def __init__(self, fleet: Fleet, router: Router, cares: Sequence[Care]) -> None:
         self.fleet, self.router, self.cares = fleet, router, cares
         self.stuck: int | None = None
         self.is_hopeless = False
+        self.in_the_way: set[int] = set()
         self.due: dict[int, int] = {}
 
     def on(self, fleet: Fleet) -> Planning:
@@ -172,6 +174,10 @@ class Planning:
             self.is_hopeless = not fleet.agendas[robot].is_coupled
             return False
         meetings = fleet.meetings(robot, alone)
+        self.in_the_way = meetings.keys() - fleet.movers
+        meetings = {other: step for other, step in meetings.items() if other in fleet.movers}
+        if self.in_the_way and not meetings:
+            return False
         busy = [other for other, step in meetings.items() if step < fleet.routes[other].finish]
         has_time = all(
             fleet.schedule.latest[visit.event] > 2 * alone.finish

@@ -1,5 +1,8 @@
 """Places, and the distances to them: worked out when first asked for, and kept."""
 
+from __future__ import annotations
+
+import copy
 import math
 import threading
 from collections.abc import Callable, Hashable
@@ -108,6 +111,18 @@ class Atlas:
         self.grounds, self.fields = Shelf(self._shape, fields.GROUND), Shelf(self._shape, np.float32)
         self._places: dict[Hashable, Place] = {}
         self.limits = [self._limits(robot) for robot in world.robots]
+
+    def for_world(self, world: World) -> Atlas:
+        """Return this atlas for the robots as they are later on. The two share all distances."""
+        later = copy.copy(self)
+        later.world = world
+        later.limits = [later._limits(robot) for robot in world.robots]
+        return later
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The number of its places, and the bytes of its distances."""
+        return len(self._places), self.fields.stack.nbytes + self.grounds.stack.nbytes
 
     def _limits(self, robot: Robot) -> Limits:
         dt, extent = self.world.time_step, max(self._shape) * self.width

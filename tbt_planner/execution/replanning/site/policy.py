@@ -1,0 +1,407 @@
+"""When to plan which robots again on a site, and what they do meanwhile."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
+from tbt_planner.execution.options import Options
+from tbt_planner.execution.progress import Progress
+from tbt_planner.execution.replanning.answers import PlannerError, TooLate
+from tbt_planner.execution.replanning.async_solver import AsyncSolver
+from tbt_planner.execution.replanning.budget import LEAST_NOTICE, Budget
+from tbt_planner.execution.replanning.policies import Policy
+from tbt_planner.execution.replanning.site.brakes import Brakes
+from tbt_planner.execution.replanning.site.holds import Holds
+from tbt_planner.execution.replanning.site.needs import Needs
+from tbt_planner.execution.replanning.site.outlook import Outlook, OutlookRequest
+from tbt_planner.execution.replanning.site.request import Cause, SiteAnswer, SiteRequest, Stuck
+from tbt_planner.execution.replanning.site.situation import Situation
+from tbt_planner.execution.replanning.site.strays import STRAYED, Strays
+from tbt_planner.execution.trajectory import Trajectory
+from tbt_planner.model.plan import NodeReport
+from tbt_planner.model.timetable import Leg
+from tbt_planner.model.world import World
+
+_PATIENCE = 2
+"""The steps for which a robot drives on while it waits for the new route that it needs."""
+
+_ERROR_STEPS, _OUTLOOK_STEPS, _LONGEST_REGAIN = 4, 4, 20
+"""The steps before a try after an error, between two outlooks, and at most between tries for more margin."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Pending:
+    """A solve under way. ``bridges`` lead the robots that are off track to its first step, at ``start``."""
+
+    request: SiteRequest
+    start: float
+    bridges: Paths
+    is_pressing: bool
+    is_outlook: bool = False
+
+
+class SitePolicy:
+    """Keeps each robot on a checked trajectory, or braking, with as few changes to the others as it can.
+
+    The attributes are those of ``Policy``.
+    """
+
+    explaining = False
+
+    def __init__(
+        self, progress: Progress, options: Options, solver: AsyncSolver, dispatcher: Dispatcher
+    ) -> None:
+        self._progress, self._options, self._solver, self._dispatcher = progress, options, solver, dispatcher
+        self._world = world = progress.mission.world
+        self._names = [robot.name for robot in world.robots]
+        self._holds, self._needs = Holds(options), Needs(world)
+        self._brakes = Brakes(dispatcher, self._holds, options.tracking_margin)
+        self._strays = Strays(dispatcher, options.replan_distance)
+        self._situation = Situation(progress, dispatcher, self._holds, self._needs)
+        self._budgets = {pressing: Budget(world.time_step, options.time_limit) for pressing in (True, False)}
+        self._pending: _Pending | None = None
+        self._checked_on = world
+        self._must_review = self._halted = True
+        self._astray_since: dict[str, float] = {}
+        self._wished: set[int] = set()
+        self._regain: dict[int, tuple[int, int]] = {}
+        self._giving_up: tuple[int, list[tuple[str, int, bool]]] | None = None
+        self._not_before, self._error = -math.inf, ""
+        self._outlook_step: float = math.inf
+        self._last_outlook = -_OUTLOOK_STEPS
+        self.expected: tuple[NodeReport, ...] = ()
+        self.last_step: int | None = None
+        self.remark = ""
+        self.plans = 0
+
+    @property
+    def impossible(self) -> bool:
+        causes = {stuck.cause for (owner, _), stuck in self._needs.stuck.items() if not owner}
+        proved = Cause.IMPOSSIBLE in causes or (Cause.SIGNALS in causes and not self._is_busy)
+        return proved and not self._progress.tasks
+
+    @property
+    def executing(self) -> bool:
+        lacking = self._error or any(stuck.cause is Cause.NOT_FOUND for stuck in self._needs.stuck.values())
+        return not (self._halted or self.impossible or (lacking and not self._is_busy))
+
+    @property
+    def relaxed(self) -> bool:
+        return bool(self._regain)
+
+    @property
+    def reason(self) -> str:
+        if self.impossible or not self.executing:
+            reasons = [stuck.reason for stuck in sorted(self._needs.stuck.values(), key=_is_unproved)]
+            return self._error or next(iter(reasons), "")
+        told = [f"{self._who(robots)} waits: {own.reason}" for robots, own in self._innermost()]
+        told += [
+            f"{robot} is silent, and the others keep clear of it" for robot in sorted(self._holds.silent)
+        ]
+        return "; ".join(filter(None, (*told, self._error)))
+
+    def take_over(self, other: Policy) -> None:
+        """Go on with the trajectories that another policy has sent."""
+        self._drop()
+        self._solver.drop()
+        self._needs.finish[:], self._halted = other.last_step or 0, not other.executing
+        self.plans, self.expected, self.last_step = other.plans, other.expected, other.last_step
+
+    def robots(self) -> dict[str, tuple[str, str]]:
+        stuck = self._innermost()
+        idle = self._needs.finish <= self._progress.monitor.step
+        states = {self._names[r]: ("blocked", own.reason) for robots, own in stuck for r in robots if idle[r]}
+        return states | {robot: ("acting", f"'{wait.name}'") for robot, wait in self._holds.waits.items()}
+
+    def hopeless(self) -> dict[str, str]:
+        stuck = self._needs.stuck.items()
+        return {owner: own.reason for (owner, _), own in stuck if owner and own.cause is Cause.IMPOSSIBLE}
+
+    def room_is_clear(self, robot: str) -> bool:
+        return robot in self._holds.extents
+
+    def explain(self, now: float) -> None:
+        """The reason comes with the proof, so there is nothing more to look for."""
+
+    def halt(self, now: float, motions: Motions) -> None:
+        self._drop()
+        if not self._halted:
+            self._dispatcher.brake(
+                now, {r: own for r, own in motions.items() if r not in self._holds.extents}
+            )
+        self._needs.finish[:], self._halted, self._must_review, self.last_step = 0, True, True, None
+        self._brakes.due.clear()
+        self._regain.clear()
+
+    def renew(self) -> None:
+        self._wished |= set(range(len(self._names)))
+        self._needs.retry_soon()
+
+    def inputs_changed(self, world: World) -> None:
+        if world is self._world:
+            self._wished |= self._needs.on_signals
+        self._world = world
+        self._needs.retry_soon()
+        if self._pending is not None and not self._pending.is_pressing:
+            self._drop()
+
+    def review(self, signals: Mapping[str, float]) -> None:
+        self._must_review = True
+
+    def steer(self, now: float, motions: Motions, signals: Mapping[str, float], *, stepped: bool) -> None:
+        progress, dispatcher = self._progress, self._dispatcher
+        if progress.start_time is None:
+            dispatcher.hold(now, motions)
+            if self._pending is None and dispatcher.standing(now) and self._may_ask(now):
+                self._ask(now, math.inf, 0, motions, signals, pressing=True)
+            return
+        self._mind_hazards(now, motions)
+        if self._must_review:
+            self._review(now, motions, signals)
+        patience = _PATIENCE * self._world.time_step
+        late = [robot for robot, since in self._astray_since.items() if now - since > patience]
+        self._stop([*late, *(robot for robot, time in self._brakes.due.items() if time <= now)], now, motions)
+        if self._may_ask(now):
+            self._ask_if_needed(now, motions, signals, stepped=stepped)
+
+    def collect(self, now: float, motions: Motions) -> bool:
+        pending, answer = self._pending, self._solver.answer(now)
+        if pending is None or answer is None:
+            return False
+        self._pending, budget, step = None, self._budgets[pending.is_pressing], self._progress.monitor.step
+        if isinstance(answer, PlannerError):
+            self._error, self._not_before = answer.reason, now + _ERROR_STEPS * self._world.time_step
+        elif isinstance(answer, Outlook):
+            self.expected = answer.expected or self.expected
+            self._progress.give_up(answer.missed)
+        elif not pending.is_outlook:
+            if isinstance(answer, TooLate) or answer.late:
+                budget.came_late(self._progress.longest - step)
+                self._wished -= pending.request.wished if budget.exhausted else set()
+            else:
+                budget.reset()
+            if isinstance(answer, SiteAnswer):
+                self._error = ""
+                self._consider(answer, pending, now, motions)
+        return True
+
+    @property
+    def _is_busy(self) -> bool:
+        return bool(self._holds.waits or (self._needs.finish > self._progress.monitor.step).any())
+
+    def _may_ask(self, now: float) -> bool:
+        return now >= self._not_before and self._solver.loaded(now) and self._giving_up is None
+
+    def _mind_hazards(self, now: float, motions: Motions) -> None:
+        """Brake the robots that cannot go on, and note which trajectories lead into something."""
+        world, holds, paths = self._world, self._holds, self._dispatcher.paths
+        for name in holds.silent & motions.keys():
+            holds.find(name)
+            self._needs.retry_soon()
+        for robot in world.robots:
+            if robot.name not in motions and robot.name not in holds.silent:
+                holds.lose(robot, paths[robot.name], now)
+                self._stop([robot.name], now, motions)
+        free = {robot: motion for robot, motion in motions.items() if robot not in holds.extents}
+        self._stop(self._strays.to_stop(now, free, _PATIENCE * world.time_step), now, motions)
+        if self._checked_on is not world:
+            self._checked_on = world
+            self._brakes.mind(self._brakes.crossed(world, paths, now))
+
+    def _review(self, now: float, motions: Motions, signals: Mapping[str, float]) -> None:
+        """Check the trajectories against what has happened, after a step or any other change."""
+        progress, holds, needs, world = self._progress, self._holds, self._needs, self._world
+        if self._giving_up is not None:
+            if progress.monitor.step + 1 < self._giving_up[0]:
+                return
+            self._give_up(self._giving_up[1])
+        if holds.take_waits(
+            wait for monitor in self._situation.monitors.values() for wait in monitor.waits()
+        ):
+            needs.retry_soon()
+        self._stop(holds.about_to_leave(world, self._dispatcher.paths, now), now, motions)
+        if opened := holds.open_rooms(world, self._dispatcher.paths, now):
+            self._drop()
+            self._brakes.watch(world, opened, now)
+        self._situation.review(world, now, motions, signals)
+        self._stop([self._names[robot] for robot in needs.let_go], now, motions)
+        astray = (self._names[robot] for robot in needs.astray)
+        self._astray_since = {robot: self._astray_since.get(robot, now) for robot in astray}
+        self._regain = {r: own for r, own in self._regain.items() if needs.finish[r] > progress.monitor.step}
+        self._must_review = False
+
+    def _stop(self, robots: Iterable[str], now: float, motions: Motions) -> None:
+        if not (robots := set(robots)):
+            return
+        self._drop()
+        free = {robot: motion for robot, motion in motions.items() if robot not in self._holds.extents}
+        for robot in self._brakes.stop(self._world, robots, now, free):
+            self._needs.finish[self._names.index(robot)] = 0
+            self._astray_since.pop(robot, None)
+        self._must_review = True
+
+    def _ask_if_needed(
+        self, now: float, motions: Motions, signals: Mapping[str, float], *, stepped: bool
+    ) -> None:
+        progress, needs, step = self._progress, self._needs, self._progress.monitor.step
+        pressing = bool(needs.unplanned or self._brakes.due or self._strays.since or self._halted)
+        regain = {robot for robot, (due, _) in self._regain.items() if due <= step}
+        wanted = pressing or needs.is_retry_due(step) or bool(self._wished or regain)
+        if self._pending is not None:
+            if self._pending.is_pressing or not (pressing or (wanted and self._pending.is_outlook)):
+                return
+            self._drop()
+        if not wanted:
+            if step >= self._outlook_step:
+                self._ask_outlook(now, motions, signals)
+            return
+        origin = step + self._budgets[pressing].lead
+        if progress.time_of(origin) - now < LEAST_NOTICE * self._world.time_step:
+            if not stepped:
+                return
+            origin += 1
+        start = progress.time_of(origin)
+        too_late = [robot for robot, time in self._brakes.due.items() if time < start]
+        self._stop(too_late + list(self._strays.since) * (origin > step + 2), now, motions)
+        if not pressing:
+            self._wished |= regain
+        self._ask(now, start, origin, motions, signals, pressing=pressing)
+
+    def _ask(
+        self,
+        now: float,
+        start: float,
+        origin: int,
+        motions: Motions,
+        signals: Mapping[str, float],
+        *,
+        pressing: bool,
+    ) -> None:
+        strays = {
+            robot: motions[robot]
+            for robot in self._dispatcher.off_track(now, motions)
+            if robot in self._strays.since
+        }
+        bridges = self._dispatcher.bridge(now, start, strays)
+        request = self._situation.request(self._world, now, origin, motions, signals, bridges)
+        needs, retry = self._needs, not pressing and self._needs.is_retry_due(self._progress.monitor.step)
+        request = replace(
+            request,
+            world=self._strays.slowed(request.world, now),
+            stale=frozenset(map(self._names.index, [*self._brakes.due, *bridges])),
+            wished=frozenset(() if pressing else self._wished),
+            retry=retry,
+            thorough=origin == 0
+            or (retry and needs.failures > 0)
+            or (pressing and self._budgets[True].lead > 2),
+        )
+        self._pending = _Pending(request, start, bridges, pressing)
+        self._solver.ask(request, now, start)
+
+    def _ask_outlook(self, now: float, motions: Motions, signals: Mapping[str, float]) -> None:
+        step = self._progress.monitor.step
+        request = self._situation.request(self._world, now, step + 1, motions, signals, {})
+        self._pending = _Pending(request, math.inf, {}, is_pressing=False, is_outlook=True)
+        self._outlook_step, self._last_outlook = math.inf, step
+        self._solver.ask(OutlookRequest(request), now, counted=False)
+
+    def _drop(self) -> None:
+        """End the solve under way, as its trajectories have changed or a more pressing one is due."""
+        if self._pending is not None:
+            self._outlook_step = 0 if self._pending.is_outlook else self._outlook_step
+            self._solver.drop()
+            self._pending = None
+
+    def _consider(self, answer: SiteAnswer, pending: _Pending, now: float, motions: Motions) -> None:
+        """Send the new legs, unless the robots or the floor are no longer as they were planned for."""
+        progress, needs, request, dt = self._progress, self._needs, pending.request, self._world.time_step
+        is_first = progress.start_time is None
+        start = now if is_first else pending.start
+        paths: dict[str, Trajectory] = {}
+        for leg in answer.legs:
+            name = self._names[leg.robot]
+            before = paths.get(name, self._dispatcher.paths[name])
+            before = before if leg.start else pending.bridges.get(name, before)
+            paths[name] = before.then(_trajectory(leg, start, dt))
+        tolerance = STRAYED * self._options.replan_distance
+        if any(
+            name not in motions or path.at(now).distance(motions[name]) > tolerance
+            for name, path in paths.items()
+        ):
+            return
+        moved = (request.world.map, request.world.obstacles) != (self._world.map, self._world.obstacles)
+        if moved and paths.keys() & self._brakes.crossed(self._world, self._dispatcher.paths | paths, now):
+            return
+        if is_first and answer.late and not answer.legs:
+            self._error = "the time ran out before a plan was found"
+            return
+        progress.start_time = now if is_first else progress.start_time
+        needs.take(answer, progress.monitor.step, retried=request.retry and not answer.late)
+        self._wished -= set() if answer.late else request.wished
+        self._giving_up = (request.origin, answer.given_up) if answer.given_up else None
+        self._halted = False
+        if any(stuck.cause is Cause.IMPOSSIBLE for stuck in answer.stuck.values()) and self.impossible:
+            self.halt(now, motions)
+            self._halted = False
+            return
+        self._take(answer, request, paths, now)
+        self._stop([self._names[robot] for robot in answer.halted], now, motions)
+
+    def _take(self, answer: SiteAnswer, request: SiteRequest, paths: Paths, now: float) -> None:
+        monitor = self._progress.monitor
+        own = {leg.robot for leg in answer.legs if not leg.start}
+        for robot in own | (request.wished & self._regain.keys()):
+            pause = min(2 * self._regain.pop(robot, (0, 1))[1], _LONGEST_REGAIN)
+            if robot in answer.relaxed or robot not in own:
+                self._regain[robot] = request.origin + pause, pause
+        if not paths:
+            return
+        self._dispatcher.follow(paths)
+        for leg in answer.legs:
+            name = self._names[leg.robot]
+            if not leg.start:
+                self._needs.finish[leg.robot] = request.origin + leg.finish
+                self._brakes.due.pop(name, None)
+                self._astray_since.pop(name, None)
+                if name in self._strays.since:
+                    self._strays.mend(name, now)
+        end = request.origin + max(max(leg.end, leg.finish) for leg in answer.legs)
+        monitor.horizon = max(monitor.horizon, end) if request.quickest else answer.horizon
+        self.last_step = max(self.last_step or 0, end) if request.quickest else answer.horizon
+        self._outlook_step = min(self._outlook_step, self._last_outlook + _OUTLOOK_STEPS - 1)
+        self.plans += 1
+
+    def _give_up(self, nodes: list[tuple[str, int, bool]]) -> None:
+        self._giving_up, monitors = None, self._situation.monitors
+        for owner, node, proved in nodes:
+            if owner in monitors:
+                self._progress.give_up([node], owner)
+                if not proved:
+                    self.remark = (
+                        f"'{monitors[owner].nodes()[node].name}' was given up, as no plan for it was found"
+                    )
+
+    def _who(self, robots: frozenset[int]) -> str:
+        return self._names[min(robots)] if len(robots) == 1 else "a branch of the tree"
+
+    def _innermost(self) -> list[tuple[frozenset[int], Stuck]]:
+        """Return the robots of each stuck goal, but for a goal that is stuck only because a part of it is."""
+        stuck = [(robots, own) for (_, robots), own in self._needs.stuck.items()]
+        return [(robots, own) for robots, own in stuck if not any(r and r < robots for r, _ in stuck)]
+
+
+def _is_unproved(stuck: Stuck) -> bool:
+    return stuck.cause not in (Cause.IMPOSSIBLE, Cause.SIGNALS)
+
+
+def _trajectory(leg: Leg, start: float, time_step: float) -> Trajectory:
+    """Return a leg of a plan whose step 0 is at the time ``start``."""
+    times = start + time_step * np.arange(leg.start, leg.end + 1)
+    accelerations = np.diff(leg.velocity, axis=0, append=leg.velocity[-1:]) / time_step
+    headings = None if np.isnan(leg.heading[0]) else leg.heading
+    return Trajectory(times, leg.position, leg.velocity, accelerations, headings)

@@ -1,0 +1,66 @@
+"""Robots that are off their trajectories: pushed, or slower than planned."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from tbt_planner.execution.dispatcher import Dispatcher, Motions
+from tbt_planner.execution.replanning.site.sampling import is_still
+from tbt_planner.logic.progression import STANDING
+from tbt_planner.model.world import World
+
+STRAYED = 3
+"""A robot brakes at once if it is this many times ``replan_distance`` from where it should be."""
+
+_AGAIN_SECONDS = 2.5
+"""A robot that leaves a new trajectory within this time cannot keep up, and has not merely been pushed."""
+
+_SLOW_SECONDS = 30.0
+"""How long such a robot is planned at the speed that it was seen to make."""
+
+
+class Strays:
+    """Tells a robot that can get a new route as it drives from one that must stop first.
+
+    Attributes:
+        since: by robot, when it was found off its trajectory. It still follows that.
+    """
+
+    def __init__(self, dispatcher: Dispatcher, tolerance: float) -> None:
+        self._dispatcher, self._tolerance = dispatcher, tolerance
+        self._mended: dict[str, float] = {}
+        self._slow: dict[str, tuple[float, float]] = {}
+        self.since: dict[str, float] = {}
+
+    def to_stop(self, now: float, motions: Motions, patience: float) -> list[str]:
+        """Look at these robots. Return those that must brake, such as any that is off for that long."""
+        self.since = {robot: self.since.get(robot, now) for robot in self._dispatcher.off_track(now, motions)}
+        stopping = []
+        for robot, since in self.since.items():
+            path, motion = self._dispatcher.paths[robot], motions[robot]
+            planned, again = path.at(now), now - self._mended.get(robot, -math.inf) < _AGAIN_SECONDS
+            far = planned.distance(motion) > STRAYED * self._tolerance
+            if again or far or now - since > patience or is_still(path, now, math.inf):
+                stopping.append(robot)
+            speed = math.hypot(*motion.velocity)
+            if again and 2 * STANDING < speed < math.hypot(*planned.velocity) - 2 * STANDING:
+                self._slow[robot] = speed, now + _SLOW_SECONDS
+        for robot in stopping:
+            self.mend(robot, now)
+        return stopping
+
+    def mend(self, robot: str, now: float) -> None:
+        """Note that a robot has been given a trajectory from where it is."""
+        self.since.pop(robot, None)
+        self._mended[robot] = now
+
+    def slowed(self, world: World, now: float) -> World:
+        """Return the world in which no robot is asked for more speed than it has lately made."""
+        self._slow = {robot: slow for robot, slow in self._slow.items() if slow[1] > now}
+        robots = list(world.robots)
+        for name, (speed, _) in self._slow.items():
+            robot = world.robot(name)
+            limit = min(max(speed, robot.size_of(robot.velocity)), robot.speed or math.inf)
+            robots[robot.index] = replace(robot, speed=limit)
+        return replace(world, robots=tuple(robots)) if self._slow else world
