@@ -6,7 +6,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, print_json
+from tbt_planner.cli.common import Exit, add_map_file_argument, add_mission_argument, find_mission, print_json
 from tbt_planner.files import printable
 from tbt_planner.logic.k3 import Trit
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_mission_argument(parser)
+    add_map_file_argument(parser)
     add = parser.add_argument
     add(
         "trace",
@@ -43,6 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="read a bag's odometry, not the samples that the planner judged",
     )
+    add(
+        "--obstacle-topic",
+        default="obstacles",
+        metavar="NAME",
+        help="each robot's grids, below its name (obstacles)",
+    )
+    add("--obstacle-tolerance", type=float, default=0.1, metavar="METRES", help="as the planner had it (0.1)")
+    add("--obstacle-delay", type=float, default=1.0, metavar="SECONDS", help="as the planner had it (1)")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -50,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     from tbt_planner.mission import load_mission
     from tbt_planner.recording import check_run, read_run
 
-    mission = load_mission(find_mission(args.mission))
+    mission = load_mission(find_mission(args.mission), map_file=args.map_file)
     if args.plot is not None:
         from tbt_planner.viz.figures import check_picture
         from tbt_planner.viz.timeline import save_timeline
@@ -63,6 +72,9 @@ def run(args: argparse.Namespace) -> int:
         frame_id=args.frame_id,
         transform_timeout=args.transform_timeout,
         resample=args.resample,
+        obstacle_topic=args.obstacle_topic,
+        obstacle_tolerance=args.obstacle_tolerance,
+        obstacle_delay=args.obstacle_delay,
     )
     verdict = check_run(mission, recorded)
     if args.plot is not None:

@@ -32,6 +32,13 @@ def add_mission_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mission", metavar="FILE", help="a mission file, or a shipped one, such as battery")
 
 
+def add_map_file_argument(parser: argparse.ArgumentParser) -> None:
+    """Add ``--map-file``. Pass its value to ``load_mission``."""
+    parser.add_argument(
+        "--map-file", metavar="MAP.yaml", help="a saved map that stands in for the mission's map topic"
+    )
+
+
 def find_mission(word: str) -> Path:
     """Return the file of that name, or else the shipped mission that a bare name such as ``fleet`` means."""
     if os.path.isfile(word) or not word.isidentifier():

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, print_json
+from tbt_planner.cli.common import Exit, add_map_file_argument, add_mission_argument, find_mission, print_json
 from tbt_planner.files import printable
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ _SCREENFUL = 20
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_mission_argument(parser)
+    add_map_file_argument(parser)
     add = parser.add_argument
     add("--json", action="store_true", help="print the plan as one JSON object")
     add("--plot", metavar="OUT.png", help="draw the plan, as PNG, SVG, PDF or JPEG")
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     from tbt_planner.planning.choice import choose_planner
     from tbt_planner.viz.terminal import note_if_slow, progress_line
 
-    mission = load_mission(find_mission(args.mission))
+    mission = load_mission(find_mission(args.mission), map_file=args.map_file)
     if args.plot is not None:
         from tbt_planner.viz.figures import check_picture
         from tbt_planner.viz.pictures import save_plot

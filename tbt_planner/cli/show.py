@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from tbt_planner.cli.common import Exit, add_mission_argument, find_mission, tell
+from tbt_planner.cli.common import Exit, add_map_file_argument, add_mission_argument, find_mission, tell
 from tbt_planner.files import printable, write_text
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_mission_argument(parser)
+    add_map_file_argument(parser)
     parser.add_argument("--plot", metavar="OUT.png", help="draw the map beside the tree")
     parser.add_argument("--map", metavar="OUT.png", help="draw the map alone")
     parser.add_argument("--tree", metavar="OUT.png", help="draw the tree alone; OUT.dot is for Graphviz")
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     from tbt_planner.trees.names import formula_text
     from tbt_planner.viz.terminal import tree_text
 
-    mission = load_mission(find_mission(args.mission))
+    mission = load_mission(find_mission(args.mission), map_file=args.map_file)
     world, root = mission.world, mission.root
     if (args.plot, args.map, args.tree) != (None, None, None):
         _draw(args, world, root)
@@ -63,6 +64,11 @@ def _facts(mission: Mission) -> Iterator[tuple[str, str]]:
             zip(world.map.files, (world.map.grid, *world.map.masks), strict=True)
         ):
             yield "Keep-out" if number else "Map", f"{file}, {_grid(grid)}"
+    elif world.map_topic is not None:
+        yield "Map", f"from {world.map_topic.files[0]}"
+        for file, grid in zip(world.map_topic.files[1:], world.map_topic.masks, strict=True):
+            yield "Keep-out", f"{file}, {_grid(grid)}"
+    if world.map or world.map_topic:
         avoided.insert(0, "the map")
     if world.workspace is not None and world.has_shapes:
         avoided.append("the workspace's edge")

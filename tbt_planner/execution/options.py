@@ -58,6 +58,7 @@ class OdometryOptions(CheckedOptions):
 class ObstacleOptions(OdometryOptions):
     """How grids of obstacles are read."""
 
+    obstacle_topic: str = text("obstacles", "Each robot's topic of obstacles, below its name.")
     obstacle_tolerance: float = number(
         0.1, 0.0, 2.0, "Metres from a wall or a robot within which an occupied cell is taken to show it."
     )

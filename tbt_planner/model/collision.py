@@ -64,8 +64,16 @@ def least_clearance(world: World, position: Array, velocity: Array) -> dict[str,
     the way. A guard with nothing to judge has infinity.
     """
     motion = _Motion(world, position, velocity, 0)
-    avoid = [*map(motion.room, rules_of(world)), motion.inset().min(initial=np.inf)]
-    return {"avoid": float(min(avoid)), "separation": min(motion.least_gap(), motion.least_spacing())}
+    return {
+        "avoid": least_room(world, position, velocity),
+        "separation": min(motion.least_gap(), motion.least_spacing()),
+    }
+
+
+def least_room(world: World, position: Array, velocity: Array) -> float:
+    """Return ``least_clearance`` for ``avoid`` alone."""
+    motion = _Motion(world, position, velocity, 0)
+    return float(min([*map(motion.room, rules_of(world)), motion.inset().min(initial=np.inf)]))
 
 
 def first_hit(

@@ -2,14 +2,16 @@
 
 import logging
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tbt_planner.execution.inputs.odometry import seconds_of
-from tbt_planner.execution.options import OdometryOptions
+from tbt_planner.execution.options import ObstacleOptions
 from tbt_planner.mission.mission import Mission
+from tbt_planner.recording.bag_floor import with_floors
 from tbt_planner.recording.bag_odometry import read_motions
 from tbt_planner.recording.bag_signals import read_signals
 from tbt_planner.recording.bag_topics import STATUS, Topics, open_bag
@@ -20,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_bag(
-    path: Path, mission: Mission, *, namespace: str | None, options: OdometryOptions, resample: bool
+    path: Path, mission: Mission, *, namespace: str | None, options: ObstacleOptions, resample: bool
 ) -> RecordedRun:
     """Read an MCAP or sqlite3 bag. The arguments are those of ``read_run``."""
     place = str(path)
@@ -28,7 +30,8 @@ def read_bag(
         statuses, finished = _last_run(topics, place, earlier=True)
         if statuses and not resample:
             if (replay := _replay(statuses, finished, mission)) is not None:
-                return replay
+                replay = replace(replay, start=seconds_of(statuses[0].start_time))
+                return with_floors(replay, topics, mission.world, options, place)
             _log.warning(
                 "%s: the planner's statuses of %d steps lack steps or signals of this mission, "
                 "so the odometry is read",
@@ -40,8 +43,9 @@ def read_bag(
             statuses, _ = _last_run(topics, place, earlier=False)
         readings, clock = read_motions(topics, mission.world, options, place)
         readings |= read_signals(topics, mission, clock, place)
-    start = seconds_of(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
-    return resampled(readings, mission, place, start)
+        start = seconds_of(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
+        run = resampled(readings, mission, place, start)
+        return with_floors(run, topics, mission.world, options, place, (readings, clock))
 
 
 def _warn_of_resets(topics: Topics, place: str) -> None:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.options import OdometryOptions
+from tbt_planner.execution.options import ObstacleOptions, OdometryOptions
 from tbt_planner.mission.mission import Mission
 from tbt_planner.recording.csv_trace import read_csv
 from tbt_planner.recording.run import RecordedRun
@@ -20,6 +20,9 @@ def read_run(
     frame_id: str = "map",
     transform_timeout: float = OdometryOptions.transform_timeout,
     resample: bool = False,
+    obstacle_topic: str = ObstacleOptions.obstacle_topic,
+    obstacle_tolerance: float = ObstacleOptions.obstacle_tolerance,
+    obstacle_delay: float = ObstacleOptions.obstacle_delay,
 ) -> RecordedRun:
     """Read a CSV file or a ROS 2 bag, with one sample for each of the mission's time steps.
 
@@ -30,6 +33,7 @@ def read_run(
         frame_id: the frame of the mission's coordinates.
         transform_timeout: seconds after which a bag's transform is stale, unless static. 0 keeps it.
         resample: read a bag's odometry even if it holds the samples that the planner judged.
+        obstacle_topic, obstacle_tolerance, obstacle_delay: the planner's parameters, for a bag's grids.
     """
     given = Path(path)
     if given.name == "metadata.yaml":
@@ -40,5 +44,12 @@ def read_run(
         return read_csv(path, mission)
     from tbt_planner.recording.bag_trace import read_bag  # rosbags is slow to load
 
-    options = OdometryOptions(frame_id=frame_id, transform_timeout=transform_timeout, smoothing=0.0)
+    options = ObstacleOptions(
+        frame_id=frame_id,
+        transform_timeout=transform_timeout,
+        smoothing=0.0,
+        obstacle_topic=obstacle_topic,
+        obstacle_tolerance=obstacle_tolerance,
+        obstacle_delay=obstacle_delay,
+    )
     return read_bag(given, mission, namespace=namespace, options=options, resample=resample)

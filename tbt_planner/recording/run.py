@@ -4,7 +4,7 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from tbt_planner.execution.inputs.signals import conditions_on, thresholds
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.robot import QUANTITIES
 from tbt_planner.model.system import Array
+from tbt_planner.model.world import World
 from tbt_planner.recording.oddities import LONG_GAP, check_path, explain_signal
 from tbt_planner.recording.unused import warn_of_unused
 
@@ -47,10 +48,17 @@ class Decisions:
 
 @dataclass(frozen=True)
 class RecordedRun:
-    """Each signal's samples, one for each step, with NaN for no reading."""
+    """Each signal's samples, one for each step, with NaN for no reading.
+
+    Attributes:
+        start: the time of step 0, on the recording's clock.
+        floors: by step, the world whose map and live obstacles were known from then on. It may be empty.
+    """
 
     trace: Mapping[str, Array]
     decisions: Decisions | None = None
+    start: float = 0.0
+    floors: Mapping[int, World] = field(default_factory=dict)
 
     @property
     def last(self) -> int:
@@ -123,7 +131,7 @@ def resampled(
             if velocity in read and velocity not in series and len(steps) > 1:
                 _log.warning("%s: there is no %s, so it is estimated from the positions", place, velocity)
                 trace[velocity] = np.gradient(trace[position], world.time_step)
-    return RecordedRun(trace)
+    return RecordedRun(trace, start=float(start))
 
 
 def _snapped(steps: Array) -> Array:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.robustness import robustness
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.collision import least_clearance
+from tbt_planner.model.collision import least_clearance, least_room
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.semantics.monitor import NodeState
@@ -22,19 +24,31 @@ _ROUNDING = 1e-6
 
 
 def node_robustness(
-    mission: Mission, states: Sequence[NodeState], trace: Mapping[str, Array], horizon: int
+    mission: Mission,
+    states: Sequence[NodeState],
+    trace: Mapping[str, Array],
+    horizon: int,
+    floors: Mapping[int, World] | None = None,
 ) -> list[float | None]:
-    """Return each node's robustness by its id, or None where no finite number explains its status."""
-    scores = _Scores(mission, states, trace, horizon)
+    """Return each node's robustness by its id, or None where no finite number explains its status.
+
+    ``floors`` are those of a ``RecordedRun``.
+    """
+    scores = _Scores(mission, states, trace, horizon, floors or {})
     values = [scores.of(state.id, 1) for state in states]
     return [value + 0.0 if value is not None and math.isfinite(value) else None for value in values]
 
 
 class _Scores:
     def __init__(
-        self, mission: Mission, states: Sequence[NodeState], trace: Mapping[str, Array], horizon: int
+        self,
+        mission: Mission,
+        states: Sequence[NodeState],
+        trace: Mapping[str, Array],
+        horizon: int,
+        floors: Mapping[int, World],
     ) -> None:
-        root = mission.root
+        root, self._floors = mission.root, floors
         self._world, self._states, self._trace, self._horizon = mission.world, states, trace, horizon
         self._nodes = [node for _, _, node in root.resolved(states).walk()]
         self._children: list[list[int]] = [[] for _ in states]
@@ -66,7 +80,7 @@ class _Scores:
         children, stop = self._children[state.id], self._stops[state.id]
         end = stop if state.end is None else min(state.end, stop)
         if state.id in self._guards:
-            return _clearance(self._world, node.kind, self._trace)
+            return _clearance(self._world, node.kind, self._trace) if node.kind != "avoid" else self._room()
         if not children:
             start = state.start if node.condition is None else end
             return self._formula(node.as_run, start, stop if state.status is Trit.TRUE else end, sign)
@@ -78,6 +92,17 @@ class _Scores:
             values.append(self._formula(f.Always(node.leaf, 0, end - state.start), state.start, end, sign))
             needed += sign > 0
         return _ranked(values, needed)
+
+    def _room(self) -> float | None:
+        """Return the least room under ``avoid``, with each step's way on the floor that was known then."""
+        if not self._floors:
+            return _clearance(self._world, "avoid", self._trace)
+        fixed = _clearance(self._world.with_floor(None, ()), "avoid", self._trace)
+        rooms, motion = [math.inf if fixed is None else fixed], self._world.motion(self._trace)
+        for first, end in itertools.pairwise([*sorted(self._floors), self._stops[0] + 1]):
+            cells = replace(self._floors[first], avoid=(), workspace=None, separation=None)
+            rooms.append(least_room(cells, *(part[:, max(first - 1, 0) : end] for part in motion)))
+        return min(rooms)
 
     def _formula(self, formula: f.Formula, start: int, stop: int, sign: int) -> float | None:
         trace = {name: samples[start : stop + 1] for name, samples in self._trace.items()}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
+from tbt_planner.mission.site import require_map
 from tbt_planner.planning.result import node_json
 from tbt_planner.recording.run import RecordedRun
 from tbt_planner.recording.scores import node_robustness
@@ -74,6 +75,7 @@ class Verdict:
 
 def check_run(mission: Mission, run: RecordedRun) -> Verdict:
     """Judge a run, in time that grows linearly with its length."""
+    require_map(run.floors.get(0, mission.world))
     verdict = _verdict(mission, run)
     steps_are_a_cap = mission.objective == "time" and run.decisions is None
     if steps_are_a_cap and verdict.status is Trit.UNKNOWN and 0 < run.last < mission.steps:
@@ -108,7 +110,7 @@ def _verdict(mission: Mission, run: RecordedRun) -> Verdict:
         horizon = nodes[mission.root is not mission.tree].end or 0
     return Verdict(
         nodes=nodes,
-        robustness=node_robustness(mission, nodes, run.trace, horizon),
+        robustness=node_robustness(mission, nodes, run.trace, horizon, run.floors),
         splits=_splits(mission, nodes),
         phases=phases,
         last=run.last,
@@ -125,6 +127,8 @@ def _watch(mission: Mission, run: RecordedRun) -> tuple[Monitor, list[list[Phase
     monitor = Monitor(mission if decisions else replace(mission, objective="effort", capped=True))
     phases: list[list[Phase]] = [[] for _ in monitor.nodes()]
     for step, sample in enumerate(run.samples()):
+        if step in run.floors:
+            monitor.see_floor(run.floors[step])
         if decisions is not None:
             if decisions.horizons[step] >= 0:
                 monitor.horizon = decisions.horizons[step]

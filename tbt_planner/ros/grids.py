@@ -15,10 +15,12 @@ from rclpy.subscription import Subscription
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.inputs.floor import grid_topics
 from tbt_planner.execution.inputs.occupancy import UNKNOWN, OccupancyGrid
+from tbt_planner.execution.options import ObstacleOptions
 from tbt_planner.model.raster import raster
 from tbt_planner.model.world import World
 from tbt_planner.ros import convert, qos
 from tbt_planner.ros.frames import Frames
+from tbt_planner.ros.names import check_topic
 from tbt_planner.ros.runtime import BaseNode
 
 PATCHES = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -90,8 +92,12 @@ class GridInput:
 class FloorTopics:
     """Feeds the executive with the map and the obstacles, and publishes ``~/map``."""
 
-    def __init__(self, node: BaseNode, executive: Executive, frames: Frames, frame: str) -> None:
-        self._node, self._executive, self._frames, self._frame = node, executive, frames, frame
+    def __init__(
+        self, node: BaseNode, executive: Executive, frames: Frames, options: ObstacleOptions
+    ) -> None:
+        check_topic(options.obstacle_topic, "the parameter obstacle_topic")
+        self._node, self._executive, self._frames = node, executive, frames
+        self._options, self._frame = options, options.frame_id
         self._inputs: dict[str, GridInput] = {}
         self._publisher = node.create_publisher(GridMessage, "~/map", qos.LATCHED)
         self._shown: object = (None, ())
@@ -100,7 +106,7 @@ class FloorTopics:
 
     def watch(self, world: World | None) -> None:
         """Listen to this world's topics, and to no others."""
-        topics = grid_topics(world)
+        topics = grid_topics(world, self._options)
         for name in self._inputs.keys() - topics:
             self._inputs.pop(name).close()
         for name in topics.keys() - self._inputs.keys():

@@ -24,9 +24,14 @@ def check_names(mission: Mission, place: str | None = None) -> Mission:
     if mission.world.map_topic is not None:
         topics["the map"] = mission.world.map_topic.name
     for owner, topic in topics.items():
-        if not re.fullmatch(f"(~?/)?{_WORD}(/{_WORD})*", topic) or len(topic) > _LONGEST:
-            raise InputError(f"the topic '{topic}' of {owner} is not a ROS name; {_RULE}", place)
+        check_topic(topic, owner, place, private=True)
     return mission
+
+
+def check_topic(topic: str, owner: str, place: str | None = None, *, private: bool = False) -> None:
+    """Raise InputError if ROS cannot take the topic. One that may be ``private`` may start with ``~/``."""
+    if not re.fullmatch(f"({'~?' * private}/)?{_WORD}(/{_WORD})*", topic) or len(topic) > _LONGEST:
+        raise InputError(f"the topic '{topic}' of {owner} is not a ROS name; {_RULE}", place)
 
 
 def full_namespace(name: str) -> str:

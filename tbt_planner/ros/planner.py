@@ -53,7 +53,7 @@ class PlannerNode(BaseNode):
         )
         self._reader = Reader(self, launch)
         self._frames = Frames(self, options)
-        self._floor = FloorTopics(self, self._executive, self._frames, options.frame_id)
+        self._floor = FloorTopics(self, self._executive, self._frames, options)
         self._outputs = Outputs(self, options.frame_id)
         self._action = MissionAction(
             self, self._reader, start=self._start, reject=self._executive.reject, cancel=self._cancel

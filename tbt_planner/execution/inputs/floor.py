@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import posixpath
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -32,12 +33,13 @@ _SILENT_SECONDS = 1.0
 """A robot that is heard again after this long may have been taken for an obstacle meanwhile."""
 
 
-def grid_topics(world: World | None) -> dict[str, str]:
+def grid_topics(world: World | None, options: ObstacleOptions) -> dict[str, str]:
     """Return the topics of the map, first, and of the obstacles, each with its robot's name or nothing."""
     if world is None:
         return {OBSTACLES: ""}
     topics = {} if world.map_topic is None else {world.map_topic.name: ""}
-    return topics | {OBSTACLES: ""} | {f"{robot.name}/{OBSTACLES}": robot.name for robot in world.robots}
+    own = {posixpath.join(robot.name, options.obstacle_topic): robot.name for robot in world.robots}
+    return topics | {OBSTACLES: ""} | own
 
 
 class FloorInput:
@@ -70,7 +72,7 @@ class FloorInput:
             self._map_topic, self._map = map_topic, None
         self._topics = {
             name: self._topics.get(name) or GridTopic(self._full_name(name), self._warn)
-            for name in grid_topics(world)
+            for name in grid_topics(world, self._options)
         }
         self._layers = {
             name: self._layers.get(name) or ObstacleLayer(self._options)
