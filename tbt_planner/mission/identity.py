@@ -53,7 +53,7 @@ _SETTINGS: dict[str, Any] = {
 }  # fmt: skip
 """The settings that a node had in release 0.1.0, in its order and with its defaults."""
 
-_NO_SETTINGS = ("name", "kind", "children", "steady", "at_once")
+_NO_SETTINGS = ("name", "kind", "children", "steady", "at_once", "in_order", "known_as")
 
 
 def identity(mission: Mission) -> str:
@@ -149,7 +149,10 @@ def _later_keys(mission: Mission) -> dict[str, object]:
 def _settings(node: Node) -> dict[str, Any]:
     """Return the settings that the node's kind has. A field of a later kind or option is named as it is."""
     own = {key.name: key.default for key in fields(node) if key.name not in _NO_SETTINGS}
-    return {key: getattr(node, key) for key in own if key in _SETTINGS or getattr(node, key) != own[key]}
+    found = {key: getattr(node, key) for key in own if key in _SETTINGS or getattr(node, key) != own[key]}
+    if isinstance(node, nodes.Leaf) and node.known_as is not None:
+        found["leaf"] = node.known_as
+    return found
 
 
 class _Text(str):

@@ -40,7 +40,7 @@ def load_tree(value: Value, world: World, folder: Path | None) -> Node:
                 "a mission that is sent as text may not run code or read files; write the tree's nodes here"
             )
         if kind == "xml":
-            return import_tree(load_xml(find_file(source[kind], folder)), world)
+            return import_tree(load_xml(find_file(source[kind], folder), world.actions), world)
         return import_tree(_call(source[kind], folder), world)
 
 

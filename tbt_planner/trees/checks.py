@@ -18,7 +18,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.quantities import parse_level
 from tbt_planner.logic.text import compare, is_set
 from tbt_planner.model.world import World
-from tbt_planner.trees.names import vocabulary
+from tbt_planner.trees.names import outside_signals, vocabulary
 
 _RELATIONS: dict[Callable[..., Any], str] = {
     operator.ge: ">=",
@@ -67,6 +67,12 @@ def several_values(behaviour: behaviours.CheckBlackboardVariableValues, world: W
     if behaviour.operator is operator.xor and len(parts) <= 8:
         return reduce(lambda a, b: (a & ~b) | (~a & b), parts)
     raise InputError("join the checks with operator.and_ or operator.or_, or up to 8 with operator.xor")
+
+
+def with_every_reading(condition: f.Formula, world: World) -> f.Formula:
+    """Return the condition, but not True while one of its outside signals has no reading."""
+    flags = [is_set(name) for name in sorted(f.signals_of(condition) & outside_signals(world))]
+    return f.And((condition, *(flag | ~flag for flag in flags))) if flags else condition
 
 
 def two_variables(behaviour: behaviours.CompareBlackboardVariables, world: World) -> f.Formula:

@@ -55,8 +55,8 @@ class Recovery(Composite):
 class CountParallel(Composite):
     """Run all children together. Succeed when ``count`` have succeeded, and fail when too few still can.
 
-    With ``strict``, any child's failure fails it, as in py_trees' own ``Parallel``. A child that has finished
-    is not ticked again.
+    With ``strict``, any child's failure fails it, unless the count is met before that child's tick, as in
+    BehaviorTree.CPP's ``Parallel``. A child that has finished is not ticked again.
     """
 
     def __init__(
@@ -70,19 +70,21 @@ class CountParallel(Composite):
             self._interrupt(Status.SUCCESS, Status.FAILURE, Status.RUNNING)
             self.initialise()
         for child in self.children:
-            if child.status in (Status.INVALID, Status.RUNNING):
+            is_decided = self.strict and self._status() != Status.RUNNING
+            if child.status in (Status.INVALID, Status.RUNNING) and not is_decided:
                 self.current_child = child
                 yield from child.tick()
-        statuses = [child.status for child in self.children]
-        if statuses.count(Status.FAILURE) > (0 if self.strict else len(statuses) - self.count):
-            status = Status.FAILURE
-        else:
-            status = Status.SUCCESS if statuses.count(Status.SUCCESS) >= self.count else Status.RUNNING
-        if status != Status.RUNNING:
+        if (status := self._status()) != Status.RUNNING:
             self._interrupt(Status.RUNNING)
             self.stop(status)
         self.status = status
         yield self
+
+    def _status(self) -> Status:
+        statuses = [child.status for child in self.children]
+        if statuses.count(Status.FAILURE) > (0 if self.strict else len(statuses) - self.count):
+            return Status.FAILURE
+        return Status.SUCCESS if statuses.count(Status.SUCCESS) >= self.count else Status.RUNNING
 
     def _interrupt(self, *statuses: Status) -> None:
         for child in self.children:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -14,23 +14,31 @@ from tbt_planner.errors import InputError
 from tbt_planner.trees.assignment import for_robot
 from tbt_planner.trees.importer import MAX_DEPTH, MAX_NODES
 from tbt_planner.trees.places import placed
+from tbt_planner.trees.skipping import refuse_other_meaning
+from tbt_planner.trees.waits import Do
 from tbt_planner.trees.xml_document import Document, Element, read_document
 from tbt_planner.trees.xml_nodes import BUILT_IN, OURS, REFUSED, SCRIPTED, YIELDING, Use
 
 _TYPES = BUILT_IN | OURS
 _CATEGORIES = ("Action", "Condition", "Control", "Decorator")
+_CONTROLS = "Sequence, ReactiveSequence, Fallback, FirstFallback, ReactiveFallback, Parallel and RecoveryNode"
+_DECORATORS = "RetryUntilSuccessful, Repeat, Timeout, Guard, Inverter, ForceSuccess and ForceFailure"
 _NO_PORTS = {"name", "ID", "_description", "_uid", "_fullpath", "_fullPath"}
 
 
-def load_xml(path: str | os.PathLike[str]) -> Behaviour:
+def load_xml(path: str | os.PathLike[str], actions: Collection[str] = ()) -> Behaviour:
     """Return the main tree of an XML file, with each subtree put in its place.
+
+    A leaf that is named after one of the mission's ``actions`` sends it, with its ports as the goal's fields.
 
     Raises:
         InputError: the file is wrong, or uses a node that has no meaning. The message gives the line.
     """
     document = read_document(path)
     scope = _Scope((document.main,), document.defaults.get(document.main, {}))
-    return _Builder(document).tree(scope, depth=1)
+    root = _Builder(document, actions).tree(scope, depth=1)
+    refuse_other_meaning(root)
+    return root
 
 
 @dataclass(frozen=True)
@@ -43,8 +51,8 @@ class _Scope:
     autoremap: bool = False
 
     def value(self, port: str, text: str) -> str:
-        """Return a port's text, or the entry that it points to with ``{key}``."""
-        if not (text.startswith("{") and text.endswith("}")):
+        """Return a port's text, or the entry that it points to with ``{key}``. A goal's mapping is no key."""
+        if not (text.startswith("{") and text.endswith("}")) or ": " in text or text == "{}":
             return text
         key = text[1:-1].strip()
         return self._entry(port if key == "=" else key)
@@ -65,8 +73,8 @@ class _Scope:
 
 
 class _Builder:
-    def __init__(self, document: Document) -> None:
-        self._document = document
+    def __init__(self, document: Document, actions: Collection[str]) -> None:
+        self._document, self._actions = document, actions
         self._count = 0
 
     def tree(self, scope: _Scope, depth: int) -> Behaviour:
@@ -87,15 +95,20 @@ class _Builder:
                     f"with its subtrees, the tree is nested deeper than the limit of {MAX_DEPTH}"
                 )
             tag = element.attributes.get("ID", element.tag) if element.tag in _CATEGORIES else element.tag
-            ports = {key: text for key, text in element.attributes.items() if key not in _NO_PORTS and text}
+            ports = {key: text for key, text in _ports(element).items() if text}
             if refused := next((port for port in ports if port in SCRIPTED), None):
                 raise InputError(f"{refused} cannot be planned: {SCRIPTED[refused]}")
             if tag == "SubTree":
                 return self._subtree(element.attributes.get("ID", ""), element, scope, depth)
             if tag in self._document.trees and (tag not in _TYPES or tag in YIELDING):  # the user's own node
                 return self._subtree(tag, element, scope, depth)
-            _check(tag, ports, len(element.children))
+            is_action = tag in self._actions and tag not in _TYPES and not element.children
+            if not is_action:
+                _check(tag, ports, len(element.children))
             values = {port: value for port, text in ports.items() if (value := scope.value(port, text))}
+            if is_action:
+                robot, name = values.pop("robot", None), element.attributes.get("name")
+                return placed(Do(tag, goal=values, robot=robot, name=name), element.place)
             children = [self._node(child, scope, depth + 1) for child in element.children]
             use = Use(tag, element.attributes.get("name") or None, values, children)
             behaviour = _TYPES[tag].build(use)
@@ -110,26 +123,39 @@ class _Builder:
         if name in scope.trees:
             raise InputError(f"the subtree {name!r} contains itself: {' > '.join((*scope.trees, name))}")
         if element.children:
-            raise InputError(f"<{element.tag}> takes no children; put them in its <BehaviorTree>")
+            raise InputError(f"<{element.tag}> takes no children, as a <BehaviorTree> stands for a leaf only")
         autoremap = (element.attributes.get("_autoremap") or "false").lower()
         if autoremap not in ("true", "1", "false", "0"):
             raise InputError(f"_autoremap must be true or false, found {autoremap!r}")
         shares = autoremap in ("true", "1")
-        entries = {key: text for key, text in element.attributes.items() if key not in _NO_PORTS}
+        entries = _ports(element)
         defaults = {} if shares else self._document.defaults.get(name, {})
         root = self.tree(_Scope((*scope.trees, name), defaults | entries, scope, shares), depth + 1)
         root.name = element.attributes.get("name") or root.name
         return root
 
 
+def _ports(element: Element) -> dict[str, str]:
+    """Return a node's ports. BehaviorTree.CPP reads ``=`` as ``{=}``, but in a SubTree's remapping."""
+    ports = {key: text for key, text in element.attributes.items() if key not in _NO_PORTS}
+    return {key: "{=}" if text == "=" and element.tag != "SubTree" else text for key, text in ports.items()}
+
+
 def _check(tag: str, ports: Iterable[str], children: int) -> None:
     """Refuse an unknown node, an unknown port and a wrong number of children."""
     if tag in REFUSED:
         raise InputError(f"{tag} cannot be planned: {REFUSED[tag]}")
+    if tag not in _TYPES and children:
+        fix = "Put its child in its place, or use" if children == 1 else "Use"
+        raise InputError(
+            f"the planner does not know how <{tag}> runs its children{_hint(tag, _TYPES)}. {fix} the nearest "
+            f"of {_DECORATORS if children == 1 else _CONTROLS}, without this node's ports"
+        )
     if tag not in _TYPES:
         raise InputError(
             f"the planner does not know what <{tag}> means{_hint(tag, _TYPES)}. Give it a meaning with "
-            f'a <BehaviorTree ID="{tag}"> made of Reach, BatteryAtLeast and Formula'
+            f'a <BehaviorTree ID="{tag}"> made of Reach, Do, BatteryAtLeast and Formula, '
+            f"or declare {tag} under the mission's 'actions'"
         )
     model = _TYPES[tag]
     for port in ports:

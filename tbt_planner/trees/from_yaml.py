@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -228,7 +229,7 @@ def _repeat(node: Record, world: World) -> Behaviour:
 def _retry(node: Record, world: World) -> Behaviour:
     name, attempt = _counted("Retry", node), build_tree(node["retry"], world)
     if "recovery" not in node:
-        return decorators.Retry(name, attempt, node["times"])
+        return decorators.Retry(name, attempt, math.inf if node["times"] == FOREVER else node["times"])
     if node["times"] == FOREVER:
         raise node.at("times").error("with a 'recovery', give a number of attempts")
     return Recovery(name, attempt, build_tree(node["recovery"], world), node["times"] - 1)

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from py_trees.behaviour import Behaviour
-from py_trees.decorators import EternalGuard
+from py_trees.composites import Selector, Sequence
+from py_trees.decorators import EternalGuard, PassThrough
 
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
@@ -33,6 +34,9 @@ MAX_FORMULA_SIZE = 200_000
 
 Meaning = str | f.Formula | Behaviour
 
+_KINDS = (Sequence, Selector, PassThrough)
+"""The classes that a class with children can be said to mean."""
+
 _meanings: dict[object, Meaning | Callable[[Any], Meaning]] = {}
 
 
@@ -44,6 +48,11 @@ def give_meaning(subject: type | Callable[..., object], meaning: Meaning | Calla
 
         give_meaning(DoorIsOpen, "door_open")
         give_meaning(GoTo, lambda go: Reach(go.target))
+
+    A composite or a decorator may also mean py_trees' ``Sequence``, ``Selector`` or ``PassThrough``, over its
+    own children::
+
+        give_meaning(Pipeline, Sequence)
 
     It holds for the whole process, and for subclasses that override neither ``update`` nor ``tick``.
     """
@@ -147,7 +156,8 @@ class _Importer:
         name = type(behaviour).__name__
         for cls in type(behaviour).__mro__:
             if cls in _meanings:
-                return _stand_in(_meanings[cls], behaviour)
+                is_kind = any(_meanings[cls] is kind for kind in _KINDS)
+                return RULES[cast(type, _meanings[cls])] if is_kind else _stand_in(_meanings[cls], behaviour)
             if cls in RULES:
                 return RULES[cls]
             if cls is EternalGuard:
@@ -158,6 +168,13 @@ class _Importer:
                 break
         if isinstance(behaviour, Leaf):
             return self._leaf
+        if behaviour.children:
+            kinds = "PassThrough" if len(behaviour.children) == 1 else "Sequence"
+            raise InputError(
+                f"the planner does not know what {name} means. If it runs its children as a Sequence, "
+                f"Selector or PassThrough does, say so: tbt_planner.trees.give_meaning({name}, {kinds}). "
+                'To have it and all below it really run while the robot stands: Run(behaviour, takes="5s")'
+            )
         raise InputError(
             f"the planner does not know what {name} means. Tell it with tbt_planner.trees.give_meaning: "
             f'give_meaning({name}, "eventually inside(A)") or give_meaning({name}, lambda b: Reach(b.goal)). '

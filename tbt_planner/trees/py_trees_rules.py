@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +29,7 @@ from tbt_planner.trees.waits import Do, OwnJob, Run, WaitFor
 T, U, F = Trit.TRUE, Trit.UNKNOWN, Trit.FALSE
 
 FOREVER = -1
-"""A count with no end, as py_trees and BehaviorTree.CPP write it."""
+"""The count of a repeat with no end, as py_trees and BehaviorTree.CPP write it."""
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,31 @@ class Parts:
 Rule = Callable[[Any, Parts], Node]
 
 
-def _selector(selector: composites.Selector, parts: Parts) -> Node:
+def _sequence(sequence: Behaviour, parts: Parts) -> Node:
+    for child, following in itertools.pairwise(parts.children):
+        if child.has_open and _is_endless(child):
+            raise InputError(
+                f"{child.name!r} goes on for ever, so {following.name!r} would never start; "
+                "give the repeat a count, or put it in a parallel with what is to end it"
+            )
+    return parts.node("sequence", nodes.Sequence, memory=_has_memory(sequence))
+
+
+def _is_endless(node: Node) -> bool:
+    """Whether it cannot succeed without an endless repeat's success."""
+    ways, needed = node.deciders(1)
+    others = sum(sign < 0 or not _is_endless(node.children[index]) for index, sign in ways)
+    return isinstance(node, nodes.Forever) or others < needed <= len(ways)
+
+
+def _has_memory(composite: Behaviour) -> bool:
+    return bool(getattr(composite, "memory", True))
+
+
+def _selector(selector: Behaviour, parts: Parts) -> Node:
     """Children that send different actions are no equal ways to one end. A later one is a fallback."""
     ordered = len(set(map(_jobs, parts.children))) > 1
-    return parts.node("selector", nodes.Selector, memory=bool(selector.memory), ordered=ordered)
+    return parts.node("selector", nodes.Selector, memory=_has_memory(selector), ordered=ordered)
 
 
 def _jobs(tree: Node) -> frozenset[object]:
@@ -158,30 +181,37 @@ def _count_parallel(parallel: CountParallel, parts: Parts) -> Node:
     count, size = parallel.count, len(parts.children)
     if size and not (_is_whole(count) and 1 <= count <= size):
         raise InputError(f"the count of successes must be from 1 to {size}, found {count!r}")
-    return parts.node("parallel", nodes.Parallel, count=count, strict=parallel.strict)
+    return parts.node(
+        "parallel", nodes.Parallel, count=count, strict=parallel.strict, in_order=parallel.strict
+    )
 
 
 def _repeat(repeat: decorators.Repeat, parts: Parts) -> Node:
     count = repeat.num_success
-    if not _is_count(count):
+    if not _is_whole(count) or (count < 1 and count != FOREVER):
         raise InputError(f"repeat 1 or more times, or {FOREVER} for no end, found {count!r}")
-    if any(map(_is_one_shot, parts.children[0].every())):
-        raise InputError("a OneShot below a Repeat runs in the first round only; move it before the Repeat")
     if count == FOREVER:
-        return parts.node("repeat", nodes.Forever)
+        return _forever(parts)
+    _refuse_one_shots(parts)
     return parts.node("repeat", nodes.Repeat, count=count)
 
 
+def _forever(parts: Parts) -> Node:
+    _refuse_one_shots(parts)
+    return parts.node("repeat", nodes.Forever)
+
+
+def _refuse_one_shots(parts: Parts) -> None:
+    if any(map(_is_one_shot, parts.children[0].every())):
+        raise InputError("a OneShot below a Repeat runs in the first round only; move it before the Repeat")
+
+
 def _retry(count: Any, parts: Parts, kind: str = "retry") -> Node:
-    if not _is_count(count):
-        raise InputError(f"allow 1 or more attempts, or {FOREVER} for no limit, found {count!r}")
+    if count != math.inf and not (_is_whole(count) and count >= 1):
+        raise InputError(f"allow 1 or more attempts, or math.inf for no limit, found {count!r}")
     if any(_is_one_shot(node) for child in parts.children for node in child.every()):
         raise InputError("a OneShot runs in the first attempt only; move it before the node that retries")
-    return parts.node(kind, nodes.Retry, attempts=None if count == FOREVER else count)
-
-
-def _is_count(count: Any) -> bool:
-    return _is_whole(count) and (count >= 1 or count == FOREVER)
+    return parts.node(kind, nodes.Retry, attempts=None if count == math.inf else count)
 
 
 def _is_whole(count: object) -> bool:
@@ -204,7 +234,7 @@ def _remap(kind: str, on_success: Trit = T, on_failure: Trit = F) -> Rule:
 
 def _inverter(inverter: Behaviour, parts: Parts) -> Node:
     node = _remap("inverter", F, T)(inverter, parts)
-    if node.children[0].condition is None and node.formula is f.FALSE:
+    if node.children[0].condition is None and node.formula is f.FALSE and not node.has_open:
         raise InputError(
             f"{node.children[0].name!r} never fails, so this never succeeds; give it a timeout, "
             "or say what must not happen in a formula"
@@ -219,6 +249,8 @@ def _wait_for(parts: Parts, kind: str, status: Status) -> Node:
     success, condition = status is Status.SUCCESS, parts.children[0].condition
     if condition is not None:
         return parts.leaf(kind, f.Eventually(condition if success else ~condition))
+    if success and parts.children[0].has_open:
+        return _retry(math.inf, parts, kind)
     return parts.node(kind, nodes.Remap, on_success=T if success else U, on_failure=U if success else T)
 
 
@@ -226,9 +258,17 @@ def _success_is_running(behaviour: Behaviour, parts: Parts) -> Node:
     child = parts.children[0]
     if child.condition is not None:
         return parts.leaf("success_is_running", f.Always(child.condition) & f.UNKNOWN)
-    if child.ends.failed is not f.FALSE:
-        raise InputError("this runs its child for ever, and any round may fail; use Repeat with a count")
+    if child.has_open or child.ends.failed is not f.FALSE:
+        return _forever(parts)
     return _remap("success_is_running", U, F)(behaviour, parts)
+
+
+def _several_values(check: behaviours.CheckBlackboardVariableValues, parts: Parts) -> Node:
+    """py_trees reads every variable before it joins the results, so one True is not enough for ``or_``."""
+    joined = checks.several_values(check, parts.world)
+    if check.operator is not operator.or_:
+        return parts.leaf("check", joined)
+    return parts.leaf("check", checks.with_every_reading(joined, parts.world), known_as=joined)
 
 
 def _after(parts: Parts, duration: object, status: Status = Status.SUCCESS) -> Node:
@@ -238,7 +278,7 @@ def _after(parts: Parts, duration: object, status: Status = Status.SUCCESS) -> N
 
 
 RULES: dict[type, Rule] = {
-    composites.Sequence: lambda b, parts: parts.node("sequence", nodes.Sequence, memory=bool(b.memory)),
+    composites.Sequence: _sequence,
     composites.Selector: _selector,
     CheapestSelector: lambda b, parts: parts.node("selector", nodes.Selector, memory=bool(b.memory)),
     FirstSelector: lambda b, parts: parts.node(
@@ -283,9 +323,7 @@ RULES: dict[type, Rule] = {
     behaviours.WaitForBlackboardVariableValue: lambda b, parts: parts.leaf(
         "wait_for", f.Eventually(checks.one_value(b.check, parts.world))
     ),
-    behaviours.CheckBlackboardVariableValues: lambda b, parts: parts.leaf(
-        "check", checks.several_values(b, parts.world)
-    ),
+    behaviours.CheckBlackboardVariableValues: _several_values,
     behaviours.CompareBlackboardVariables: lambda b, parts: parts.leaf(
         "check", checks.two_variables(b, parts.world)
     ),

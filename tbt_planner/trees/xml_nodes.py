@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -9,12 +10,14 @@ from typing import Literal
 
 from py_trees import behaviours, composites, decorators
 from py_trees.behaviour import Behaviour
-from py_trees.common import OneShotPolicy
 
+from tbt_planner.document.yaml_reader import read_yaml
 from tbt_planner.errors import InputError
 from tbt_planner.trees.assignment import for_robot, robot_of
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
-from tbt_planner.trees.composites import CountParallel, FirstSelector, Within
+from tbt_planner.trees.composites import CountParallel, FirstSelector, Recovery, Within
+from tbt_planner.trees.skipping import RunOnce
+from tbt_planner.trees.waits import Do, WaitFor, goal_fields
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,9 @@ class Use:
             raise InputError(f"'{port}' must be a whole number of at least {least}, found {text[:40]!r}")
         return int(float(text))
 
-    def flag(self, port: str) -> bool:
-        """Return a port that is true or false. The default is false."""
-        if (text := self.ports.get(port, "false").lower()) not in ("true", "1", "false", "0"):
+    def flag(self, port: str, default: str = "false") -> bool:
+        """Return a port that is true or false."""
+        if (text := self.ports.get(port, default).lower()) not in ("true", "1", "false", "0"):
             raise InputError(f"'{port}' must be true or false, found {text[:40]!r}")
         return text in ("true", "1")
 
@@ -96,6 +99,31 @@ def _repeat(use: Use) -> Behaviour:
     return decorators.Repeat(use.label, use.children[0], cycles)
 
 
+def _retry(use: Use) -> Behaviour:
+    if (attempts := use.whole("num_attempts", least=-1)) == 0:
+        return behaviours.Failure(use.label)
+    return decorators.Retry(use.label, use.children[0], math.inf if attempts < 0 else attempts)
+
+
+def _recovery(use: Use) -> Behaviour:
+    if len(use.children) != 2:
+        raise InputError(f"<{use.tag}> takes a task and its recovery as children, found {len(use.children)}")
+    return Recovery(use.label, use.children[0], use.children[1], use.whole("number_of_retries", 1))
+
+
+def _do(use: Use) -> Behaviour:
+    try:
+        goal = goal_fields(read_yaml(use.ports["goal"], "goal")) if "goal" in use.ports else None
+    except InputError as error:
+        raise InputError(f'{error}. Write the fields as in goal="{{item: 7, speed: 0.5}}"') from None
+    return Do(use.text("action"), goal=goal, robot=use.ports.get("robot"), name=use.name)
+
+
+def _wait_for(use: Use) -> Behaviour:
+    ports = use.ports
+    return WaitFor(use.text("condition"), takes=ports.get("takes"), robot=ports.get("robot"), name=use.name)
+
+
 def _delay(use: Use) -> Behaviour:
     return composites.Sequence(use.label, True, [Wait(f"{use.whole('delay_msec')}ms"), *use.children])
 
@@ -134,8 +162,8 @@ def _control(make: Callable[[str, bool, list[Behaviour]], Behaviour], *, memory:
     return NodeType("Control", lambda use: make(use.label, memory, use.children))
 
 
-def _decorator(make: Callable[[str, Behaviour], Behaviour], *ports: str) -> NodeType:
-    return NodeType("Decorator", lambda use: make(use.label, use.children[0]), dict.fromkeys(ports, ""))
+def _decorator(make: Callable[[str, Behaviour], Behaviour]) -> NodeType:
+    return NodeType("Decorator", lambda use: make(use.label, use.children[0]))
 
 
 BUILT_IN = {
@@ -156,9 +184,13 @@ BUILT_IN = {
     "ForceSuccess": _decorator(decorators.FailureIsSuccess),
     "ForceFailure": _decorator(decorators.SuccessIsFailure),
     "KeepRunningUntilFailure": _decorator(decorators.SuccessIsRunning),
-    "RunOnce": _decorator(
-        lambda name, child: decorators.OneShot(name, child, OneShotPolicy.ON_COMPLETION), "then_skip"
+    "RunOnce": NodeType(
+        "Decorator",
+        lambda use: RunOnce(use.label, use.children[0], skips=use.flag("then_skip", "true")),
+        {"then_skip": ""},
     ),
+    "RetryUntilSuccessful": NodeType("Decorator", _retry, {"num_attempts": ""}),
+    "RecoveryNode": NodeType("Control", _recovery, {"number_of_retries": ""}),
     "AlwaysSuccess": NodeType("Action", lambda use: behaviours.Success(use.label)),
     "AlwaysFailure": NodeType("Action", lambda use: behaviours.Failure(use.label)),
     "Sleep": NodeType("Action", lambda use: Wait(f"{use.whole('msec')}ms", name=use.name), {"msec": ""}),
@@ -193,6 +225,24 @@ OURS = {
         lambda use: Satisfy(use.text("text"), robot=use.ports.get("robot"), name=use.name),
         {"text": "Formula text, such as door_open or eventually[0,10] inside(A).", "robot": _ROBOT},
     ),
+    "Do": NodeType(
+        "Action",
+        _do,
+        {
+            "action": "One of the mission's actions, which is sent while the robot stands.",
+            "goal": "The fields of its goal, as in YAML: {item: 7}. Empty for their defaults.",
+            "robot": _ROBOT,
+        },
+    ),
+    "WaitFor": NodeType(
+        "Action",
+        _wait_for,
+        {
+            "condition": "Formula text to wait for, such as door_open.",
+            "takes": "The time after which a plan expects it, while the robot stands. Empty for at once.",
+            "robot": _ROBOT,
+        },
+    ),
     "Guard": NodeType(
         "Decorator",
         _guard,
@@ -206,8 +256,14 @@ OURS = {
     "FirstFallback": _control(FirstSelector, memory=True),
 }
 
-YIELDING = ("ForRobot",)
-"""Our nodes that came after the first release. A user's own tree of the same ID wins over them."""
+YIELDING = (
+    "ForRobot",
+    "Do",
+    "WaitFor",
+    "RecoveryNode",
+    "RetryUntilSuccessful",
+)
+"""The nodes that came after the first release. A user's own tree of the same ID wins over them."""
 
 _SCRIPTS = (
     "scripts are not run; use <Formula> for a check, and <Guard> for a condition that must keep holding"
@@ -219,7 +275,12 @@ _WRITES = (
 _UPDATES = "a plan cannot know when an entry is updated; check its value with <Formula>"
 
 REFUSED = {
-    "RetryUntilSuccessful": "a plan holds no failed attempt, and the planner replans by itself; remove it",
+    "PipelineSequence": "the planner replans by itself, so no child needs ticking again; use a Sequence",
+    "RoundRobin": "a plan keeps no turn from one run to the next; use a FirstFallback",
+    **dict.fromkeys(
+        ("RateController", "DistanceController", "SpeedController"),
+        "it only paces its child, and the planner replans by itself; put the child in its place",
+    ),
     "TryCatch": "use a Fallback whose second child is under a ForceFailure",
     **dict.fromkeys(("Script", "ScriptCondition", "Precondition"), _SCRIPTS),
     **dict.fromkeys(("IfThenElse", "WhileDoElse", *(f"Switch{n}" for n in range(2, 7))), _BRANCHES),

@@ -31,6 +31,8 @@ from tbt_planner.trees.py_trees_rules import REFUSALS, RULES
 
 FLEET = world_with(robots=(Robot("r1"), Robot("r2")))
 
+BOTH_READ = "(door_open >= 0.5 or door_open < 0.5) and (load >= 0.5 or load < 0.5)"
+
 
 def check(variable, relation, value, cls=behaviours.CheckBlackboardVariableValue):
     return cls("Check", ComparisonExpression(variable, value, relation))
@@ -106,7 +108,7 @@ def test_nodes_keep_their_names_and_get_their_kinds():
         (check("/door_open", operator.eq, False), "door_open < 0.5"),
         (check("battery", operator.gt, 0.3), "rover.battery > 0.3"),
         (check("load", operator.le, 3, behaviours.WaitForBlackboardVariableValue), "eventually (load <= 3)"),
-        (checks(operator.or_), "door_open >= 0.5 or load <= 3"),
+        (checks(operator.or_), f"(door_open >= 0.5 or load <= 3) and {BOTH_READ}"),
         (
             behaviours.CompareBlackboardVariables("C", "load", "door_open", operator.lt),
             "load - door_open < 0",

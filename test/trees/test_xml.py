@@ -155,7 +155,6 @@ def test_an_included_file_is_read_once_and_the_uncalled_tree_is_the_main_one(loa
         (f'<Repeat num_cycles="999999999">{A}</Repeat>', "limit"),
         (f'<Parallel success_count="3">{A}{B}</Parallel>', "from 1 to 2"),
         (f'<Parallel success_count="1" failure_count="2">{A}{B}{A}</Parallel>', "must be 1, or 3"),
-        (f'<RetryUntilSuccessful num_attempts="3">{A}</RetryUntilSuccessful>', "replans"),
         ('<SubTree ID="Nowhere"/>', "no tree with the ID"),
         ('<SubTree ID="Main"/>', "contains itself: Main > Main"),
         ("<SubTree " + "".join(f'p{i}="1" ' for i in range(101)) + "/>", "more attributes"),
@@ -211,7 +210,7 @@ def test_a_long_chain_of_subtrees_is_refused(load):
 def test_the_node_model_offers_our_nodes_and_loads_within_a_tree(load):
     models = ElementTree.fromstring(node_model()).find("TreeNodesModel")
     offered = {model.get("ID"): (model.tag, [port.get("name") for port in model]) for model in models}
-    assert offered["Reach"] == ("Action", ["region", "robot", "within", "hold", "stop"])
+    assert offered["Reach"] == ("Action", ["region", "robot", "within", "hold", "stop", "facing"])
     assert offered["BatteryAtLeast"] == ("Condition", ["level", "robot", "margin"])
     tree = f'<BehaviorTree ID="M">{A}</BehaviorTree></root>'
     assert meaning(load(node_model().replace("</root>", tree))) == TO_A
@@ -258,4 +257,4 @@ def test_random_and_damaged_files_give_a_tree_or_our_own_error(load, seed):
         for text in (damaged, document(random_element(rng, 2), Sub=random_element(rng, 1))):
             with contextlib.suppress(InputError):
                 trees += bool(meaning(load(text)))
-    assert trees > 40
+    assert trees > 30

@@ -35,9 +35,11 @@ class Leaf(Node):
 
     Attributes:
         stops: the signals vx and vy of each robot that the formula asks to stand, by pinning both to 0.
+        known_as: the formula that a release gave this leaf, if ``leaf`` corrects it. Digests go by that.
     """
 
     stops: tuple[tuple[str, str], ...] = ()
+    known_as: f.Formula | None = None
 
     @cached_property
     def as_run(self) -> f.Formula:

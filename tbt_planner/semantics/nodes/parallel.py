@@ -37,11 +37,14 @@ class Parallel(Node):
     Attributes:
         selected: the indices of the children whose success counts. None means all.
         strict: whether any child's failure fails it, as in py_trees, even if the count can still be met.
+        in_order: for a strict one, whether the children's ends at one step count from left to right, as in
+            BehaviorTree.CPP. Otherwise a failure goes first, as in py_trees.
     """
 
     count: int
     selected: tuple[int, ...] | None = None
     strict: bool = False
+    in_order: bool = False
 
     def counted(self, each: abc.Sequence[Item]) -> abc.Sequence[Item]:
         """Return the items of the children whose success counts."""
@@ -96,14 +99,37 @@ class Parallel(Node):
             )
 
         if self.strict and not self._needs_all and any(ends.can(part.maybe.failed) for part in parts):
-            return ends.joined(strictly, parts)
+            return self._in_order(parts) if self.in_order else ends.joined(strictly, parts)
         return ends.side_by_side(self.counted(parts), self.count)
+
+    def _in_order(self, parts: abc.Sequence[Ends]) -> Ends:
+        """A success counts if it precedes each failure on its left, and follows none on its right."""
+
+        def enough(parts: abc.Sequence[Ends]) -> f.Formula:
+            failures = [part.maybe.failed for part in parts]
+            in_time = (
+                ends.no_later(
+                    ends.earlier(part.succeeded, ends.either(*failures[:i])), ends.either(*failures[i + 1 :])
+                )
+                for i, part in enumerate(parts)
+            )
+            return ends.at_least(in_time, self.count)
+
+        def rule(parts: abc.Sequence[Ends]) -> Ends:
+            broken = ends.either(*(part.failed for part in parts))
+            return Ends(enough(parts), ends.earlier(broken, enough([part.maybe for part in parts])))
+
+        return ends.joined(rule, parts)
 
     def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
         for child in run.children:
             child.advance(now, paused)
-        if self.strict and any(child.status is Trit.FALSE for child in run.children):
-            return Trit.FALSE
+        if self.strict and any(child.failed for child in run.children):
+            first = next(index for index, child in enumerate(run.children) if child.failed)
+            ahead = (
+                c for i, c in enumerate(run.children) if c.succeeded and (i < first or c.end != now.step)
+            )
+            return Trit.TRUE if self.in_order and sum(1 for _ in ahead) >= self.count else Trit.FALSE
         counted = self.counted(run.children)
         status = sorted([child.status for child in counted])[-self.count]
         if status is not Trit.UNKNOWN or all(child.ended for child in run.children):
