@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
 from tbt_planner.document import shapes
 from tbt_planner.document.shapes import TEXT, Key, Record, Shape
 from tbt_planner.document.value import Value
 from tbt_planner.logic.quantities import in_steps, parse_duration
 from tbt_planner.model.action import Action
+from tbt_planner.model.action_types import NotInstalledError, action_class
 from tbt_planner.trees.from_yaml import DURATION
 
 MAX_ACTIONS = 200
@@ -36,10 +38,15 @@ _ACTION = shapes.record(
 ACTIONS = Key(shapes.table(_ACTION, "actions", 0, MAX_ACTIONS), "Each ROS action by name, for 'do'.")
 
 
-def read_actions(settings: Record) -> dict[str, Action]:
-    """Return the actions of a mission's settings."""
-    declared = settings.get("actions", {})
-    return {name: _action(name, action, settings["time_step"]) for name, action in declared.items()}
+def read_actions(settings: Record, *, imports: bool = False) -> dict[str, Action]:
+    """Return the actions of a mission's settings. With ``imports``, installed types are checked."""
+    actions = {}
+    for name, given in settings.get("actions", {}).items():
+        actions[name] = _action(name, given, settings["time_step"])
+        if imports:
+            with given.at("type").blamed(), suppress(NotInstalledError):
+                action_class(actions[name])
+    return actions
 
 
 def _action(name: str, given: Record, time_step: float) -> Action:

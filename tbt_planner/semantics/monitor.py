@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -83,6 +83,7 @@ class Monitor:
         self._run = NodeRun.fresh(Slot.of(mission.tree, 1 if self._guard_nodes else 0))
         self._guards = Guards(mission.world)
         self._finished = False
+        self._handed_in: tuple[Outcome, ...] = ()
         self._quickest = mission.objective == "time" or mission.tree.has_open
         self._lookahead = None if mission.capped else mission.steps
         self.step = -1
@@ -92,11 +93,12 @@ class Monitor:
         """Take the next step's sample. After ``finish``, this does nothing.
 
         The guards pass over a sample that is known to be ``clear``, as those of a checked plan are.
-        The waits that ``outcomes`` names end at this step.
+        The waits that ``outcomes`` names end at this step, as do those whose outcomes were handed in.
         """
         if self._finished:
             return
         self.step += 1
+        outcomes, self._handed_in = (*self._handed_in, *outcomes), ()
         if self._lookahead is not None:
             self.horizon = self.step + self._lookahead
         if not self._ends_with(sample, outcomes):
@@ -129,6 +131,21 @@ class Monitor:
         for run in self._run.walk():
             if run.slot.id == node_id and run.start is not None and not run.ended:
                 run.given_up = True
+
+    def hand_in(self, outcome: Outcome) -> None:
+        """Make a wait end that way at the next update."""
+        self._handed_in += (outcome,)
+
+    def mark_sent(self, key: str, job_id: str) -> None:
+        """Note that the job of a wait is about to start. ``save`` keeps the mark."""
+        for own_key, run, _ in self._waits():
+            if own_key == key:
+                run.sent = job_id
+
+    @property
+    def has_acted(self) -> bool:
+        """Whether the job of a wait was started in what it remembers, so that a new run would repeat it."""
+        return any(run.sent for run in self._run.walk())
 
     @property
     def tree_status(self) -> Trit:
@@ -173,12 +190,15 @@ class Monitor:
 
     def waits(self) -> list[Waiting]:
         """Return the waits that are under way. One that is no longer listed has ended, or was abandoned."""
-        found = []
+        return [
+            Waiting(key, run.slot.id, w.who, w.steps_left(run, self.step), w.room, w.name, w.job, run.sent)
+            for key, run, w in self._waits()
+        ]
+
+    def _waits(self) -> Iterator[tuple[str, NodeRun, Wait]]:
         for run in self._run.under_way() if self._run.committed and not self._finished else ():
-            if isinstance(wait := run.node, Wait) and run.count:
-                key, left = f"{run.slot.id}@{run.count - 1}", wait.steps_left(run, self.step)
-                found.append(Waiting(key, run.slot.id, wait.who, left, wait.room, wait.name, wait.job))
-        return found
+            if isinstance(run.node, Wait) and run.count:
+                yield f"{run.slot.id}@{run.count - 1}", run, run.node
 
     def remaining(self, horizon: int | None = None) -> f.Formula:
         """Return what must be True, from the next step to the horizon, for the user's tree to succeed.

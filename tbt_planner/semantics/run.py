@@ -69,6 +69,7 @@ class NodeRun:
         early: further runs of its children that are under way, such as a selector's before their turn.
         due: on a trace that is known in advance, the next step that can change it.
         committed: a wait has begun in it. That cannot be undone, so its alternatives stand back.
+        sent: the id under which a wait's job was started, if it was.
         note: why it failed, if an outcome said so.
         in_doubt: it failed because its outcome is unknown.
     """
@@ -85,6 +86,7 @@ class NodeRun:
     early: list[NodeRun] = field(default_factory=list)
     due: int = 0
     committed: bool = False
+    sent: str = ""
     note: str = ""
     in_doubt: bool = False
 

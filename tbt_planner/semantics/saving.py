@@ -29,7 +29,7 @@ def save_run(run: NodeRun) -> dict[str, Any]:
         "given_up": run.given_up,
         "children": [save_run(child) for child in run.children],
         "early": [[run.slot.children.index(early.slot), save_run(early)] for early in run.early],
-    } | {key: value for key in ("committed", "note", "in_doubt") if (value := getattr(run, key))}
+    } | {key: value for key in ("committed", "sent", "note", "in_doubt") if (value := getattr(run, key))}
 
 
 def restore_run(slot: Slot, data: dict[str, Any]) -> NodeRun:
@@ -46,6 +46,7 @@ def restore_run(slot: Slot, data: dict[str, Any]) -> NodeRun:
         given_up=bool(data["given_up"]),
         early=[restore_run(slot.children[index], early) for index, early in data["early"]],
         committed=bool(data.get("committed")),
+        sent=str(data.get("sent", "")),
         note=str(data.get("note", "")),
         in_doubt=bool(data.get("in_doubt")),
     )

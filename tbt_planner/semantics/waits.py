@@ -20,6 +20,7 @@ class Waiting:
         room: the metres that its job may move the robot.
         name: the node's name.
         job: what the executive runs for it. None if a condition ends it.
+        sent: the id under which that job was started, if it was.
     """
 
     key: str
@@ -29,6 +30,7 @@ class Waiting:
     room: float = 0.0
     name: str = ""
     job: Hashable | None = None
+    sent: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Outcome:
 
     Attributes:
         node: the wait's id.
-        robot: its robot.
+        robot: its robot. None stands for whichever robot has begun it.
         reason: why it failed.
         in_doubt: it failed only in that nobody knows how it ended. So it must not be tried again.
     """
@@ -50,8 +52,8 @@ class Outcome:
 
 
 class Observed(Instant):
-    """A sample, and the outcomes that have come since the last one, by node and robot."""
+    """A sample, and the outcomes that have come since the last one, by node."""
 
     def __init__(self, sample: Sample, step: int, horizon: int, outcomes: Iterable[Outcome]) -> None:
         super().__init__(sample, step, horizon)
-        self.outcomes = {(outcome.node, outcome.robot): outcome for outcome in outcomes}
+        self.outcomes = {outcome.node: outcome for outcome in outcomes}

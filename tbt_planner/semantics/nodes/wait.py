@@ -64,17 +64,23 @@ class Wait(Leaf):
         return None
 
     @cached_property
+    def as_run(self) -> f.Formula:
+        """An outcome has no robustness."""
+        return f.TRUE if self.until is None else f.Eventually(self.until)
+
+    @cached_property
     def near(self) -> Ends:
         return ends.ONE_STEP if self.who is None else self.ends
 
     def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
         if now.foresees:
             return super().step(run, now, paused)
-        if isinstance(now, Observed) and (outcome := now.outcomes.get((run.slot.id, self.who))):
+        outcome = now.outcomes.get(run.slot.id) if isinstance(now, Observed) else None
+        if outcome is not None and (outcome.robot == self.who if outcome.robot else run.count):
             run.committed, run.note, run.in_doubt = True, outcome.reason, outcome.in_doubt
             return Trit.TRUE if outcome.succeeded else Trit.FALSE
         if paused:
-            run.count = 0
+            run.count, run.sent = 0, ""
         elif self.until is not None and now.value(self.until) is Trit.TRUE:
             return Trit.TRUE
         elif not run.count and now.standing(self.stops).value(self.stand) is Trit.TRUE:

@@ -1,0 +1,1 @@
+"""Starting and cancelling the jobs of waits: ROS actions and users' behaviours."""
