@@ -46,7 +46,7 @@ class Result:
         return min(self.from_obstacles, self.over_separation) <= 0
 
 
-class _Watched(Rehearsal):
+class Watched(Rehearsal):
     """Delays the trajectories as well as the odometry, and records the true positions."""
 
     def __init__(self, executive: Executive, mission: Mission, noise: SimulatorOptions) -> None:
@@ -71,7 +71,7 @@ def run_once(
     """Run the mission to its end, and measure its clearances with no help from the monitor."""
     executive = Executive(Options(time_limit=limit), InlineWorker(SOLVE_DELAY), warn=lambda _: None)
     executive.start(mission, 0.0)
-    rehearsal = _Watched(executive, mission, replace(noise, seed=seed))
+    rehearsal = Watched(executive, mission, replace(noise, seed=seed))
     end = rehearsal.run(120)
     rehearsal.run(1, until=lambda _: False)
     ticks, world = np.array(rehearsal.positions), mission.world
