@@ -97,7 +97,8 @@ def nodes(context):
         actions.append(node("rviz", {}, output="log"))
     if is_on("tbt_planner_simulator"):
         # Its robots move on the trackers' commands alone.
-        actions.append(node("simulator", {**texts("mission"), "follow_trajectories": False}))
+        own = {**texts("mission", "map_file"), "follow_trajectories": False}
+        actions.append(node("simulator", own | ({"drop_pallet": True} if is_on("drop_pallet") else {})))
     return [RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: folder.cleanup())), *actions]
 
 

@@ -25,6 +25,15 @@ def generate_launch_description():
                 default_value=str(has_rviz).lower(),
                 description="Start RViz. By default it starts if it is installed.",
             ),
+            DeclareLaunchArgument(
+                "map_file", default_value="", description="A saved map to publish on the mission's map topic."
+            ),
+            DeclareLaunchArgument(
+                "drop_pallet",
+                default_value="false",
+                choices=["true", "false", "True", "False"],
+                description="Drop a pallet in a robot's way.",
+            ),
             GroupAction(
                 [
                     # Each namespace has its own simulator, and so its own clock.

@@ -5,8 +5,9 @@ import os
 import sys
 from contextlib import nullcontext
 
-from tbt_planner.cli.common import Exit, find_mission, tell
+from tbt_planner.cli.common import Exit, add_map_file_argument, find_mission, tell
 from tbt_planner.errors import InputError
+from tbt_planner.resources import shipped
 from tbt_planner.ros import require_ros
 
 _TRIAL_SECONDS = 10.0
@@ -29,6 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bag", metavar="FOLDER", help="save the run as an MCAP bag, in a new folder")
     add("--solver", default="search", help="search (default), gurobi or scip")
     add("--speed", metavar="FACTOR", type=float, default=1.0, help="how much faster than real time to run")
+    add(
+        "--pallet",
+        action=argparse.BooleanOptionalAction,
+        help="drop a pallet in a robot's way; the default for site",
+    )
+    add_map_file_argument(parser)
     add("--namespace", help="where the topics are; by default a namespace that nothing else uses")
 
 
@@ -37,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
     require_ros()
     from tbt_planner.logic.k3 import Trit
     from tbt_planner.mission import load_mission
+    from tbt_planner.mission.site import require_map
     from tbt_planner.planning.api import plan_mission
     from tbt_planner.planning.choice import choose_planner
     from tbt_planner.ros.bag import new_bag
@@ -46,8 +54,9 @@ def run(args: argparse.Namespace) -> int:
     from tbt_planner.viz.figures import check_picture
 
     file = find_mission(args.mission)
-    mission = check_names(load_mission(file), os.fspath(file))
+    mission = check_names(load_mission(file, map_file=args.map_file), os.fspath(file))
     world = mission.world
+    require_map(world)
     if not 0.01 <= args.speed <= 100:
         raise InputError(f"--speed must be from 0.01 to 100, found {args.speed:g}")
     namespace = full_namespace(f"demo_{os.getpid()}" if args.namespace is None else args.namespace)
@@ -70,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
             arguments=args.ros_args,
             bag=bag,
             stream=sys.stdout,
+            map_file=args.map_file,
+            pallet=file == shipped("config/site.yaml") if args.pallet is None else args.pallet,
         )
     if args.bag:
         print(f"The bag is in {args.bag}")

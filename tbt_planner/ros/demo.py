@@ -22,6 +22,7 @@ from tbt_planner.model.world import World
 from tbt_planner.msg import NodeStatus, TreeStatus
 from tbt_planner.ros import processes
 from tbt_planner.ros.bag import Bag
+from tbt_planner.ros.pallet_story import PalletStory
 from tbt_planner.ros.recorder import Recorder
 from tbt_planner.ros.runtime import session
 from tbt_planner.viz.animation import Moment
@@ -50,10 +51,13 @@ def run_demo(
     arguments: Sequence[str],
     bag: Bag | None,
     stream: TextIO,
+    map_file: str | None = None,
+    pallet: bool = False,
 ) -> DemoResult:
     """Run the mission until it ends or has no plan, and tell its story on ``stream``.
 
-    ``arguments`` are ROS's, for both nodes. The run has its own clock, and stays on this host.
+    ``arguments`` are ROS's, for both nodes. The run has its own clock, and stays on this host. The simulator
+    publishes ``map_file`` on the mission's map topic. With ``pallet``, it drops one in a robot's way.
 
     Raises:
         InputError: a node ended by itself.
@@ -63,7 +67,7 @@ def run_demo(
     shared = {"mission": os.fspath(file), "use_sim_time": True}
     own: dict[str, dict[str, object]] = {
         "planner": {"solver": solver, "progress_file": ""},
-        "simulator": {"real_time_factor": 0.0},
+        "simulator": {"real_time_factor": 0.0, "drop_pallet": pallet, "map_file": map_file or ""},
     }
     children: dict[str, subprocess.Popen[bytes]] = {}
 
@@ -77,7 +81,7 @@ def run_demo(
     with session(["--ros-args", *names, "--disable-external-lib-logs"]) as stops:
         story, ending = _Story(stream), _Ending(world)
         recorder = Recorder(world, lambda status: story.tell(status, recorder.batteries), bag)
-        starter = _Starter(recorder, speed)
+        starter, pallets = _Starter(recorder, speed), PalletStory(world, recorder.moments)
         executor = SingleThreadedExecutor()
         executor.add_node(recorder)
         try:
@@ -88,9 +92,13 @@ def run_demo(
                 if recorder.status.state and "simulator" not in children:
                     start("simulator")
                 starter.poll()
+                for line in pallets.news():
+                    print(f"\n{line}", file=stream, flush=True)
                 for name, child in children.items():
                     if child.poll() is not None and not stops:
                         raise InputError(f"the {name} has ended with exit status {child.returncode}")
+            for line in pallets.summary() or ["No pallet fell in a robot's way."] * pallet:
+                print(line, file=stream)
         finally:
             processes.stop(list(children.values()))
             executor.shutdown()

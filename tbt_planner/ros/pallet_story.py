@@ -48,8 +48,7 @@ class PalletStory:
             if room.min() < 0:
                 lines.append(f"{robot.name} touched {pallet}.")
             else:
-                middle = _middle(cells)
-                passed = np.abs(np.angle((path - middle) / (path[0] - middle))).max() > np.pi / 2
+                passed = np.ptp(np.unwrap(np.angle(path - _middle(cells)))) > np.pi / 2
                 verb = "went round" if passed else "kept clear of"
                 lines.append(f"{robot.name} {verb} {pallet}, with {room.min():.2f} m to spare.")
         return lines

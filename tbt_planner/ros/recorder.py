@@ -2,22 +2,28 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import BatteryState
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
+from tbt_planner.execution.inputs.floor import FloorInput, grid_topics
+from tbt_planner.execution.inputs.occupancy import OccupancyGrid
 from tbt_planner.execution.inputs.odometry import seconds_of
+from tbt_planner.execution.options import ObstacleOptions
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.polygon import Point
 from tbt_planner.model.world import World
 from tbt_planner.msg import FleetStatus, TreeStatus
 from tbt_planner.ros import convert, qos
 from tbt_planner.ros.bag import Bag
+from tbt_planner.ros.grids import PATCHES, GridInput
 from tbt_planner.ros.runtime import BaseNode
 from tbt_planner.viz.animation import Moment
 
@@ -52,6 +58,15 @@ class Recorder(BaseNode):
             )
             self._listen(Path, f"{name}/plan", qos.LATCHED)
         self._listen(FleetStatus, "tbt_planner/fleet", qos.LATCHED)
+        self._listen(GridMessage, "tbt_planner/map", qos.LATCHED)
+        self._floor = FloorInput(ObstacleOptions(), lambda _: None, str)  # the planner gives the warnings
+        self._world = replace(world, map_topic=None)
+        self._floor.watch(self._world)
+        self._grids = [
+            GridInput(self, topic, PATCHES.depth, partial(self._on_grid, topic))
+            for topic in grid_topics(world, ObstacleOptions())
+        ]
+        self.every(0.25, self._match_publishers, steady=True)
         self._listen(MarkerArray, "tbt_planner/markers", qos.LATCHED)
 
     @property
@@ -75,6 +90,15 @@ class Recorder(BaseNode):
 
         self.create_subscription(kind, topic, receive, qos.lossless(offered))
 
+    def _match_publishers(self) -> None:
+        for grids in self._grids:
+            grids.match_publishers()
+
+    def _on_grid(self, topic: str, message: GridMessage) -> None:
+        self._floor.add(topic, OccupancyGrid.of(message), self._time)
+        if self._bag is not None:
+            self._bag.write(self.resolve_topic_name(topic), message, self._time, PATCHES)
+
     def _on_status(self, status: TreeStatus) -> None:
         self.status = status
         self._note(seconds_of(status.header.stamp), 0.0)
@@ -95,6 +119,8 @@ class Recorder(BaseNode):
         self._time = max(self._time, time)
         status = self.status
         if status.step >= 0 and (not self.moments or self._time - self.moments[-1].time >= least_gap):
+            if self._floor.update(self._time, {name: complex(*at) for name, at in self._positions.items()}):
+                self._world = self._floor.applied_to(self._world)
             self.moments.append(
                 Moment(
                     time=self._time,
@@ -104,5 +130,6 @@ class Recorder(BaseNode):
                     positions=dict(self._positions),
                     batteries=dict(self.batteries),
                     trajectories=dict(self._trajectories),
+                    obstacles=self._world.obstacles,
                 )
             )

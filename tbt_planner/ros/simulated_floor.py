@@ -1,6 +1,7 @@
 """The simulator node's floor: the map that it serves, and the pallets that it drops."""
 
 import itertools
+import math
 from functools import partial
 
 from geometry_msgs.msg import PointStamped
@@ -19,19 +20,21 @@ from tbt_planner.ros.runtime import BaseNode
 from tbt_planner.simulation.pallets import Pallets, place_in_the_way
 
 _LOOKING_SECONDS = 0.25
+_LEAD_SECONDS = 4.0
+"""How long the fleet drives before the pallet falls, so that a viewer sees the first plan."""
 
 
 class SimulatedFloor:
     """A point on ``~/pallet`` drops a pallet there, or lifts the one that is there.
 
-    With ``drop_pallet``, one falls in a robot's way as soon as there is a place for it.
+    With ``drop_pallet``, one falls in a robot's way, as soon as there is a place for it after a while.
     """
 
     def __init__(self, node: BaseNode, world: World, frame: str, *, drop_pallet: bool) -> None:
         self._node, self._world, self._frame, self._drop_pallet = node, world, frame, drop_pallet
         self._pallets, self._names = Pallets(frame), map(str, itertools.count())
         self._messages: dict[str, MultiDOFJointTrajectory] = {}
-        self._to_drop, self._looked = drop_pallet, 0.0
+        self._to_drop, self._looked, self._due = drop_pallet, 0.0, math.inf
         self._obstacles = node.create_publisher(GridMessage, OBSTACLES, PATCHES)
         node.create_subscription(PointStamped, "~/pallet", self._on_point, qos.STREAM)
         for robot in world.robots if drop_pallet else ():
@@ -46,13 +49,16 @@ class SimulatedFloor:
         for name in list(self._pallets.standing):
             self._pallets.lift(name)
         self._messages.clear()
-        self._to_drop = self._drop_pallet
+        self._to_drop, self._due = self._drop_pallet, math.inf
 
     def step(self, now: float) -> None:
         """Drop the pallet if its time has come, and publish the grids that are due."""
         if self._to_drop and abs(now - self._looked) >= _LOOKING_SECONDS:
             self._looked = now
-            if found := place_in_the_way(self._world, self._paths(now), now):
+            paths = self._paths(now)
+            if any(path.at(now).velocity.any() for path in paths.values()):
+                self._due = min(self._due, now + _LEAD_SECONDS)
+            if now >= self._due and (found := place_in_the_way(self._world, paths, now)):
                 self._to_drop = False
                 self._drop(found[1], f", in {found[0]}'s way")
         for grid in self._pallets.grids(now):

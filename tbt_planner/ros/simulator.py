@@ -23,6 +23,7 @@ from tbt_planner.ros.following import TrajectoryInput
 from tbt_planner.ros.names import check_names
 from tbt_planner.ros.parameters import Parameters
 from tbt_planner.ros.runtime import BaseNode, run
+from tbt_planner.ros.simulated_floor import SimulatedFloor
 from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
 
 _FACTOR = "real_time_factor"
@@ -47,10 +48,13 @@ class SimulatorNode(BaseNode):
         stamped = parameters.declare("stamped", False, "Whether cmd_vel is a TwistStamped and not a Twist.")
         description = "How much faster than real time /clock runs, with use_sim_time. 0 pauses it."
         parameters.declare(_FACTOR, 1.0, description, limits=(0.0, 100.0), changeable=True)
+        map_file = parameters.declare("map_file", "", "A saved map to publish on the mission's map topic.")
+        drop_pallet = parameters.declare("drop_pallet", False, "Whether a pallet falls in a robot's way.")
         self._options = parameters.options(SimulatorOptions)
         if not file:
             raise InputError("name the mission file with -p mission:=FILE", "parameter mission")
-        self._world = check_names(load_mission(file), file).world
+        self._world = check_names(load_mission(file, map_file=map_file or None), file).world
+        self._floor = SimulatedFloor(self, self._world, self._options.frame_id, drop_pallet=drop_pallet)
         self._period = 1 / self._options.odometry_rate
         self._battery_topics: dict[str, Publisher] = {}
         self._odometry_topics: dict[str, Publisher] = {}
@@ -106,6 +110,7 @@ class SimulatorNode(BaseNode):
     def _reset(self) -> None:
         self._time = 0.0 if self.simulated else super().now()
         self._battery_time = -math.inf
+        self._floor.reset()
         self._robots = Simulator(self._world, self._options, self._time)
         self._apply(list(self.get_parameters_by_prefix("").values()))
 
@@ -125,6 +130,7 @@ class SimulatorNode(BaseNode):
         for robot, tracker in self._trackers.items():
             self._robots.command(robot, tracker.command(self._time))
         self._time += self._period
+        self._floor.step(self._time)
         if abs(self._time - self._battery_time) >= _BATTERY_SECONDS:
             self._battery_time = self._time
             for robot, topic in self._battery_topics.items():

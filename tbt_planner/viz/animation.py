@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,12 +18,14 @@ from PIL import Image
 
 from tbt_planner.execution.snapshot import State
 from tbt_planner.execution.trajectory import Trajectory
+from tbt_planner.model.grid import Grid
 from tbt_planner.model.polygon import Point
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.semantics.node import Node
 from tbt_planner.viz.colours import robot_colour, tint
 from tbt_planner.viz.figures import label, missing_letters_allowed, save_figure
+from tbt_planner.viz.floor_plan import draw_obstacles
 from tbt_planner.viz.gif import check_animation, frame_of, save_gif
 from tbt_planner.viz.layout import Sheet, lay_out
 from tbt_planner.viz.map import MapDrawing, draw_path
@@ -50,6 +53,7 @@ class Moment:
     positions: Mapping[str, Point]
     batteries: Mapping[str, float]
     trajectories: Mapping[str, Trajectory]
+    obstacles: tuple[Grid, ...] = ()
 
 
 def save_run(
@@ -58,6 +62,7 @@ def save_run(
     """Draw each robot's driven path over each route that was planned for it, beside the final tree."""
     sheet, drawing = _stage(world, moments, tree)
     axes = sheet.map
+    drawing.add_obstacles({grid for moment in moments for grid in moment.obstacles})
     for index, robot in enumerate(world.robots):
         colour = robot_colour(index)
         driven = draw_path(axes, _driven(moments, robot.name), tint(colour, 0.45))
@@ -72,6 +77,14 @@ def save_run(
                 note = f"plan {number}, made at {moment.time - moments[0].time:.1f} s"
                 spot = tuple(points[round(0.85 * (len(points) - 1))])
                 drawing.add_note(index, spot, note)
+    arrivals = [
+        (m, grid)
+        for old, m in itertools.pairwise(moments)
+        for grid in m.obstacles
+        if grid not in old.obstacles
+    ]
+    for moment, grid in arrivals if len(arrivals) <= _MOST_NOTES else ():
+        drawing.name_obstacle(grid, f"appeared at {moment.time - moments[0].time:.1f} s")
     ends = np.array([moments[-1].positions.get(robot.name, (math.nan, math.nan)) for robot in world.robots])
     drawing.add_robots(ends, "end", [_caption(moments[-1], robot.name) for robot in world.robots])
     drawing.finish()
@@ -111,7 +124,7 @@ def _frames(
             canvas.draw()
             shown, background = statuses, canvas.copy_from_bbox(figure.bbox)
         canvas.restore_region(background)
-        moving: list[Artist] = []
+        moving: list[Artist] = [draw_obstacles(axes, moment.obstacles)]
         for index, robot in enumerate(world.robots):
             moving.append(draw_path(axes, _driven(moments[:length], robot.name), robot_colour(index)))
             if robot.name in moment.trajectories:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Collection
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 from PIL import Image
 
 from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.system import Array
-from tbt_planner.viz.colours import FORBIDDEN, OBSTACLE, tint
+from tbt_planner.viz.colours import FORBIDDEN, LIVE_OBSTACLE, OBSTACLE, tint
 
 BLOCKED = tint(OBSTACLE, 0.27)
 """The inside of what is blocked is pale, for it is often most of a map. Its rim is dark."""
@@ -43,6 +45,15 @@ def draw_floor_plan(axes: Axes, site: SiteMap) -> NDArray[np.bool_]:
     pixels = np.asarray(image.convert("RGB").reduce(_FINE))
     axes.imshow(pixels, origin="lower", extent=(low[0], high[0], low[1], high[1]), interpolation="none")
     return edges
+
+
+def draw_obstacles(axes: Axes, grids: Collection[Grid]) -> PolyCollection:
+    """Draw the blocked cells of live obstacles."""
+    strips = np.concatenate([np.zeros((0, 4), complex), *(grid.strips() for grid in grids)])
+    corners = list(np.stack([strips.real, strips.imag], axis=2))
+    cells = PolyCollection(corners, color=LIVE_OBSTACLE, linewidth=0.4, zorder=2.5)
+    axes.add_collection(cells, autolim=False)
+    return cells
 
 
 def _sampled(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,14 +16,25 @@ from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from tbt_planner.model import polygon
+from tbt_planner.model.grid import Grid
 from tbt_planner.model.polygon import Point, Polygon
 from tbt_planner.model.region import Region
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.semantics.node import Node
-from tbt_planner.viz.colours import FORBIDDEN, INK, OBSTACLE, REGION, Colour, robot_colour, text_colour, tint
+from tbt_planner.viz.colours import (
+    FORBIDDEN,
+    INK,
+    LIVE_OBSTACLE,
+    OBSTACLE,
+    REGION,
+    Colour,
+    robot_colour,
+    text_colour,
+    tint,
+)
 from tbt_planner.viz.figures import shortened
-from tbt_planner.viz.floor_plan import BLOCKED, KEPT_OUT, draw_floor_plan
+from tbt_planner.viz.floor_plan import BLOCKED, KEPT_OUT, draw_floor_plan, draw_obstacles
 from tbt_planner.viz.labels import Label, Labeller
 from tbt_planner.viz.zones import forbidden_regions
 
@@ -68,6 +79,7 @@ class MapDrawing:
         _draw_frame(axes, *box)
         self.labeller = Labeller(axes)
         self._draw_ground()
+        self.add_obstacles(world.obstacles)
         for region in world.regions.values():
             self._draw_region(region)
 
@@ -129,6 +141,14 @@ class MapDrawing:
     def add_note(self, index: int, spot: Point, text: str) -> None:
         """Say something of a point on the path of the robot at this index."""
         self._notes.append(Label(spot=spot, text=text, colour=text_colour(index), size=self.font - 1))
+
+    def name_obstacle(self, grid: Grid, text: str) -> None:
+        """Say something of a live obstacle."""
+        centre, radius = grid.circle
+        radius *= self.labeller.points_per_metre
+        self._notes.append(
+            Label(spot=(centre.real, centre.imag), text=text, colour=INK, size=self.font, radius=radius)
+        )
 
     def explain_lines(self) -> None:
         """Add the two kinds of line that ``draw_path`` has to the key."""
@@ -192,6 +212,14 @@ class MapDrawing:
                 _fill(axes, [world.workspace.vertices], facecolor="white", linewidth=0, zorder=0)
             _fill(axes, [world.workspace.vertices], fill=False, edgecolor=INK, linewidth=1.2)
             self.labeller.shun_polygon(world.workspace.vertices)
+
+    def add_obstacles(self, grids: Collection[Grid]) -> None:
+        """Draw the cells that live obstacles have blocked."""
+        if grids:
+            draw_obstacles(self._axes, grids)
+            self._key["live obstacle"] = Patch(facecolor=LIVE_OBSTACLE)
+        for grid in grids:
+            self.labeller.shun_polygon(tuple((p.real, p.imag) for p in grid.corners.tolist()), filled=True)
 
     def _draw_region(self, region: Region) -> None:
         look: dict[str, Any]

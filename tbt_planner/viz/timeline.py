@@ -64,6 +64,9 @@ def timeline(verdict: Verdict) -> Figure:
 def _add_map(figure: Figure, mission: Mission, run: RecordedRun) -> None:
     """Make room above the timeline, and draw there each robot's path up to where it was last seen."""
     world, unseen = mission.world, np.full(run.last + 1, np.nan)
+    if run.floors:  # the last map, and every obstacle that has stood on it
+        obstacles = {grid: None for floor in run.floors.values() for grid in floor.obstacles}
+        world = world.with_floor(run.floors[max(run.floors)].map, tuple(obstacles))
     paths = [
         np.column_stack([run.trace.get(name, unseen) for name in r.position_signals]) for r in world.robots
     ]

@@ -22,7 +22,7 @@ from rosbags.highlevel import AnyReader
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission import load_mission
 from tbt_planner.resources import shipped
-from tbt_planner.viz.colours import robot_colour
+from tbt_planner.viz.colours import LIVE_OBSTACLE, robot_colour
 from tbt_planner.viz.floor_plan import BLOCKED
 
 COMMAND = [sys.executable, "-m", "tbt_planner"]
@@ -121,6 +121,12 @@ def test_the_site_succeeds_with_no_collision_and_check_agrees(tmp_path, compiled
     assert len(paths[0]) > 1000
     assert obstacles(world).distance(shapely.multipoints(np.vstack(paths))) > 0.25
     assert min(np.linalg.norm(a - b, axis=1).min() for a, b in itertools.combinations(paths, 2)) > 0.5
+    robot = re.search(r"a pallet has fallen at .*, in the way of (r\d)", done.stdout)[1]
+    assert f"{robot} went round the pallet" in done.stdout
+    sent = in_bag(tmp_path, "/obstacles")[0]
+    x, y, fell = sent.info.origin.position.x, sent.info.origin.position.y, sent.header.stamp.sec
+    later = [point for track in tracks for time, point in track.items() if time[0] >= fell]
+    assert shapely.box(x, y, x + 0.8, y + 0.6).distance(shapely.multipoints(later)) > 0.25
     statuses = in_bag(tmp_path, "tbt_planner/status")
     assert {status.horizon for status in statuses} == {-1}
     checked = json.loads(run(tmp_path, "check", "site", "run", "--json").stdout)["nodes"]
@@ -131,6 +137,7 @@ def test_the_site_succeeds_with_no_collision_and_check_agrees(tmp_path, compiled
     with Image.open(tmp_path / "demo.png") as picture:
         pixels = np.asarray(picture.convert("RGB")) / 255
         assert (np.abs(pixels - BLOCKED).max(axis=2) < 0.01).mean() > 0.05
+        assert (np.abs(pixels - LIVE_OBSTACLE).max(axis=2) < 0.01).sum() > 300
 
 
 def test_a_mission_with_no_plan_ends_with_1_and_the_reason(tmp_path, compiled):
