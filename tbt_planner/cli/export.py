@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from tbt_planner.mission import Mission
     from tbt_planner.model.problem import Problem
 
+_BEYOND_ONE_MODEL = ("map", "objective: time", "drive: differential", "heading")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
@@ -67,7 +69,7 @@ def _problem(mission: Mission) -> Problem:
 
     if not mission.unstated_keys:
         return mission.problem()
-    if refused := [key for key in mission.unstated_keys if key in ("map", "objective: time")]:
+    if refused := [key for key in mission.unstated_keys if key in _BEYOND_ONE_MODEL]:
         raise InputError(f"one mixed-integer model cannot state {quoted(refused)}; use 'tbt-planner plan'")
     tell(
         "warning: polygons stand in for circles, so each solution is a valid plan, "

@@ -6,6 +6,7 @@ from dataclasses import replace
 from tbt_planner.errors import InputError
 from tbt_planner.execution.dispatcher import Dispatcher, Motions
 from tbt_planner.execution.fleet import Fleet, RobotState
+from tbt_planner.execution.following import FollowingWatch
 from tbt_planner.execution.inputs.readings import Inputs
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.persistence.progress_file import ProgressFile
@@ -56,6 +57,7 @@ class MissionRun:
         self._last_words = ""
         self._world = mission.world
         self._truths: object = None
+        self._following = FollowingWatch(mission.world)
         self._expected: tuple[NodeReport, ...] = ()
         self.progress = Progress(mission, options.max_extra_steps)
         self.policy = self._new_policy()
@@ -90,6 +92,7 @@ class MissionRun:
         if not self._ready and not self._get_ready(now, motions):
             return
         self._inputs.log_problems(now)
+        self._following.observe(now, self._dispatcher.paths, motions)
         signals, truths = self._inputs.signals(now), self._inputs.truths(now)
         changed, self._truths = truths != self._truths, truths
         if changed:
@@ -149,6 +152,8 @@ class MissionRun:
         if self.policy.relaxed:
             parts.append("the plan keeps less than the whole tracking margin")
         parts += [self._dispatcher.danger, self.policy.remark]
+        if self.outcome is not State.SUCCEEDED:
+            parts.append(self._following.summary())
         return "; ".join(filter(None, parts))
 
     def robots(self, now: float, motions: Motions) -> dict[str, tuple[str, str]]:
@@ -166,6 +171,10 @@ class MissionRun:
                 states[robot.name] = ("driving" if moving else "idle", "")
         if self.outcome is None:
             states |= self.policy.robots()
+        if self.outcome is None:
+            states |= {
+                name: ("blocked", why) for name, why in self._following.reasons().items() if name in motions
+            }
         return states
 
     def fleet(self, now: float, motions: Motions) -> Fleet:

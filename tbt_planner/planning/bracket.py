@@ -66,16 +66,20 @@ class Bracket:
     def close(self) -> None:
         """Do the work."""
         if not self._settle_choices() and self._known.controls is not None:
-            self.judge.accepts(_by_robot(self._known.controls))
+            self.judge.accepts(
+                _by_robot(self._known.controls), self._request.world.headings(self._known.trace)
+            )
+        # Two wheels can do no more than the solvers' holonomic robots, so the bounds hold, but not the plans.
+        has_plans = not any(robot.is_differential for robot in self._request.world.robots)
         quickest = self._request.objective == "time"
         for self._fineness in _FINENESS + _FINER * quickest:
             if not self._is_closed():
                 self._bound_time() if quickest else self._bound_effort()
-            if not self._is_closed():
+            if has_plans and not self._is_closed():
                 self._shorten() if quickest else self._restricted(self._tasks, self._longest)
             if self._is_closed() or self._is_stuck:
                 break
-        if quickest and self.judge.best is not None:
+        if has_plans and quickest and self.judge.best is not None:
             self._polish()
 
     def _is_closed(self) -> bool:

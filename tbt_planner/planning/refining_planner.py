@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tbt_planner.errors import InputError
+from tbt_planner.logic import formula as f
 from tbt_planner.model.plan import Plan, Status
 from tbt_planner.planning.bracket import Bracket
 from tbt_planner.planning.budget import Budget
@@ -49,6 +50,8 @@ class RefiningPlanner:
             )
         if self.solver != "search" and request.world.map is not None:
             raise InputError(f"{self.solver} cannot take 'map'; plan this mission with the default solver")
+        if self.solver != "search" and (key := _heading_key(request)):
+            raise InputError(f"{self.solver} cannot take '{key}'; plan this mission with the default solver")
         budget.load(self.load)
         plan = self._with_routes(request, budget) if self.solver == "search" else self._alone(request, budget)
         return replace(plan, solve_seconds=budget.spent)
@@ -117,11 +120,25 @@ class _Turn(threading.Event):
         return time.perf_counter() > self._began + self._seconds or (cancel is not None and cancel.is_set())
 
 
+def _reads_headings(request: PlanRequest) -> bool:
+    names = [
+        name for robot in request.world.robots if robot.heading is not None for name in robot.heading_signals
+    ]
+    return bool(names) and not f.signals_of(request.tasks).isdisjoint(names)
+
+
+def _heading_key(request: PlanRequest) -> str:
+    """Return the key of the mission that only the route planner can plan for, if there is one."""
+    if any(robot.is_differential for robot in request.world.robots):
+        return "drive: differential"
+    return "facing" if _reads_headings(request) else ""
+
+
 def _longest(request: PlanRequest, cost: float | None, lower_bound: float) -> int:
     """Return the most steps that the search is to try after routes, or 0 if it is not likely to help."""
     world, quickest = request.world, request.objective == "time"
     robots = len(world.robots)
-    if robots > _MOST_ROBOTS or len(world.avoid) > _MOST_OBSTACLES:
+    if robots > _MOST_ROBOTS or len(world.avoid) > _MOST_OBSTACLES or _reads_headings(request):
         return 0
     size = _TO_FIND if cost is None else _TO_HASTEN_ON_A_MAP if quickest and world.map else _TO_IMPROVE
     needed = (cost or lower_bound) / world.time_step if quickest else request.steps

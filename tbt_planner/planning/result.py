@@ -20,12 +20,14 @@ class RobotPlan:
     """One robot's ``position`` (T + 1, 2), ``velocity`` (T + 1, 2) and ``accel`` (T, 2), in SI units.
 
     ``finish`` is the second at which its last leaf succeeds, or 0 if it has none.
+    ``heading`` (T + 1,) is in radians from -π to π, and None for a holonomic robot that is never turned.
     """
 
     position: Array
     velocity: Array
     accel: Array
     finish: float = 0.0
+    heading: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,8 +54,13 @@ class MissionPlan(Plan):
         if self.states is None or self.controls is None:
             return {}
         world = self.mission.world
+        headings = world.headings(self.trace)
         return {
-            r.name: RobotPlan(*r.motion(self.states, self.controls), self._finishes[r.name] * world.time_step)
+            r.name: RobotPlan(
+                *r.motion(self.states, self.controls),
+                self._finishes[r.name] * world.time_step,
+                None if r.heading is None else headings[r.index],
+            )
             for r in world.robots
         }
 
@@ -74,7 +81,11 @@ class MissionPlan(Plan):
             "solver": self.solver,
             "time_step": self.mission.world.time_step,
             "robots": {
-                name: {key: np.asarray(value).tolist() for key, value in vars(motion).items()}
+                name: {
+                    key: np.asarray(value).tolist()
+                    for key, value in vars(motion).items()
+                    if value is not None
+                }
                 for name, motion in self.robots.items()
             },
             "nodes": [node_json(node) | self._trit(node) for node in self.nodes],

@@ -20,7 +20,10 @@ _OTHER_NAMES = {
     "robotname": "robot",
     "batterylevel": "battery",
 }
-_UNIT = re.compile(r"(.+?)[\s_]*(?:[(\[]\s*(?:in )?(.*?)\s*[)\]]|(%)|[\s_](s|ms|us|ns|m|cm|mm|percent|pct))")
+_HEADINGS = {"heading": "heading", "yaw": "heading", "theta": "heading"}
+_UNIT = re.compile(
+    r"(.+?)[\s_]*(?:[(\[]\s*(?:in )?(.*?)\s*[)\]]|(%)|[\s_](s|ms|us|ns|m|cm|mm|percent|pct|rad|deg))"
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Table:
     A first row that holds only ``units`` of its columns, or dashes, belongs to the header.
 
     Attributes:
-        columns: those that are known, by their usual names. ``signals`` are known too.
+        columns: those that are known, by their usual names. ``signals`` are known too, and so is the
+            heading if it is among the ``units``.
         header_line: the header's line number.
         separator: the character between cells.
     """
@@ -46,12 +50,13 @@ class Table:
         self, text: str, place: str, signals: Collection[str], units: Mapping[str, Collection[str]]
     ) -> None:
         self._place, self._text, self._units_line = place, text, 0
+        self._more = _HEADINGS if "heading" in units else {}
         closest: tuple[int, list[str]] = (1, list(_NEEDED))
         for number, line in enumerate(itertools.islice(io.StringIO(text), _LINES_BEFORE_HEADER), start=1):
             for separator in _SEPARATORS:
                 self.header_line, self.separator = number, separator
                 self._titles = next(self._cells([line.lstrip("#% ")[:100_000]]), (0, []))[1]
-                found = [_column(title, signals) for title in self._titles]
+                found = [_column(title, signals, self._more) for title in self._titles]
                 missing = [name for name in _NEEDED if name not in dict(found)]
                 if not missing:
                     self.columns = self._columns(found, signals)
@@ -114,17 +119,17 @@ class Table:
                 raise InputError(
                     f"the columns {both} both mean {name}; rename one", self.at(self.header_line)
                 )
-            if name in (*_NEEDED, *_OPTIONAL, *signals):
+            if name in (*_NEEDED, *_OPTIONAL, *signals, *self._more.values()):
                 columns[name] = Column(index, unit)
         return columns
 
 
-def _column(title: str, signals: Collection[str]) -> tuple[str, str]:
+def _column(title: str, signals: Collection[str], more: Mapping[str, str]) -> tuple[str, str]:
     """Return the usual name for a title, and its unit."""
     if title in signals:
         return title, ""
     spellings = {_bare(name): name for name in signals} | {name: name for name in (*_NEEDED, *_OPTIONAL)}
-    spellings = _OTHER_NAMES | spellings
+    spellings = _OTHER_NAMES | dict(more) | spellings
     written = _UNIT.fullmatch(title.lower()) if _bare(title) not in spellings and len(title) < 200 else None
     name, *units = written.groups("") if written else (title,)
     return spellings.get(_bare(name), ""), "".join(units)

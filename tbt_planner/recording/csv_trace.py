@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import defaultdict
 
 from tbt_planner.errors import InputError
@@ -30,15 +31,16 @@ _UNITS = {
     "vy": _SPEEDS,
     "battery": {"": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01},
 }
+_ANGLES = dict.fromkeys(("", "rad", "radians"), 1.0) | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
 _NO_NUMBER = "the cell holds NaN, or another word for no value"
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
 
 
 def read_csv(path: str | os.PathLike[str], mission: Mission) -> RecordedRun:
-    """Read the columns time, robot, x and y, and any of vx, vy, battery and the mission's own signals."""
+    """Read the columns time, robot, x, y, and any of vx, vy, heading, battery and the mission's signals."""
     place = os.fspath(path)
     text = read_text(path, limit=MAX_CSV_BYTES)
-    table = Table(text, place, mission.world.signals, _UNITS)
+    table = Table(text, place, mission.world.signals, _units_for(mission))
     numeric = [column.index for name, column in table.columns.items() if name != "robot"]
     numbers = Numbers((cells[i] for _, cells in table.rows() for i in numeric), table.separator)
     clock = table.columns["time"]
@@ -67,11 +69,20 @@ def read_csv(path: str | os.PathLike[str], mission: Mission) -> RecordedRun:
     return resampled(log.readings, mission, place)
 
 
+def _units_for(mission: Mission) -> dict[str, dict[str, float]]:
+    """Return the units by column. The heading is read only where the tree has ``facing``."""
+    read, world = signals_read(mission), mission.world
+    if all(read.isdisjoint(robot.heading_signals) for robot in world.robots) or "heading" in world.signals:
+        return _UNITS
+    return _UNITS | {"heading": _ANGLES}
+
+
 class _Log:
     """Collects each signal's readings, row by row."""
 
     def __init__(self, table: Table, numbers: Numbers, mission: Mission) -> None:
         self._numbers, self._world, self._thresholds = numbers, mission.world, thresholds_of(mission)
+        self._headings: dict[str, float] = {}
         self._scales: dict[str, float] = {}
         self._places: dict[tuple[str, float], tuple[float, float, int]] = {}
         self._levels: dict[str, list[tuple[float, float | None, bool]]] = defaultdict(list)
@@ -79,12 +90,13 @@ class _Log:
         header = table.at(table.header_line)
         if "robot" not in table.columns and len(self._world.robots) > 1:
             raise InputError("the mission has several robots, so the header needs a column robot", header)
+        self._units = units = _units_for(mission)
         for name, column in table.columns.items():
-            if name in _UNITS and column.unit not in _UNITS[name]:
-                known = ", ".join(filter(None, _UNITS[name]))
+            if name in units and column.unit not in units[name]:
+                known = ", ".join(filter(None, units[name]))
                 raise InputError(f"the unit '{column.unit}' of {name} is none of {known}", header)
-            if name in _UNITS and column.unit:
-                self._scales[name] = _UNITS[name][column.unit]
+            if name in units and column.unit:
+                self._scales[name] = units[name][column.unit]
 
     def add(self, time: float, row: dict[str, str], line: int) -> None:
         """Take one row in. A cell that is left empty is no new reading."""
@@ -109,6 +121,12 @@ class _Log:
         for name in ("vx", "vy"):
             if row.get(name, "").lower() not in NO_VALUE:
                 self.readings[robot.signal(name)].append((time, self._number(name, row[name])))
+        if "heading" in self._units and row.get("heading", "").lower() not in NO_VALUE:
+            heading = self._heading(robot, row["heading"])
+            for name, value in zip(
+                robot.heading_signals, (math.cos(heading), math.sin(heading)), strict=True
+            ):
+                self.readings[name].append((time, value))
         if "battery" in row:
             self._levels[robot.name].append((time, *self._level(row["battery"])))
 
@@ -132,6 +150,25 @@ class _Log:
             elif time > fresh_until:
                 readings.append((time, math.nan))
         return faults
+
+    def _heading(self, robot: Robot, cell: str) -> float:
+        """Return a heading in radians. One that counts whole turns gets there step by step."""
+        bare = re.sub(r"\s*(deg|°)$", "", cell)
+        heading = self._number("heading", bare)
+        if bare != cell and "heading" not in self._scales:
+            heading = math.radians(heading)
+        before, self._headings[robot.name] = self._headings.get(robot.name, 0.0), heading
+        if (
+            bare == cell
+            and "heading" not in self._scales
+            and abs(heading) > 6.3
+            and abs(heading - before) > 3.2
+        ):
+            raise InputError(
+                f"expected radians, found '{cell}'; for degrees, write the title as 'heading (deg)'",
+                "heading",
+            )
+        return heading
 
     def _level(self, cell: str) -> tuple[float | None, bool]:
         """Return a battery's reading, if the cell has one, and whether it is known to be a fraction."""

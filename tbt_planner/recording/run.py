@@ -74,6 +74,9 @@ class RecordedRun:
 def signal_names(mission: Mission) -> list[str]:
     """Return the names of all of a mission's signals."""
     own = [robot.signal(quantity) for robot in mission.world.robots for quantity in QUANTITIES]
+    own += [
+        name for robot in mission.world.robots if robot.heading is not None for name in robot.heading_signals
+    ]
     return [*own, *mission.world.signals]
 
 
@@ -131,6 +134,12 @@ def resampled(
             if velocity in read and velocity not in series and len(steps) > 1:
                 _log.warning("%s: there is no %s, so it is estimated from the positions", place, velocity)
                 trace[velocity] = np.gradient(trace[position], world.time_step)
+        if not read.isdisjoint(robot.heading_signals) and robot.heading_signals[0] not in series:
+            _log.warning("%s: there is no heading of %s, so its 'facing' is Unknown", place, robot.name)
+        elif robot.heading is not None:  # between two readings, cosine and sine have cut the corner
+            cos, sin = robot.heading_signals
+            heading = np.arctan2(trace[sin], trace[cos])
+            trace[cos], trace[sin] = np.cos(heading), np.sin(heading)
     return RecordedRun(trace, start=float(start))
 
 

@@ -1,12 +1,13 @@
 """Smoothing one robot's route among the others, at the same steps of its visits or at new ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tbt_planner.routing.arrays import Longs
 from tbt_planner.routing.fleet.fleet import Fleet
-from tbt_planner.routing.route import Route, trimmed
+from tbt_planner.routing.route import Route
 from tbt_planner.routing.search.traffic import Traffic
 from tbt_planner.routing.smoothing.corridor import (
     Corridor,
@@ -14,6 +15,7 @@ from tbt_planner.routing.smoothing.corridor import (
     add_robots,
     add_walls,
 )
+from tbt_planner.routing.smoothing.headings import followed, stands_of, stretched, turned_early, turning_rows
 from tbt_planner.routing.smoothing.least_effort import least_effort
 from tbt_planner.routing.tasks.conditions import demands_stop
 from tbt_planner.solvers.compiled import Floats
@@ -24,7 +26,10 @@ def retimed(fleet: Fleet, robot: int, arrivals: Sequence[int], steps: int) -> Ro
 
     Each leg is sped up or slowed down evenly, so the result may break the limits until it is smoothed.
     """
-    route, visits = fleet.routes[robot], fleet.agendas[robot].visits
+    route, agenda = fleet.routes[robot], fleet.agendas[robot]
+    visits, holds = agenda.visits, [visit.hold for visit in agenda.visits]
+    if agenda.robot.is_differential:
+        return stretched(route, arrivals, holds)
     knots = {-1: -1, 0: 0}
     for visit, old, new in zip(visits, route.arrivals or (), arrivals, strict=True):
         if new < max(knots) + (len(knots) > 2) or (new == 0) != (old == 0):
@@ -39,7 +44,12 @@ def retimed(fleet: Fleet, robot: int, arrivals: Sequence[int], steps: int) -> Ro
     at = np.interp(np.arange(-1, max(knots) + 1), list(knots), list(knots.values()))
     points = np.column_stack([np.interp(at, np.arange(-1, route.steps + 1), axis) for axis in route.points.T])
     points[-2] = points[-1] if len(points) > 3 else points[-2]
-    return Route(points, tuple(arrivals), finish)
+    draft = Route(points, tuple(arrivals), finish)
+    return (
+        draft
+        if route.headings is None
+        else replace(draft, headings=turned_early(route, draft, holds, agenda.turn))
+    )
 
 
 def smooth(fleet: Fleet, robot: int, seconds: float, reach: float = 1.0) -> Route | None:
@@ -49,10 +59,12 @@ def smooth(fleet: Fleet, robot: int, seconds: float, reach: float = 1.0) -> Rout
     ``reach`` scales how far the route may move.
     """
     route, agenda, limits = fleet.routes[robot], fleet.agendas[robot], fleet.atlas.limits[robot]
-    if route.headings is not None or (times := fleet.times()) is None:
+    if (times := fleet.times()) is None:
         return None
-    points = route.over(max(route.steps, route.finish))
-    stands = np.zeros(len(points) - 1, dtype=bool)
+    route, time_step = route.until(max(route.steps, route.finish)), fleet.atlas.world.time_step
+    points, headings = route.points, route.headings
+    wheels = headings if agenda.robot.is_differential else None
+    stands = np.zeros(len(points) - 1, dtype=bool) if wheels is None else stands_of(points)
     stands[-1] = True
     for visit, arrival in zip(agenda.visits, route.arrivals or (), strict=True):
         stands[arrival : arrival + visit.hold + 1] |= demands_stop(visit.condition)
@@ -60,8 +72,18 @@ def smooth(fleet: Fleet, robot: int, seconds: float, reach: float = 1.0) -> Rout
         return None
     trust = reach * max(2 * agenda.robot.radius, 4 * fleet.atlas.width, limits.speed)
     corridor = _corridor(fleet, robot, points, trust, times, 16 * len(points) + 64)
-    found = least_effort(corridor, stands, limits, seconds)
-    return None if found is None else Route(trimmed(found), route.arrivals, route.finish)
+    if wheels is not None:
+        rows = np.vstack(
+            [corridor.rows[: corridor.used[0]], turning_rows(points, wheels, agenda.turn, time_step)]
+        )
+        corridor = corridor._replace(rows=rows, used=np.array([len(rows)]))
+    if (found := least_effort(corridor, stands, limits, seconds)) is None:
+        return None
+    if wheels is not None and (headings := followed(found, wheels, stands, agenda.turn, time_step)) is None:
+        return None
+    if headings is not None and (np.abs(np.diff(headings)) > 1.00001 * agenda.turn).any():
+        return None
+    return Route(found, route.arrivals, route.finish, headings).trimmed()
 
 
 def _corridor(fleet: Fleet, robot: int, points: Floats, trust: float, times: Longs, room: int) -> Corridor:
