@@ -17,6 +17,7 @@ from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.world import World
 from tbt_planner.simulation.pallets import Pallets
 from tbt_planner.simulation.simulator import Simulator, SimulatorOptions
+from tbt_planner.simulation.stand_ins import StandIns
 
 _BATTERY_RATE = 10.0
 
@@ -49,6 +50,7 @@ class Rehearsal:
     Attributes:
         now: the clock.
         pallets: drop and lift them at any time.
+        stand_ins: the servers of the mission's actions.
         snapshot: what the executive last published.
     """
 
@@ -57,6 +59,7 @@ class Rehearsal:
         self._ticks = 0
         self.now = 0.0
         self.executive = executive
+        self.stand_ins = executive.actions.clients = StandIns(world.time_step, options)
         self.simulator = Simulator(world, options, self.now)
         tracking = TrackerOptions(frame_id=options.frame_id)
         self.trackers = {
@@ -80,7 +83,8 @@ class Rehearsal:
             self.deliver_grid(OBSTACLES, grid)
         self.update()
         for robot, tracker in self.trackers.items():
-            self.simulator.command(robot, tracker.command(self.now))
+            if not tracker.is_silent:
+                self.simulator.command(robot, tracker.command(self.now))
 
     def update(self) -> None:
         """Let the executive catch up with the clock."""
@@ -97,9 +101,13 @@ class Rehearsal:
 
     def publish(self, snapshot: Snapshot) -> None:
         """Send each trajectory that is new."""
-        before, self.snapshot = self.snapshot.trajectories, snapshot
+        before, self.snapshot = self.snapshot, snapshot
+        for robot in snapshot.lent - before.lent:
+            self.trackers[robot].let_go()
+            self.simulator.command(robot, self.trackers[robot].command(self.now))
         for robot, trajectory in snapshot.trajectories.items():
-            if trajectory is not before.get(robot):
+            is_new = trajectory is not before.trajectories.get(robot) or robot in before.lent
+            if is_new and robot not in snapshot.lent:
                 self.deliver_trajectory(robot, trajectory)
 
     def deliver_odometry(self, robot: str, odometry: Odometry) -> None:

@@ -29,6 +29,7 @@ class Tracker:
 
     Attributes:
         reason: why the robot is stopping or standing. Empty while it follows a trajectory.
+        is_silent: an action has the robot, so no command may be sent to it.
     """
 
     def __init__(
@@ -51,6 +52,12 @@ class Tracker:
         self._controller = self._new_controller(self._options)
         self._command = Command()
         self.reason = "no trajectory yet"
+        self.is_silent = False
+
+    def let_go(self) -> None:
+        """Leave the robot to an action that may move it, until the next trajectory."""
+        self._trajectory, self._controller = None, self._new_controller(self._options)
+        self._command, self.reason, self.is_silent = Command(), "an action has the robot", True
 
     def on_trajectory(self, trajectory: Trajectory, now: float) -> None:
         """Follow this trajectory from now on, unless it is already too old."""
@@ -58,6 +65,7 @@ class Tracker:
         expiry = min(trajectory.start, now) + self._options.trajectory_timeout
         if now <= expiry:
             self._trajectory, self._expiry, self._expired = trajectory, expiry, False
+            self.is_silent = False
         elif self._trajectory is None:
             self.reason = "the trajectory's stamp is too old; check the hosts' clocks and use_sim_time"
 

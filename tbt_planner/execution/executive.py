@@ -4,7 +4,9 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
+from tbt_planner.execution.actions.runner import ActionRunner
 from tbt_planner.execution.dispatcher import Dispatcher, Motions
 from tbt_planner.execution.inputs.battery import BatteryState
 from tbt_planner.execution.inputs.floor import FloorInput
@@ -38,6 +40,9 @@ class Executive:
         topic: gives the full name of a relative topic such as ``rover/odom``, for messages.
         parameters: the solver's own parameters.
         choose: gives the planner for a world, the option ``solver`` and an objective.
+
+    Attributes:
+        actions: runs the mission's actions. Give it its ``clients`` before the first update.
     """
 
     def __init__(
@@ -57,6 +62,7 @@ class Executive:
         self._solver = AsyncSolver(options, worker or ThreadWorker(), parameters, choose)
         self._dispatcher = Dispatcher(options.replan_distance)
         self._file = ProgressFile(options, warn)
+        self.actions = ActionRunner(warn)
         self._run: MissionRun | None = None
         self._now = -math.inf
         self._earlier_plans = 0
@@ -74,6 +80,7 @@ class Executive:
         if self._run is not None:
             self._run.policy.halt(now, self._inputs.motions(now))
             self._earlier_plans += self._run.policy.plans
+        self.actions.stop()
         self._solver.drop()
         self._solver.load(mission)
         if not resume:
@@ -152,11 +159,14 @@ class Executive:
         if self._floor.update(now, {robot: complex(*motion.position) for robot, motion in motions.items()}):
             self.on_world(self._floor.applied_to(run.world))
         run.missing = self._floor.missing(now)
+        self.actions.collect(run.progress, now)
         run.update(now, motions)
+        self._act(run, now)
         heartbeat = run.progress.heartbeat(now)
         released = run.outcome is not None and self._dispatcher.standing(heartbeat)
         self._dispatcher.send(heartbeat, {} if released else motions)
-        reason = "; ".join(filter(None, (run.reason(now), self._floor.remark(now), trouble, self._rejection)))
+        reasons = (run.reason(now), self.actions.reason, self._floor.remark(now), trouble, self._rejection)
+        reason = "; ".join(filter(None, reasons))
         shown = (
             run,
             id(run.world),
@@ -164,6 +174,7 @@ class Executive:
             run.state,
             reason,
             run.policy.explaining,
+            self.actions.lent,
             heartbeat,
         )
         if shown != self._shown or self._dispatcher.sent is not self._snapshot.trajectories:
@@ -172,7 +183,17 @@ class Executive:
 
     def close(self) -> None:
         """End the worker. The progress file stays, for a restart."""
+        self.actions.close()
         self._solver.close()
+
+    def _act(self, run: MissionRun, now: float) -> None:
+        """Start a job only once the steps have caught up with the clock, as its wait may be over by then."""
+        self.actions.follow(run.progress)
+        if run.outcome is not None:
+            self.actions.stop()
+        elif run.progress.due(now) is None:
+            save = partial(self._file.save, run.progress, now)
+            self.actions.start(run.progress, now, run.policy.room_is_clear, save)
 
     def _take_snapshot(self, run: MissionRun, now: float, motions: Motions, reason: str) -> Snapshot:
         progress, inputs = run.progress, self._inputs
@@ -194,7 +215,8 @@ class Executive:
             plans=self._earlier_plans + run.policy.plans,
             robots=motions,
             batteries=inputs.batteries(now),
-            fleet=run.fleet(now, motions),
+            lent=self.actions.lent,
+            fleet=replace(run.fleet(now, motions), outcomes=self.actions.outcomes),
             diagnostics=replace(
                 self._solver.diagnostics,
                 ages=inputs.ages(now) | self._floor.ages(now),

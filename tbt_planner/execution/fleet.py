@@ -55,6 +55,7 @@ class ActionOutcome:
         task: the id of its task, or empty for the mission's own tree.
         node: its id in that tree.
         step: the mission's step at which the outcome counted.
+        in_doubt: it failed only in that nobody knows how it ended.
     """
 
     task: str = ""
@@ -63,6 +64,7 @@ class ActionOutcome:
     step: int
     status: Trit
     reason: str = ""
+    in_doubt: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

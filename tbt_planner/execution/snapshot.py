@@ -74,6 +74,7 @@ class Snapshot:
     Attributes:
         time: when it was taken.
         reason: why the executive is in this state, for people. Empty when all is as planned.
+        lent: the robots that an action may be moving. Their trackers are told to be silent.
         explaining: whether the cause of having no plan is still being worked out.
         world: the one that the planner plans in, with the present map and live obstacles.
         step: the last step sampled, or -1 before the first.
@@ -107,6 +108,7 @@ class Snapshot:
     plans: int = 0
     robots: Mapping[str, Motion] = field(default_factory=dict)
     batteries: Mapping[str, float] = field(default_factory=dict)
+    lent: frozenset[str] = frozenset()
     fleet: Fleet = field(default_factory=Fleet)
     diagnostics: Diagnostics = Diagnostics()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 from tbt_planner.document import shapes
 from tbt_planner.document.shapes import TEXT, Key, Record, Shape
@@ -46,6 +47,7 @@ def read_actions(settings: Record, *, imports: bool = False) -> dict[str, Action
         if imports:
             with given.at("type").blamed(), suppress(NotInstalledError):
                 action_class(actions[name])
+                actions[name] = replace(actions[name], is_installed=True)
     return actions
 
 

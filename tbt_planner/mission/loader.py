@@ -124,7 +124,7 @@ def _world(settings: Record, folder: Path | None) -> World:
         safety=settings.get("safety", "continuous"),
         end_at_rest=settings.get("end_at_rest", True),
         signals=_signals(settings),
-        actions=read_actions(settings),
+        actions=read_actions(settings, imports=folder is not None),
         map=site if isinstance(site, SiteMap) else None,
         map_topic=site if isinstance(site, MapTopic) else None,
     )

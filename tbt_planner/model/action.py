@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -17,6 +17,7 @@ class Action:
         timeout: the seconds after which it is cancelled and fails, if any.
         server: its server's name, in which ``<robot>`` and ``<name>`` stand for the robot's and its own.
         room: the metres that it may move the robot.
+        is_installed: whether its type was imported for a mission file. Goals can then be checked against it.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Action:
     timeout: float | None = None
     server: str = "<robot>/<name>"
     room: float = 0.0
+    is_installed: bool = field(default=False, compare=False, repr=False)
 
     def server_of(self, robot: str) -> str:
         """Return the name of the server that does this action for a robot."""

@@ -45,11 +45,6 @@ def action_class(action: Action) -> Any:
     return getattr(module, name)
 
 
-def is_imported(action: Action) -> bool:
-    """Whether ``action_class`` would import nothing."""
-    return f"{action.type.partition('/')[0]}.action" in sys.modules
-
-
 def goal_message(call: Call) -> Any:
     """Return the goal of a call. Raises InputError for a field that its type lacks, or that is wrong."""
     return _message(action_class(call.action).Goal, call.fields, "goal")

@@ -19,7 +19,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from unique_identifier_msgs.msg import UUID
 
-from tbt_planner.execution.actions.clients import Clients, Ending, Job
+from tbt_planner.errors import InputError
+from tbt_planner.execution.actions.clients import Clients, Ended, Ending, Job
 from tbt_planner.model.action import Action, Call
 from tbt_planner.model.action_types import action_class, goal_message
 from tbt_planner.model.world import World
@@ -49,7 +50,10 @@ class RosClients(Clients):
 
     def send(self, call: Call, robot: str, goal_id: str, now: float) -> Job:
         server = self._node.resolve_topic_name(call.action.server_of(robot))
-        return _Goal(self._client(call.action, robot), server, goal_message(call), _uuid(goal_id))
+        try:
+            return _Goal(self._client(call.action, robot), server, goal_message(call), _uuid(goal_id))
+        except InputError as error:
+            return Ended(Ending(False, str(error)))
 
     def cancel_lost(self, call: Call, robot: str, goal_id: str) -> None:
         """An action client cancels only the goals that it has sent, so this calls the action's service."""

@@ -28,6 +28,7 @@ def fleet_message(snapshot: Snapshot, frame: str) -> FleetStatus:
             step=outcome.step,
             status=int(outcome.status),
             reason=sendable(outcome.reason),
+            in_doubt=outcome.in_doubt,
         )
         for outcome in fleet.outcomes
     ]

@@ -6,7 +6,7 @@ from tbt_planner.control.tracker import Tracker
 from tbt_planner.errors import InputError
 from tbt_planner.ros import qos
 from tbt_planner.ros.runtime import BaseNode
-from tbt_planner.ros.wire import read_trajectory
+from tbt_planner.ros.wire import lends_robot, read_trajectory
 
 
 class TrajectoryInput:
@@ -21,6 +21,9 @@ class TrajectoryInput:
 
     def _receive(self, message: bytes) -> None:
         now = self._node.now()
+        if lends_robot(message):
+            self._tracker.let_go()
+            return
         try:
             self._tracker.on_trajectory(read_trajectory(message, self._frame, now), now)
         except InputError as error:

@@ -38,9 +38,10 @@ class MissionAction:
         start: Callable[[Mission], None],
         reject: Callable[[str], None],
         cancel: Callable[[], None],
+        check: Callable[[Mission], Mission],
     ) -> None:
         self._start, self._reject, self._cancel = start, reject, cancel
-        self._reader = reader
+        self._reader, self._check = reader, check
         self._goal: _Goal | None = None
         self._mission: Mission
         self._server = ActionServer(
@@ -79,7 +80,7 @@ class MissionAction:
     async def _read(self, request: ExecuteMission.Goal) -> GoalResponse:
         try:
             # rclpy goes on to `_begin` with no other callback between.
-            self._mission = await self._reader.read(partial(mission_of_text, request.mission))
+            self._mission = self._check(await self._reader.read(partial(mission_of_text, request.mission)))
         except InputError as error:
             self._reject(str(error))
             return GoalResponse.REJECT

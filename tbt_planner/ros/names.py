@@ -25,6 +25,11 @@ def check_names(mission: Mission, place: str | None = None) -> Mission:
         topics["the map"] = mission.world.map_topic.name
     for owner, topic in topics.items():
         check_topic(topic, owner, place, private=True)
+    for action in mission.world.actions.values():
+        for server in (action.server_of(robot.name) for robot in mission.world.robots):
+            if not re.fullmatch(f"(~?/)?{_WORD}(/{_WORD})*", server) or len(server) > _LONGEST:
+                cause = f"the server '{server}' of the action '{action.name}' is not a ROS name"
+                raise InputError(f"{cause}; {_RULE}", place)
     return mission
 
 

@@ -42,7 +42,7 @@ class Outputs:
         for name in names - self._robots.keys():
             self._robots[name] = _RobotTopics(self._node, name, self._frame)
         for name, trajectory in snapshot.trajectories.items():
-            self._robots[name].publish(trajectory)
+            self._robots[name].publish(None if name in snapshot.lent else trajectory)
         self._fleet.publish(fleet_message(snapshot, self._frame))
         status = convert.status_message(snapshot, self._frame)
         self._status.publish(status)
@@ -71,9 +71,15 @@ class _RobotTopics:
         self._plan = node.create_publisher(Path, f"{robot}/plan", qos.LATCHED)
         self._sent: Trajectory | None = None
 
-    def publish(self, trajectory: Trajectory) -> None:
-        if trajectory is not self._sent:
-            self._sent = trajectory
+    def publish(self, trajectory: Trajectory | None) -> None:
+        """None lends the robot to an action, which a trajectory with the robot's name and no point says."""
+        if trajectory is self._sent:
+            return
+        self._sent = trajectory
+        if trajectory is None:
+            header = convert.header(self._node.now(), self._frame)
+            self._trajectory.publish(MultiDOFJointTrajectory(header=header, joint_names=[self._robot]))
+        else:
             self._trajectory.publish(wire.trajectory_bytes(trajectory, self._robot, self._frame))
             self._plan.publish(wire.path_bytes(trajectory, self._frame))
 

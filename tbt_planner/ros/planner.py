@@ -24,6 +24,8 @@ from tbt_planner.execution.snapshot import Snapshot, State
 from tbt_planner.logic.formula import signals_of
 from tbt_planner.mission import Mission
 from tbt_planner.ros import qos
+from tbt_planner.ros.action_checks import check_actions
+from tbt_planner.ros.action_clients import RosClients
 from tbt_planner.ros.frames import Frames
 from tbt_planner.ros.grids import FloorTopics
 from tbt_planner.ros.mission_action import MissionAction
@@ -51,12 +53,19 @@ class PlannerNode(BaseNode):
         self._executive = Executive(
             options, worker, warn=self.warn, topic=self.resolve_topic_name, parameters=own
         )
+        self._executive.actions.clients = RosClients(self)
+        self._action_types: set[str] = set()
         self._reader = Reader(self, launch)
         self._frames = Frames(self, options)
         self._floor = FloorTopics(self, self._executive, self._frames, options)
         self._outputs = Outputs(self, options.frame_id)
         self._action = MissionAction(
-            self, self._reader, start=self._start, reject=self._executive.reject, cancel=self._cancel
+            self,
+            self._reader,
+            start=self._start,
+            reject=self._executive.reject,
+            cancel=self._cancel,
+            check=partial(check_actions, declared=self._action_types),
         )
         self._robots: dict[str, tuple[Subscription, Subscription]] = {}
         self._signals: list[SignalInput] = []
@@ -70,7 +79,7 @@ class PlannerNode(BaseNode):
         gc.freeze()  # a full collection would otherwise walk all that the imports have made
 
     def close(self) -> bool:
-        has_client = self._action.has_goal
+        has_client = self._executive.actions.close() or self._action.has_goal
         self._action.abort("the planner has shut down")
         self._executive.close()
         self._reader.close()
@@ -84,6 +93,7 @@ class PlannerNode(BaseNode):
 
     def _start(self, mission: Mission, resume: bool = False) -> None:
         self._executive.start(mission, self.now(), resume=resume)
+        self._action_types.update(action.type for action in mission.world.actions.values())
         self._earlier_plans = self._published.plans if self._published else 0
         names = {robot.name for robot in mission.world.robots}
         self._frames.keep_only(names)

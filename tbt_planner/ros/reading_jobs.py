@@ -3,12 +3,13 @@
 from threading import Event
 
 from tbt_planner.mission import Mission, load_mission, parse_mission
+from tbt_planner.ros.action_checks import check_actions
 from tbt_planner.ros.names import check_names
 
 
 def mission_of_file(file: str, _: Event) -> Mission:
     """Read the node's own mission file."""
-    return _prepared(check_names(load_mission(file), file))
+    return _prepared(check_actions(check_names(load_mission(file), file), file))
 
 
 def mission_of_text(text: str, _: Event) -> Mission:

@@ -113,6 +113,9 @@ class Recorder(BaseNode):
         self.batteries[robot] = message.percentage
 
     def _on_trajectory(self, robot: str, message: MultiDOFJointTrajectory) -> None:
+        if not message.points:  # an action has the robot
+            self._trajectories.pop(robot, None)
+            return
         self._trajectories[robot] = convert.trajectory_of(message, message.header.frame_id, self._time)
 
     def _note(self, time: float, least_gap: float) -> None:

@@ -19,6 +19,7 @@ from tbt_planner.control.tracker import Tracker
 from tbt_planner.errors import InputError
 from tbt_planner.mission import load_mission
 from tbt_planner.ros import convert, qos
+from tbt_planner.ros.action_servers import ActionServers
 from tbt_planner.ros.following import TrajectoryInput
 from tbt_planner.ros.names import check_names
 from tbt_planner.ros.parameters import Parameters
@@ -50,6 +51,7 @@ class SimulatorNode(BaseNode):
         parameters.declare(_FACTOR, 1.0, description, limits=(0.0, 100.0), changeable=True)
         map_file = parameters.declare("map_file", "", "A saved map to publish on the mission's map topic.")
         drop_pallet = parameters.declare("drop_pallet", False, "Whether a pallet falls in a robot's way.")
+        serve = parameters.declare("serve_actions", True, "Whether to stand in for the actions' servers.")
         self._options = parameters.options(SimulatorOptions)
         if not file:
             raise InputError("name the mission file with -p mission:=FILE", "parameter mission")
@@ -71,6 +73,7 @@ class SimulatorNode(BaseNode):
                 changeable=True,
             )
         parameters.warn_of_misspellings()
+        self._actions = ActionServers(self, self._world, self._options) if serve else None
         self._clock_topic = (
             self.create_publisher(ClockMessage, "/clock", qos.STREAM) if self.simulated else None
         )
@@ -108,6 +111,8 @@ class SimulatorNode(BaseNode):
         TrajectoryInput(self, f"{robot}/trajectory", self._trackers[robot], frame)
 
     def _reset(self) -> None:
+        if self._actions is not None:
+            self._actions.abort()
         self._time = 0.0 if self.simulated else super().now()
         self._battery_time = -math.inf
         self._floor.reset()
@@ -115,6 +120,8 @@ class SimulatorNode(BaseNode):
         self._apply(list(self.get_parameters_by_prefix("").values()))
 
     def _tick(self) -> None:
+        if self._actions is not None:
+            self._actions.advance()
         if self._clock_topic is not None:
             if self.get_parameter(_FACTOR).value > 0:
                 self._step()
@@ -128,7 +135,8 @@ class SimulatorNode(BaseNode):
 
     def _step(self) -> None:
         for robot, tracker in self._trackers.items():
-            self._robots.command(robot, tracker.command(self._time))
+            if not tracker.is_silent:
+                self._robots.command(robot, tracker.command(self._time))
         self._time += self._period
         self._floor.step(self._time)
         if abs(self._time - self._battery_time) >= _BATTERY_SECONDS:
@@ -141,7 +149,8 @@ class SimulatorNode(BaseNode):
                 self._trackers[robot].on_odometry(odometry, self._time)
 
     def _on_command(self, robot: str, message: Twist | TwistStamped) -> None:
-        self._trackers.pop(robot, None)
+        if robot in self._trackers and not self._trackers[robot].is_silent:
+            del self._trackers[robot]
         twist = message.twist if isinstance(message, TwistStamped) else message
         self._robots.command(robot, (twist.linear.x, twist.linear.y, twist.angular.z))
 

@@ -59,6 +59,7 @@ class _Base:
     def __init__(self, node: BaseNode, prefix: str, options: TrackerOptions, frames: Frames, stamped: bool):
         self._node, self._frames, self._stamped = node, frames, stamped
         self._prefix, self._child_frame = prefix, ""
+        self._is_silent = False
         topic = node.resolve_topic_name(f"{prefix}cmd_vel")
         self.tracker = Tracker(options, warn=lambda text: node.warn(f"{topic}: {text}"))
         self._trajectory = TrajectoryInput(node, f"{prefix}trajectory", self.tracker, options.frame_id)
@@ -69,7 +70,8 @@ class _Base:
 
     def send(self, velocity: Command) -> None:
         """Command a velocity in the robot's own frame. Until the first trajectory, the base is left alone."""
-        if not self._trajectory.received:
+        was_silent, self._is_silent = self._is_silent, self.tracker.is_silent
+        if not self._trajectory.received or (was_silent and self._is_silent):  # the last command is zero
             return
         command = convert.twist((velocity.forward, velocity.left))
         command.angular.z = velocity.turn

@@ -70,6 +70,16 @@ def read_trajectory(data: bytes, frame: str, now: float) -> Trajectory:
     )
 
 
+def lends_robot(data: bytes) -> bool:
+    """Whether a trajectory names a joint and has no point, which leaves the robot to an action."""
+    if (
+        data[-4:] != bytes(4) or len(data) > 1000
+    ):  # such a message is short, and ends with its count of points
+        return False
+    message = deserialize_message(data, MultiDOFJointTrajectory)
+    return bool(message.joint_names) and not message.points
+
+
 def _points(data: bytes, frame: str) -> NDArray[np.void] | None:
     """Return the points of a message that is in that frame and has one joint, and else None."""
     body, name = data[len(_LITTLE_ENDIAN) :], frame.encode()

@@ -49,6 +49,10 @@ class SimulatorOptions(CheckedOptions):
     accel_reserve: float = number(
         1.5, 1.0, 100.0, "A base's acceleration, as a multiple of the mission's limit."
     )
+    action_failure_rate: float = number(0.0, 0.0, 1.0, "The share of the goals of actions that is aborted.")
+    action_overrun: float = number(
+        1.0, 1.0, 1000.0, "An action takes from 1 to this many times its expected time, evenly spread."
+    )
     command_timeout: float = number(0.5, 0.01, 60.0, "Seconds with no command after which a base stops.")
     drain: float = number(0.06, 0.0, 1.0, "The fraction of a battery used for each metre.")
     charge: float = number(0.8, 0.0, 100.0, "The fraction of a battery gained each second in a charger.")

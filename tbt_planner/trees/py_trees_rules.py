@@ -18,6 +18,7 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.quantities import in_steps, parse_duration
 from tbt_planner.model.action import Call
+from tbt_planner.model.action_types import goal_message
 from tbt_planner.model.world import World
 from tbt_planner.semantics import nodes
 from tbt_planner.semantics.node import Node
@@ -98,7 +99,10 @@ def _jobs(tree: Node) -> frozenset[object]:
 
 def _do(do: Do, parts: Parts) -> Node:
     action, robot = parts.world.action(do.action), parts.world.robot(None).name
-    return parts.wait("do", robot, action.takes, job=Call(action, do.goal), room=action.room)
+    call = Call(action, do.goal)
+    if action.is_installed:
+        goal_message(call)
+    return parts.wait("do", robot, action.takes, job=call, room=action.room)
 
 
 def _run(run: Run, parts: Parts) -> Node:

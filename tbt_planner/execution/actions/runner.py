@@ -144,7 +144,7 @@ class ActionRunner:
             thread.close()
         self._closed = self._threads or self._closed
         self._entries, self._threads, self._handed_in = {}, {}, []
-        self._mission = self._listed = None
+        self._mission = None
 
     def close(self) -> bool:
         """Stop, and wait briefly for the behaviours' ``terminate``. Return whether any job was under way."""

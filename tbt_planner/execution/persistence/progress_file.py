@@ -36,6 +36,7 @@ class ProgressFile:
 
     Progress belongs to one mission and one run. A run with a ``run_id`` is known by that. One without is
     known by its robots: they were seen lately, are near where they were, and are not back at their starts.
+    A run that has sent an action need not have moved them, and may be of any age while that is under way.
     """
 
     def __init__(self, options: Options, warn: Callable[[str], None]) -> None:
@@ -100,7 +101,7 @@ class ProgressFile:
             progress.last_seen = _motions(data["last_seen"])
             outcome = None if data["outcome"] is None else State(data["outcome"])
             age = now - data["time"]
-            ours = self._options.run_id or (age <= _MAX_AGE and _same_robots(progress, motions))
+            ours = self._options.run_id or _is_same_run(progress, motions, age)
         except (OSError, LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError):
             self._warn(f"{self._path}: the progress cannot be read, so the mission starts from its beginning")
             return None
@@ -120,14 +121,15 @@ def _why_foreign(data: Mapping[str, Any], mission: Mission) -> str | None:
     return None
 
 
-def _same_robots(progress: Progress, motions: Mapping[str, Motion]) -> bool:
+def _is_same_run(progress: Progress, motions: Mapping[str, Motion], age: float) -> bool:
+    rooms = {wait.robot: wait.room for wait in progress.monitor.waits() if wait.sent}
     near = all(
-        motions[robot].distance(last) <= _STOPPING_METRES + _STOPPING_SECONDS * math.hypot(*last.velocity)
+        motions[robot].distance(last) - 2 * rooms.get(robot, 0.0)
+        <= _STOPPING_METRES + _STOPPING_SECONDS * math.hypot(*last.velocity)
         for robot, last in progress.last_seen.items()
     )
-    return near and any(
-        motions[robot].distance(first) > _SAME_PLACE for robot, first in progress.first_seen.items()
-    )
+    moved = any(motions[robot].distance(first) > _SAME_PLACE for robot, first in progress.first_seen.items())
+    return near and (bool(rooms) or (age <= _MAX_AGE and (moved or progress.monitor.has_acted)))
 
 
 def _listed(motions: Mapping[str, Motion]) -> dict[str, list[list[float]]]:
