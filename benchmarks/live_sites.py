@@ -107,7 +107,9 @@ def run_once(seed: int, **options: float) -> Result:
     """Run one seed's mission to its end."""
     rng = np.random.default_rng(seed)
     mission = random_mission(rng)
-    executive = Executive(Options(**{"time_limit": 1.0} | options), InlineWorker(SOLVE_DELAY), warn=lambda _: None)
+    executive = Executive(
+        Options(**{"time_limit": 1.0} | options), InlineWorker(SOLVE_DELAY), warn=lambda _: None
+    )
     executive.start(mission, 0.0)
     run = _Falling(executive, mission, seed, rng)
     end = run.run(LONGEST)

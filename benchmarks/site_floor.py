@@ -58,9 +58,13 @@ def cells(grid: Grid) -> shapely.Geometry:
 def walls() -> shapely.STRtree:
     """Return the outlines of the site's blocked cells and keep-out zones, as segments."""
     site = load_mission(shipped("config/site.yaml")).world.map
-    rings = shapely.get_rings(shapely.get_parts([cells(grid).simplify(1e-9) for grid in (site.grid, *site.masks)]))
+    rings = shapely.get_rings(
+        shapely.get_parts([cells(grid).simplify(1e-9) for grid in (site.grid, *site.masks)])
+    )
     corners = [shapely.get_coordinates(ring) for ring in rings]
-    return shapely.STRtree(shapely.linestrings(np.concatenate([np.stack([c[:-1], c[1:]], 1) for c in corners])))
+    return shapely.STRtree(
+        shapely.linestrings(np.concatenate([np.stack([c[:-1], c[1:]], 1) for c in corners]))
+    )
 
 
 def clearances(positions: np.ndarray) -> tuple[float, float]:

@@ -59,6 +59,8 @@ class Bracket:
             )
         )
         self._fineness, self._is_stuck = _FINENESS[0], False
+        # Two wheels can do no more than the solvers' holonomic robots, so the bounds hold, but not the plans.
+        self._has_plans = not any(robot.is_differential for robot in request.world.robots)
         self._waits = waits_for_the_end(request.tasks)
         self._tasks = self._wider = request.tasks
         self.impossible = False
@@ -69,17 +71,15 @@ class Bracket:
             self.judge.accepts(
                 _by_robot(self._known.controls), self._request.world.headings(self._known.trace)
             )
-        # Two wheels can do no more than the solvers' holonomic robots, so the bounds hold, but not the plans.
-        has_plans = not any(robot.is_differential for robot in self._request.world.robots)
         quickest = self._request.objective == "time"
         for self._fineness in _FINENESS + _FINER * quickest:
             if not self._is_closed():
                 self._bound_time() if quickest else self._bound_effort()
-            if has_plans and not self._is_closed():
+            if self._has_plans and not self._is_closed():
                 self._shorten() if quickest else self._restricted(self._tasks, self._longest)
             if self._is_closed() or self._is_stuck:
                 break
-        if has_plans and quickest and self.judge.best is not None:
+        if self._has_plans and quickest and self.judge.best is not None:
             self._polish()
 
     def _is_closed(self) -> bool:
@@ -225,7 +225,7 @@ class Bracket:
             if plan.controls is None:
                 return plan if plan.status is Status.INFEASIBLE else replace(plan, lower_bound=bound)
             accel = _by_robot(plan.controls)
-            fair = not relaxed or self._wider is self._tasks
+            fair = self._has_plans and (not relaxed or self._wider is self._tasks)
             if fair and judge.accepts(accel):
                 return plan
             if len(self._cells.boxes) >= _MOST_BOXES or not self._cells.add_near(accel):

@@ -51,7 +51,7 @@ def follows(plan):
 def open_floor(tree, robot=WHEELS, **more):
     settings = {"version": 2, "time_step": 0.5, "objective": "time", "robots": {"a": robot}, "tree": tree}
     settings |= {"limits": {"accel": 0.5, "speed": 0.5, "norm": "l2"}}
-    regions = {"A": {"x": [2, 2.4], "y": [-0.2, 0.2]}, "here": {"x": [-0.2, 0.2], "y": [-0.2, 0.2]}}
+    regions = {"A": {"x": [1.95, 2.4], "y": [-0.2, 0.2]}, "here": {"x": [-0.2, 0.2], "y": [-0.2, 0.2]}}
     return make_mission(settings | {"regions": regions} | more)
 
 
@@ -133,7 +133,9 @@ def test_every_noisy_start_gets_a_plan_under_any_limits():
         world = replace(
             world, robots=(world.robots[0].at({f"a.{key}": state[key] for key in state}), world.robots[1])
         )
-        request = PlanRequest(world=world, tasks=mission.tree.formula, steps=2000, objective="time")
+        request = PlanRequest(
+            world=world, tasks=mission.tree.formula, steps=2000, objective="time", tree=mission.tree
+        )
         plan = SitePlanner(first_only=case > 5).plan(request, SolveOptions())
         assert plan.found, (case, plan.reason)
         follows(MissionPlan(**vars(plan), mission=replace(mission, world=world)))
