@@ -179,6 +179,9 @@ setup(
     cmdclass={} if ROS == "none" else {"install_data": InstallRosFiles},
     data_files=[
         ("share/tbt_planner", ["package.xml"]),
-        *((f"share/tbt_planner/{folder}", files_in(folder)) for folder in ("config", "config/maps")),
+        *(
+            (f"share/tbt_planner/{folder}", files_in(folder))
+            for folder in ("config", "config/maps", "config/params")
+        ),
     ],
 )

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import array
+import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from geometry_msgs.msg import Point, Pose, Quaternion
 from nav_msgs.msg import MapMetaData
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -26,7 +29,11 @@ from tbt_planner.ros.runtime import BaseNode
 PATCHES = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """For obstacles. A grid may say nothing of the cells of the one before, so the newest is not enough."""
 
+_CELLS_A_SECOND = 4e6
+"""The most that ``~/map`` sends, so a large map goes out less often."""
+
 _KIND = "nav_msgs/msg/OccupancyGrid"
+_NOTHING = OccupancyGrid(data=np.array([UNKNOWN], np.int8), width=1, height=1, resolution=1.0)
 
 
 def grid_message(grid: OccupancyGrid) -> GridMessage:
@@ -101,6 +108,7 @@ class FloorTopics:
         self._inputs: dict[str, GridInput] = {}
         self._publisher = node.create_publisher(GridMessage, "~/map", qos.LATCHED)
         self._shown: object = (None, ())
+        self._quiet_until = 0.0
         self.watch(None)
         node.every(0.25, self._poll, steady=True)
 
@@ -122,13 +130,10 @@ class FloorTopics:
     def _poll(self) -> None:
         for grids in self._inputs.values():
             grids.match_publishers()
-        if (world := self._executive.world) is not None and (world.map, world.obstacles) != self._shown:
-            self._shown = world.map, world.obstacles
-            if (grid := raster(world)) is None:  # the last map must not stay latched
-                nothing = MapMetaData(resolution=1.0, width=1, height=1)
-                header = convert.header(self._node.now(), self._frame)
-                self._publisher.publish(GridMessage(header=header, info=nothing, data=[UNKNOWN]))
-            else:
-                self._publisher.publish(
-                    grid_message(OccupancyGrid.showing(grid, self._node.now(), self._frame))
-                )
+        world = self._executive.world
+        if world and (world.map, world.obstacles) != self._shown and time.monotonic() >= self._quiet_until:
+            self._shown, cells = (world.map, world.obstacles), raster(world)
+            # With nothing to show, the last map must not stay latched.
+            grid = _NOTHING if cells is None else OccupancyGrid.showing(cells)
+            self._publisher.publish(grid_message(replace(grid, stamp=self._node.now(), frame=self._frame)))
+            self._quiet_until = time.monotonic() + grid.data.size / _CELLS_A_SECOND

@@ -97,13 +97,13 @@ class Rig:
         (self.folder / name).write_text(text, encoding="utf-8")
         return str(self.folder / name)
 
-    def start(self, name, *, prefix=None, inside="", **parameters):
+    def start(self, name, *, prefix=None, inside="", arguments=(), **parameters):
         """Start the planner, the tracker or the simulator. Simulated time is the namespace's own.
 
         With a `prefix`, even an empty one, the node is a new program, and otherwise a fork.
         """
         names = ["-r", f"__ns:={self.namespace}{inside}", "-r", f"/clock:={self.namespace}/clock"]
-        command = processes.node_command(name, parameters, names)
+        command = processes.node_command(name, parameters, [*names, *arguments])
         if prefix is not None:
             self.run(name, [*prefix, *command])
         else:

@@ -25,8 +25,11 @@ OBSTACLES = "obstacles"
 _SHARE, _BURST = 0.25, 0.1
 """Reading grids gets about this share of the time, and may save it up for so many seconds."""
 
-_CELL_SECONDS = 1e-7
-"""About the time that each occupied cell adds to reading a grid."""
+_CELL_SECONDS, _KEPT_CELL_SECONDS = 5e-8, 1e-6
+"""About the time that a grid takes for each occupied cell, and for each that its layer keeps."""
+
+_CHANGE_SECONDS = 0.09
+"""The least time between two changes of the floor. At each, the plan is checked again."""
 
 _RETRY_SECONDS = 0.2
 _SILENT_SECONDS = 1.0
@@ -63,7 +66,8 @@ class FloorInput:
         self._map_topic: str | None = None
         self._map: Grid | None = None
         self._last_heard: dict[str, float] = {}
-        self._busy_until = self._retried = -math.inf
+        self._told: tuple[Grid | None, tuple[Grid, ...]] = (None, ())
+        self._busy_until = self._retried = self._changed = -math.inf
 
     def watch(self, world: World) -> None:
         """Listen for this mission's world. What its topics have said before still holds."""
@@ -80,7 +84,8 @@ class FloorInput:
             if name != map_topic
         }
         self._world, self._tracks, self._walls, self._last_heard = world, Tracks(world), None, {}
-        self._busy_until = self._retried = -math.inf
+        self._told = self._map, self._obstacles
+        self._busy_until = self._retried = self._changed = -math.inf
 
     def add(self, name: str, grid: OccupancyGrid, now: float, locate: Locate | None = None) -> None:
         """Take in a grid from one of the ``grid_topics``. This takes no time, however large the grid."""
@@ -98,7 +103,6 @@ class FloorInput:
 
     def update(self, now: float, positions: Mapping[str, complex]) -> bool:
         """Note where the robots are, and read what there is time for. Return whether the floor changed."""
-        before = self._map, self._obstacles
         self._follow(now, positions)
         if abs(now - self._retried) >= _RETRY_SECONDS:
             self._retried = now
@@ -108,7 +112,13 @@ class FloorInput:
         self._busy_until = max(self._busy_until, now - _BURST)
         while self._busy_until <= now and (name := self._next_topic()) is not None:
             self._busy_until += self._read(name, now) / _SHARE
-        return (self._map, self._obstacles) != before
+        if (
+            abs(now - self._changed) < _CHANGE_SECONDS
+            or (floor := (self._map, self._obstacles)) == self._told
+        ):
+            return False
+        self._told, self._changed = floor, now
+        return True
 
     def applied_to(self, world: World) -> World:
         """Return the world with this floor, which is the same object if it has it already."""
@@ -191,6 +201,7 @@ class FloorInput:
             else:
                 cost += _CELL_SECONDS * np.count_nonzero(patch.occupied.blocked)
                 self._take_obstacles(name, patch, time, now)
+                cost += _KEPT_CELL_SECONDS * self._layers[name].blocked
             topic.accept(arrival)
         except NoTransformError as error:
             # A latched grid comes once, and may well come before its transform.

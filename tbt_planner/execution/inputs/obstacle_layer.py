@@ -30,6 +30,7 @@ _MAX_PIECES, _MAX_AREA = 1000, 50_000_000
 _TILE, _TILES_ACROSS = 64, 16
 """A message's cells are kept in tiles of this side, or in larger ones if there would be more than so many."""
 
+_AT_ONCE = 1 << 15
 _MOST_GROWTH = 32
 _CLOCK_SECONDS = 0.1
 """By how much a grid's clock may be behind the odometry's."""
@@ -49,14 +50,17 @@ class ObstacleLayer:
         self.pieces: tuple[Grid, ...] = ()
         self.overflowed = False
 
+    @property
+    def blocked(self) -> int:
+        """How many cells it keeps."""
+        return sum(int(np.count_nonzero(piece.blocked)) for piece in self.pieces)
+
     def add(self, patch: Patch, time: float, walls: Walls, tracks: Tracks) -> None:
         """Take in a grid that was sent at that time. After a GridError, the layer is as it was."""
         seen = patch.occupied
         if (count := np.count_nonzero(seen.blocked)) > _MAX_OCCUPIED:
             raise GridError(f"it has {count:,} occupied cells, and the limit is {_MAX_OCCUPIED:,}")
         cells = _Cells(seen, walls)
-        if len(cells.points) > MAX_BLOCKED:
-            raise GridError(f"it blocks {len(cells.points):,} free cells, and the limit is {MAX_BLOCKED:,}")
         under = {id(piece): piece for piece in self.pieces if piece.may_reach(*seen.circle)}
         known = cells.held_by([piece for piece in under.values() if piece.resolution == seen.resolution])
         blocks = self._obstacles(cells, known, time, walls, tracks)
@@ -124,10 +128,18 @@ class _Cells:
 
     def __init__(self, grid: Grid, walls: Walls) -> None:
         self.grid = grid
-        rows, columns = np.divmod(np.flatnonzero(grid.blocked), max(grid.blocked.shape[1], 1))
-        points = grid.in_world(columns + 0.5 + 1j * (rows + 0.5))
-        own = ~walls.hold(points)
-        self.points, self._rows, self._columns = points[own], rows[own], columns[own]
+        occupied, own = np.flatnonzero(grid.blocked), []
+        for part in np.array_split(occupied, len(occupied) // _AT_ONCE + 1):
+            own.append(part[~walls.hold(self._centres(part))])
+            if sum(map(len, own)) > MAX_BLOCKED:
+                raise GridError(f"it blocks more than the limit of {MAX_BLOCKED:,} free cells")
+        cells = np.concatenate(own)
+        self.points = self._centres(cells)
+        self._rows, self._columns = np.divmod(cells, grid.blocked.shape[1] or 1)
+
+    def _centres(self, cells: Indices) -> Points:
+        rows, columns = np.divmod(cells, self.grid.blocked.shape[1] or 1)
+        return self.grid.in_world(columns + 0.5 + 1j * (rows + 0.5))
 
     def held_by(self, pieces: list[Grid]) -> Flags:
         """Return the cells whose centres these pieces block."""
