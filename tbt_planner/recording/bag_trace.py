@@ -15,6 +15,7 @@ from tbt_planner.recording.bag_floor import with_floors
 from tbt_planner.recording.bag_odometry import read_motions
 from tbt_planner.recording.bag_signals import read_signals
 from tbt_planner.recording.bag_topics import STATUS, Topics, open_bag
+from tbt_planner.recording.outcomes import with_outcomes
 from tbt_planner.recording.run import Decisions, RecordedRun, resampled, signal_names
 from tbt_planner.recording.unused import so_many
 
@@ -31,6 +32,7 @@ def read_bag(
         if statuses and not resample:
             if (replay := _replay(statuses, finished, mission)) is not None:
                 replay = replace(replay, start=seconds_of(statuses[0].start_time))
+                replay = with_outcomes(replay, topics, statuses, mission)
                 return with_floors(replay, topics, mission.world, options, place)
             _log.warning(
                 "%s: the planner's statuses of %d steps lack steps or signals of this mission, "
@@ -44,7 +46,7 @@ def read_bag(
         readings, clock = read_motions(topics, mission.world, options, place)
         readings |= read_signals(topics, mission, clock, place)
         start = seconds_of(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
-        run = resampled(readings, mission, place, start)
+        run = with_outcomes(resampled(readings, mission, place, start), topics, statuses, mission)
         return with_floors(run, topics, mission.world, options, place, (readings, clock))
 
 

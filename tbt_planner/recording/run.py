@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +17,7 @@ from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.recording.oddities import LONG_GAP, check_path, explain_signal
 from tbt_planner.recording.unused import warn_of_unused
+from tbt_planner.semantics.waits import Outcome
 
 MAX_RUN_STEPS = 1_000_000
 
@@ -53,12 +54,14 @@ class RecordedRun:
     Attributes:
         start: the time of step 0, on the recording's clock.
         floors: by step, the world whose map and live obstacles were known from then on. It may be empty.
+        outcomes: by step, how the actions and behaviours ended that counted there.
     """
 
     trace: Mapping[str, Array]
     decisions: Decisions | None = None
     start: float = 0.0
     floors: Mapping[int, World] = field(default_factory=dict)
+    outcomes: Mapping[int, Sequence[Outcome]] = field(default_factory=dict)
 
     @property
     def last(self) -> int:

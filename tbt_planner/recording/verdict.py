@@ -9,14 +9,19 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
 from tbt_planner.mission.site import require_map
 from tbt_planner.planning.result import node_json
+from tbt_planner.recording.outcomes import job_nodes
 from tbt_planner.recording.run import RecordedRun
 from tbt_planner.recording.scores import node_robustness
 from tbt_planner.semantics.monitor import Monitor, NodeState
 from tbt_planner.semantics.nodes import Sequence as SequenceNode
 from tbt_planner.semantics.report import passing_over
+from tbt_planner.semantics.waits import Outcome
 
 _LONGEST_EVALUATED = 300
 """The evaluator's time is cubic, so it gives its second opinion only on runs of a plan's length."""
+
+_LATE_STEPS = 4
+"""On other samples than the planner's, an action may start later. Its outcome waits this long for it."""
 
 
 class Phase(NamedTuple):
@@ -98,6 +103,10 @@ def _verdict(mission: Mission, run: RecordedRun) -> Verdict:
             notes.append(
                 "A selector with 'choose: first' succeeded by a later child than the first that could."
             )
+    if job_nodes(mission) and not run.outcomes:
+        notes.append(
+            "The run holds no outcome of an action. Those are in a bag of the planner's topic fleet."
+        )
     if mission.capped and monitor.horizon > mission.steps:
         notes.append(f"The horizon grew from the mission's {mission.steps} steps to {monitor.horizon}.")
     if monitor.tree_status is not Trit.TRUE and _true_with_later_starts(mission, run, phases):
@@ -126,6 +135,7 @@ def _watch(mission: Mission, run: RecordedRun) -> tuple[Monitor, list[list[Phase
     # Only a live run of least time closes its open windows early. Any other run is judged to its end.
     monitor = Monitor(mission if decisions else replace(mission, objective="effort", capped=True))
     phases: list[list[Phase]] = [[] for _ in monitor.nodes()]
+    due: list[tuple[int, Outcome]] = []
     for step, sample in enumerate(run.samples()):
         if step in run.floors:
             monitor.see_floor(run.floors[step])
@@ -139,12 +149,15 @@ def _watch(mission: Mission, run: RecordedRun) -> tuple[Monitor, list[list[Phase
             on_time.update(sample)
             if on_time.tree_status is not Trit.TRUE:
                 monitor.horizon = run.last
-        monitor.update(sample)
+        due += [(step, outcome) for outcome in run.outcomes.get(step, ())]
+        monitor.update(sample, outcomes=[outcome for _, outcome in reversed(due)])
         if step == run.last and (
             decisions.finished if decisions else monitor.tree_ended or step >= mission.steps
         ):
             monitor.finish()
-        for own, node in zip(phases, monitor.nodes(), strict=True):
+        nodes, patience = monitor.nodes(), 0 if decisions else _LATE_STEPS
+        due = [(at, one) for at, one in due if step < at + patience and nodes[one.node].end != step]
+        for own, node in zip(phases, nodes, strict=True):
             if not own or own[-1][1:] != (node.status, node.active, node.end is not None):
                 own.append(Phase(step, node.status, node.active, node.end is not None))
     return monitor, phases
@@ -154,7 +167,7 @@ def _true_with_later_starts(mission: Mission, run: RecordedRun, phases: Sequence
     """A condition that opened again is another reason for the formula and the monitor to differ."""
     rechecks = any(isinstance(node, SequenceNode) and not node.memory for node in mission.tree.every())
     reopened = rechecks and any(phase.ended for own in phases for phase in own[:-1])
-    if run.last > _LONGEST_EVALUATED or reopened or mission.tree.at_once:
+    if run.last > _LONGEST_EVALUATED or reopened or mission.tree.at_once or mission.tree.has_open:
         return False
     return Evaluator(run.trace, window=max(mission.steps, run.last)).value(mission.tree.formula) is Trit.TRUE
 
