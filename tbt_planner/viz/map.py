@@ -36,6 +36,7 @@ from tbt_planner.viz.colours import (
 from tbt_planner.viz.figures import shortened
 from tbt_planner.viz.floor_plan import BLOCKED, KEPT_OUT, draw_floor_plan, draw_obstacles
 from tbt_planner.viz.labels import Label, Labeller
+from tbt_planner.viz.noses import Noses
 from tbt_planner.viz.zones import forbidden_regions
 
 FEW_ROBOTS = 8
@@ -112,6 +113,16 @@ class MapDrawing:
                 self._names.append(Label(spot=(x, y), text=shortened(name), bold=True, **style))
         sized = all(robot.radius for robot in self._world.robots)
         self._key[meaning + ", to scale" * sized] = Line2D([], [], color=INK, marker="o", linestyle="")
+
+    def add_headings(self, indices: Sequence[int], positions: Array, headings: Array) -> None:
+        """Show the headings of the robots at these indices, at these positions. NaN shows none."""
+        if np.isfinite(headings).any():
+            self.noses(indices).at(positions, headings)
+            self._key.setdefault("heading", Line2D([], [], color=INK, linewidth=1.1))
+
+    def noses(self, indices: Sequence[int]) -> Noses:
+        """Return what draws the headings of the robots at these indices."""
+        return Noses(self._axes, self.radii()[list(indices)] / self.labeller.points_per_metre)
 
     def add_end(self, index: int, spot: Point) -> None:
         """Outline the robot at this index where it comes to stand."""

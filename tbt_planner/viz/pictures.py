@@ -52,10 +52,12 @@ def plan_figure(plan: MissionPlan) -> Figure:
             if visit.arrival > 0:
                 spot, time = tuple(robot.position[visit.arrival]), seconds(visit.arrival * world.time_step)
                 drawing.add_arrival(index, visit.region, spot, time)
+                if robot.heading is not None:
+                    drawing.add_headings([index], np.array([spot]), robot.heading[[visit.arrival]])
         last_marked = robot.position[row.visits[-1].arrival if row.visits else 0]
         if math.dist(last_marked, robot.position[-1]) > world.robots[index].radius > 0:
             drawing.add_end(index, tuple(robot.position[-1]))
-    drawing.add_robots(_starts(world))
+    _add_starts(drawing, world)
     drawing.finish()
     if sheet.schedule is not None:
         draw_schedule(sheet.schedule, schedule, world.time_step)
@@ -68,7 +70,7 @@ def save_map(world: World, path: str | os.PathLike[str], tree: Node, *, with_tre
     box = view(world)
     sheet = lay_out(world, box, folded(rows_of(tree), _MOST_NODES) if with_tree else [])
     drawing = MapDrawing(sheet.map, world, box, tree)
-    drawing.add_robots(_starts(world))
+    _add_starts(drawing, world)
     drawing.finish()
     save_figure(sheet.figure, path)
 
@@ -81,8 +83,10 @@ def save_tree(tree: Node, path: str | os.PathLike[str]) -> None:
     save_figure(figure, path)
 
 
-def _starts(world: World) -> Array:
-    return np.array([robot.position for robot in world.robots])
+def _add_starts(drawing: MapDrawing, world: World) -> None:
+    starts = np.array([robot.position for robot in world.robots])
+    drawing.add_robots(starts)
+    drawing.add_headings(range(len(starts)), starts, world.kept_headings(1)[:, 0])
 
 
 def _title(plan: MissionPlan) -> str:

@@ -72,6 +72,8 @@ class _Film:
         self._tails = LineCollection([], colors=colours, linewidths=1.3 * drawing.line_width)
         sheet.map.add_collection(self._tails, autolim=False)
         self._discs = drawing.discs(self._tracks[:, 0])
+        self._noses = drawing.noses(range(len(world.robots)))
+        self._headings = np.unwrap(world.headings(plan.trace)) if plan.found else world.kept_headings(1)
         names = [shortened(robot.name) for robot in world.robots]
         self._names = _Names(sheet.map, names, drawing.radii(), drawing.font)
 
@@ -86,8 +88,15 @@ class _Film:
         self._tails.set_segments(list(np.hstack([self._tracks[:, since : now + 1], positions[:, None]])))
         for discs in self._discs:
             discs.set_offsets(positions)
+        steps = np.arange(self._headings.shape[1])
+        headings = np.array([np.interp(share * steps[-1], steps, own) for own in self._headings])
         clock = f"{share * self._duration:.1f} s of {self._duration:g} s" if last else "no motion planned"
-        moving: list[Artist] = [self._tails, *self._discs, self._names.at(positions)]
+        moving: list[Artist] = [
+            self._tails,
+            *self._discs,
+            self._noses.at(positions, headings),
+            self._names.at(positions),
+        ]
         moving.append(self._axes.set_title(clock, y=1))
         if self._cursor is not None:
             self._cursor.set_xdata([share * self._duration] * 2)
