@@ -163,6 +163,12 @@ class Decisions:
                 if ((true == self._starts) | (true == self.never)).all():  # it is True at once or not at all
                     broken = np.where(true == self.never, self._starts, self._endless)
                     return self._starts, _onwards(np.minimum, broken)
+            case f.Throughout(f.Or((child, f.Unproved(due, 0)))):
+                true, asked = self.since(child, 1), self.since(due, 1)
+                if true is not None and asked is not None and ((true <= asked) | (true == self.never)).all():
+                    return self._starts, _onwards(
+                        np.minimum, np.where(true == self.never, asked, self._endless)
+                    )
             case f.And(children):
                 first, stop = self._starts, self._endless
                 for child in children:

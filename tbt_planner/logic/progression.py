@@ -67,6 +67,11 @@ class Instant:
         self._horizon = horizon
         self._known: dict[int, tuple[f.Formula, Progressed]] = {}
 
+    @property
+    def before(self) -> Sample:
+        """The sample of the step before, as far as it is known."""
+        return {}
+
     def value(self, formula: f.Formula) -> Trit:
         """Return φ(t, t)."""
         return self.progress(formula)[0]
@@ -199,6 +204,10 @@ class Foreseen(Instant):
     def __init__(self, evaluator: Evaluator, step: int) -> None:
         super().__init__(evaluator.sample(step), step, evaluator.window)
         self._evaluator = evaluator
+
+    @property
+    def before(self) -> Sample:
+        return self._evaluator.sample(self.step - 1) if self.step else {}
 
     def foresee(self, formula: f.Formula) -> tuple[int, Trit] | None:
         decision = self._evaluator.decision(formula, self.step)

@@ -53,7 +53,7 @@ _SETTINGS: dict[str, Any] = {
 }  # fmt: skip
 """The settings that a node had in release 0.1.0, in its order and with its defaults."""
 
-_NO_SETTINGS = ("name", "kind", "children", "steady", "at_once", "in_order", "known_as")
+_NO_SETTINGS = ("name", "kind", "children", "steady", "at_once", "kinematics", "in_order", "known_as")
 
 
 def identity(mission: Mission) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,6 +83,15 @@ class Arcs:
         a, b, c = -self.bend.real, self.move.real + self.bend.real, self.start.real
         q = -(b + np.copysign(np.sqrt(np.maximum(b * b - 4 * a * c, 0)), b)) / 2
         return [_within(q, a), _within(c, q)]
+
+
+def roots(a: float, b: float, c: float) -> list[float]:
+    """Return the real roots of a s² + b s + c, in a form that is stable when a is nearly 0."""
+    discriminant = b * b - 4 * a * c
+    if discriminant < 0:
+        return []
+    q = -(b + math.copysign(math.sqrt(discriminant), b)) / 2
+    return [top / bottom for top, bottom in ((q, a), (c, q)) if abs(top) < abs(bottom)]
 
 
 def _within(top: Array, bottom: Array) -> Array:

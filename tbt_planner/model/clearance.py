@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from tbt_planner.logic import formula as f
+from tbt_planner.logic.between import at_middle, on_step
 
 
 @dataclass(frozen=True)
@@ -23,18 +24,12 @@ class Sides:
 
     @cached_property
     def over_step(self) -> f.Formula:
-        """One of them holds all along the step that starts here.
-
-        The step's parabola lies in the hull of its Bézier control points p[t], p[t] + v[t]·dt/2 and p[t+1].
-        """
-        return f.Or(tuple(f.And((f.Always(plane, 0, 1), self._at_middle(plane))) for plane in self.planes))
-
-    def _at_middle(self, part: f.Formula) -> f.Formula:
-        if not isinstance(part, f.Predicate):
-            return part.map(self._at_middle)
-        half = self.time_step / 2
-        speeds = tuple((f"{name[:-1]}v{name[-1]}", weight * half) for name, weight in part.terms)
-        return f.Predicate(part.terms + speeds, part.bound, part.margin)
+        """One of them holds all along the step that starts here."""
+        positions = {name for plane in self.planes for name in f.signals_of(plane)}
+        velocities = {name: f"{name[:-1]}v{name[-1]}" for name in positions}
+        return f.Or(
+            tuple(on_step(plane, at_middle(plane, velocities, self.time_step)) for plane in self.planes)
+        )
 
 
 @dataclass(frozen=True)

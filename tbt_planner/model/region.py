@@ -71,13 +71,14 @@ class Region:
 
         # With δ on each facet, a strip along every cut would be Unknown. So the True and the False set are
         # stated apart, each with δ in its offsets.
-        def within(sides: Iterable[Facet], depth: float) -> f.Formula:
-            return f.And(_predicates(polygon.moved(sides, depth), x, y, 0.0))
+        near = tuple(_within(part, -self.margin, x, y) for part in self.parts)
+        return self.within_outline(x, y) | (f.Or(near) & f.UNKNOWN)
 
+    def within_outline(self, x: str, y: str) -> f.Formula:
+        """Return the formula that the point is in the hull and in none of its pockets, by the margin."""
         hull, pockets = self._hull_and_pockets
-        deep = (within(polygon.facets(hull), self.margin), *(~within(p, -self.margin) for p in pockets))
-        near = tuple(within(part, -self.margin) for part in self.parts)
-        return f.And(deep) | (f.Or(near) & f.UNKNOWN)
+        outside = (~_within(pocket, -self.margin, x, y) for pocket in pockets)
+        return f.And((_within(polygon.facets(hull), self.margin, x, y), *outside))
 
     def grown(self) -> list[Polygon]:
         """Return convex polygons that make up the region and its margin: all that is not outside."""
@@ -104,6 +105,10 @@ class Region:
 def _bevelled(parts: Iterable[Polygon], margin: float) -> tuple[tuple[Facet, ...], ...]:
     """The facets of parts that were cut apart, whose sharp corners must not grow far past the margin."""
     return tuple(polygon.facets(part) + (polygon.bevels(part) if margin else ()) for part in parts)
+
+
+def _within(sides: Iterable[Facet], depth: float, x: str, y: str) -> f.Formula:
+    return f.And(_predicates(polygon.moved(sides, depth), x, y, 0.0))
 
 
 def _predicates(sides: Iterable[Facet], x: str, y: str, margin: float) -> tuple[f.Formula, ...]:

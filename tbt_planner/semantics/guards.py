@@ -20,6 +20,7 @@ import numpy as np
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import Instant, Sample
+from tbt_planner.model.arcs import roots
 from tbt_planner.model.clearance import Clearance
 from tbt_planner.model.collision import Breach, first_breaches
 from tbt_planner.model.system import Array
@@ -135,7 +136,7 @@ class Guards:
         for row in range(self._rows[index], self._rows[index + 1]):
             a, b, c = depth[:, row]
             for level in {self._margins[row], -self._margins[row]}:
-                cuts.update(s for s in _roots(a - 2 * b + c, 2 * (b - a), a - level) if 0 < s < 1)
+                cuts.update(s for s in roots(a - 2 * b + c, 2 * (b - a), a - level) if 0 < s < 1)
         clear = clearance.sides.at_sample
         for s in (1.0, *((low + high) / 2 for low, high in itertools.pairwise(sorted(cuts)))):
             point = arc[2] + (1 - s) ** 2 * (arc[0] - arc[2]) + 2 * s * (1 - s) * (arc[1] - arc[2])
@@ -156,15 +157,6 @@ def _half_plane(side: f.Formula) -> f.Predicate:
         return f.at_most(dict(inner.terms), inner.bound, margin=inner.margin)
     assert isinstance(side, f.Predicate)
     return side
-
-
-def _roots(a: float, b: float, c: float) -> list[float]:
-    """Return the real roots of a s² + b s + c, in a form that is stable when a is nearly 0."""
-    discriminant = b * b - 4 * a * c
-    if discriminant < 0:
-        return []
-    q = -(b + math.copysign(math.sqrt(discriminant), b)) / 2
-    return [top / bottom for top, bottom in ((q, a), (c, q)) if abs(top) < abs(bottom)]
 
 
 def _describe(clearance: Clearance, value: Trit, at: Sample) -> str:

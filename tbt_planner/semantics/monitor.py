@@ -19,7 +19,7 @@ from tbt_planner.model.plan import NodeReport, Objective
 from tbt_planner.model.world import World
 from tbt_planner.semantics.guards import Breach, Guards
 from tbt_planner.semantics.node import Node
-from tbt_planner.semantics.nodes import Wait
+from tbt_planner.semantics.nodes import EternalGuard, Wait
 from tbt_planner.semantics.remaining import Remaining
 from tbt_planner.semantics.run import NodeRun, Row, Slot
 from tbt_planner.semantics.saving import restore_run, save_run
@@ -66,7 +66,7 @@ class Monitored(Protocol):
 
 
 class Monitor:
-    """The K3 status of each node of a mission, from one sample per step. It keeps no past samples.
+    """The K3 status of each node of a mission, from one sample per step. It keeps only the last sample.
 
     Attributes:
         step: the last sample's step, or -1 before the first.
@@ -82,6 +82,9 @@ class Monitor:
         self._time_step = mission.world.time_step
         self._run = NodeRun.fresh(Slot.of(mission.tree, 1 if self._guard_nodes else 0))
         self._guards = Guards(mission.world)
+        sweeps = (node.sweep for node in mission.tree.every() if isinstance(node, EternalGuard))
+        self._swept = sorted({name for sweep in sweeps if sweep for name in sweep.signals})
+        self._before: Sample = {}
         self._finished = False
         self._handed_in: tuple[Outcome, ...] = ()
         self._quickest = mission.objective == "time" or mission.tree.has_open
@@ -102,7 +105,8 @@ class Monitor:
         if self._lookahead is not None:
             self.horizon = self.step + self._lookahead
         if not self._ends_with(sample, outcomes):
-            self._run.advance(Observed(sample, self.step, self.horizon, outcomes))
+            self._run.advance(Observed(sample, self.step, self.horizon, outcomes, self._before))
+        self._before = {name: float(sample[name]) for name in self._swept if name in sample}
         if not clear:
             self._guards.update(sample, self.step)
 
@@ -115,7 +119,7 @@ class Monitor:
         if not self._quickest or self._run.ended:
             return False
         closed = self._run.copy()
-        closed.advance(Observed(sample, self.step, self.step, outcomes))
+        closed.advance(Observed(sample, self.step, self.step, outcomes, self._before))
         if closed.succeeded:
             self._run = closed
         return closed.succeeded
@@ -240,6 +244,7 @@ class Monitor:
             "run": save_run(self._run),
             "breaches": {kind: [int(b.status), b.step, b.text] for kind, b in guards.breaches.items()},
             "unseen": dict(guards.unseen),
+            "before": {name: value for name, value in self._before.items() if math.isfinite(value)},
             "position": [None if math.isnan(value) else value for value in guards.position.tolist()],
             "velocity": [None if math.isnan(value) else value for value in guards.velocity.tolist()],
         }
@@ -262,6 +267,7 @@ class Monitor:
             for kind, (status, step, text) in dict(data["breaches"]).items():
                 guards.breaches[kind] = Breach(Trit(status), int(step), str(text))
             guards.unseen = {robot: int(steps) for robot, steps in dict(data["unseen"]).items()}
+            monitor._before = {name: float(value) for name, value in dict(data.get("before", {})).items()}
             guards.position = np.array(data["position"], dtype=float).reshape(guards.position.shape)
             guards.velocity = np.array(data["velocity"], dtype=float).reshape(guards.velocity.shape)
         except (LookupError, TypeError, ValueError, OverflowError):

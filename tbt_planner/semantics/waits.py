@@ -54,6 +54,13 @@ class Outcome:
 class Observed(Instant):
     """A sample, and the outcomes that have come since the last one, by node."""
 
-    def __init__(self, sample: Sample, step: int, horizon: int, outcomes: Iterable[Outcome]) -> None:
+    def __init__(
+        self, sample: Sample, step: int, horizon: int, outcomes: Iterable[Outcome], before: Sample
+    ) -> None:
         super().__init__(sample, step, horizon)
+        self._before = before
         self.outcomes = {outcome.node: outcome for outcome in outcomes}
+
+    @property
+    def before(self) -> Sample:
+        return self._before

@@ -18,6 +18,7 @@ from tbt_planner.logic.shapes import depth, has_endless_always
 from tbt_planner.model.world import World
 from tbt_planner.semantics import nodes
 from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.sweep import Kinematics
 from tbt_planner.trees.assignment import ANY_ROBOT, choices, robot_of
 from tbt_planner.trees.behaviours import Holds, Leaf, Satisfy
 from tbt_planner.trees.places import place_of
@@ -203,7 +204,10 @@ class _Importer:
             raise InputError(
                 "a guard's condition is judged at one step, so it takes no always, eventually or until"
             )
-        return parts.node("guard", nodes.EternalGuard, leaf=check.condition, steady=check.all_steady)
+        kinematics = Kinematics.of(self._world, check.condition)
+        return parts.node(
+            "guard", nodes.EternalGuard, leaf=check.condition, steady=check.all_steady, kinematics=kinematics
+        )
 
     def _refuse_endless_always(self, node: Node, *, in_sequence: bool) -> None:
         node = node.copy_for(None)

@@ -131,6 +131,12 @@ def reads_the_battery_as_it_was(mission, monitor, evaluator):
     )
 
 
+def breaks_a_guard(mission, before, after):
+    """What remains starts at the next sample, so it says nothing of the way there."""
+    sweeps = (node.sweep for node in mission.tree.every() if isinstance(node, nodes.EternalGuard))
+    return any(sweep.value(before, after) is not Trit.TRUE for sweep in sweeps if sweep)
+
+
 @seeds
 def test_what_remains_never_promises_a_success_that_the_monitor_denies(seed):
     """What remains takes the battery to stay as it was last read, and may count on giving up a child."""
@@ -146,7 +152,8 @@ def test_what_remains_never_promises_a_success_that_the_monitor_denies(seed):
             gives_up = any(getattr(part, "ordered", False) for part in remaining.walk())
             rest = Evaluator(trace_of(run[step:]))
             stale = step < len(battery) or reads_the_battery_as_it_was(mission, monitor, rest)
-            if not gives_up and not (stale and len(battery) > 1):
+            under_way = step > 0 and breaks_a_guard(mission, run[step - 1], sample)
+            if not gives_up and not under_way and not (stale and len(battery) > 1):
                 promised = rest.value(remaining) is Trit.TRUE
                 assert succeeds or not promised, (path, battery, step)
                 promises += promised

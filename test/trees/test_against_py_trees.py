@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from py_trees import behaviours, composites, decorators, timers
 from py_trees.common import OneShotPolicy, ParallelPolicy, Status
-from tree_harness import WORLD, NextTick, depth_first, selector, sequence, tick_over, visiting
+from tree_harness import NextTick, depth_first, selector, sequence, tick_over, visiting, world_with
 
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.semantics.report import report
@@ -12,6 +12,7 @@ from tbt_planner.semantics.root import tree_problem
 from tbt_planner.solvers import solve
 from tbt_planner.trees import CountParallel, Holds, Reach, Satisfy, Wait, Within, import_tree
 
+WORLD = world_with(safety="sampled")  # A ticked tree sees the samples only.
 STEPS = 14
 
 

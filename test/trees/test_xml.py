@@ -103,7 +103,7 @@ def test_other_encodings_give_the_same_tree(load, text, encoding):
         ('<Inverter><Formula text="load &lt;= 3"/></Inverter>', "load > 3"),
         ("<ForceSuccess><AlwaysFailure/></ForceSuccess>", "not false"),
         ("<ForceFailure><AlwaysSuccess/></ForceFailure>", "false"),
-        (f'<Guard condition="x > 0">{A}</Guard>', f"AnyHorizon({TO_A} and Throughout(rover.x > 0))"),
+        (f'<Guard condition="vx > 0">{A}</Guard>', f"AnyHorizon({TO_A} and Throughout(rover.vx > 0))"),
     ],
 )
 def test_each_node_means_its_formula(load, node, text):

@@ -6,7 +6,7 @@ from tbt_planner.routing.arrays import Record
 from tbt_planner.routing.geometry import SAFETY, least_on_arc, length, norm
 from tbt_planner.routing.route import Arc
 from tbt_planner.routing.search.state import Search
-from tbt_planner.routing.search.traffic import ABSENT, holds, meets
+from tbt_planner.routing.search.traffic import ABSENT, holds, holds_along, meets
 from tbt_planner.routing.search.turning import facing_of, rolled, turned_towards
 from tbt_planner.routing.space.lattice import squared_clearance
 from tbt_planner.solvers.compiled import inlined, kernel
@@ -52,9 +52,7 @@ def advance(search: Search, node: Record, wanted_dx: float, wanted_dy: float, ai
     node["step"] += 1
     node["x"], node["y"], node["dx"], node["dy"] = x + next_dx, y + next_dy, next_dx, next_dy
     leg = node["leg"]
-    return observe(search, node) and _keeps_rules(
-        search, node, leg, x + (next_dx - dx) / 8, y + (next_dy - dy) / 8
-    )
+    return observe(search, node) and _keeps_rules(search, node, leg, arc)
 
 
 @kernel
@@ -101,8 +99,13 @@ def _in_force(rule: Record, node: Record, leg: int) -> bool:
 
 
 @kernel
-def _keeps_rules(search: Search, node: Record, leg: int, middle_x: float, middle_y: float) -> bool:
-    """Whether the rules hold at a node's sample, and those on the position also halfway to it."""
+def _keeps_rules(search: Search, node: Record, leg: int, arc: Arc) -> bool:
+    """Whether the rules hold at a node's sample, and those on the position also halfway to it.
+
+    A swept rule holds all along the arc that led there, unless the robot has only just come to keep it.
+    """
+    from_x, from_y, old_dx, old_dy = arc[0] - arc[2] / 2, arc[1] - arc[3] / 2, arc[2], arc[3]
+    middle_x, middle_y = arc[0] + (arc[4] - arc[2]) / 8, arc[1] + (arc[5] - arc[3]) / 8
     tests, step, dx, dy = search.itinerary.tests, node["step"], node["dx"], node["dy"]
     x, y, heading = node["x"] - dx / 2, node["y"] - dy / 2, node["heading"]
     for index in range(len(search.itinerary.rules)):
@@ -110,6 +113,11 @@ def _keeps_rules(search: Search, node: Record, leg: int, middle_x: float, middle
         if _in_force(rule, node, leg):
             if not holds(search.traffic, tests, rule["test"], step, x, y, dx, dy, heading):
                 return False
+            first = rule["test"]
+            if tests[first]["swept"] and not holds_along(search.traffic, tests, first, step - 1, arc):
+                kept = holds(search.traffic, tests, first, step - 1, from_x, from_y, old_dx, old_dy, math.nan)
+                if kept and step > rule["begin"]:
+                    return False
             between = rule["on_arc"] and step > rule["begin"] + 1 and node["ready"] < step
             if between and not holds(
                 search.traffic, tests, rule["test"], step, middle_x, middle_y, dx, dy, heading

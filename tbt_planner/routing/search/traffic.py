@@ -150,12 +150,50 @@ def holds(
     return first == HOLDS
 
 
+@kernel
+def others_on_arc(traffic: Traffic, test: Record, step: int) -> tuple[float, float, float]:
+    """Return ``other_part`` at the three Bézier points of the step that starts here."""
+    first, middle = other_part(traffic, test, step), 0.0
+    if test["other"] >= 0:
+        (ax, ay), (bx, by) = (
+            point_of(traffic, test["other"], step - 1),
+            point_of(traffic, test["other"], step),
+        )
+        middle = first + (test["other_x"] * (bx - ax) + test["other_y"] * (by - ay)) / 2
+    return first, middle, other_part(traffic, test, step + 1)
+
+
+@kernel
+def spare_on_arc(traffic: Traffic, test: Record, step: int, arc: Arc) -> tuple[float, float, float]:
+    """Return by how much each Bézier point of a step's arc passes a test."""
+    x, y, dx, dy, next_dx, next_dy = arc
+    first, middle, last = others_on_arc(traffic, test, step)
+    return (
+        first + own_part(test, x - dx / 2, y - dy / 2, dx, dy),
+        middle + own_part(test, x, y, dx, dy),
+        last + own_part(test, x + next_dx / 2, y + next_dy / 2, next_dx, next_dy),
+    )
+
+
+@kernel
+def holds_along(traffic: Traffic, tests: Records, first: int, step: int, arc: Arc) -> bool:
+    """Whether the same literals keep a condition all along a step's arc, if the heading obliges."""
+    while first >= 0:
+        test = tests[first]
+        start, middle, end = spare_on_arc(traffic, test, step, arc)
+        first = test["passed"] if min(start, middle, end) >= 0 else test["failed"]
+    return first == HOLDS
+
+
 @entry
 def holds_over(traffic: Traffic, tests: Records, first: int, points: Floats, begin: int, end: int) -> bool:
     """Whether a condition holds on a route from one step to another, if its headings oblige."""
     for step in range(max(begin, 0), min(end, max(len(points), len(traffic.x), begin)) + 1):
         x, y, dx, dy, _, _ = arc_of(points, step)
         if not holds(traffic, tests, first, step, x - dx / 2, y - dy / 2, dx, dy, math.nan):
+            return False
+        swept = first >= 0 and tests[first]["swept"] and step < end
+        if swept and not holds_along(traffic, tests, first, step, arc_of(points, step)):
             return False
     return True
 

@@ -12,7 +12,15 @@ import numpy as np
 from tbt_planner.routing.arrays import Longs, Records
 from tbt_planner.routing.geometry import SAFETY, length, nearest_on_segment
 from tbt_planner.routing.route import arc_of
-from tbt_planner.routing.search.traffic import ABSENT, Traffic, other_part, parting, point_of
+from tbt_planner.routing.search.traffic import (
+    ABSENT,
+    Traffic,
+    other_part,
+    others_on_arc,
+    parting,
+    point_of,
+    spare_on_arc,
+)
 from tbt_planner.routing.tasks.program import HOLDS, own_part
 from tbt_planner.solvers.compiled import Floats, entry, inlined, kernel
 
@@ -207,6 +215,38 @@ def add_condition(
             corridor.used[0] = count
             if _follow(corridor, traffic, tests, first, step, slack):
                 break
+    if first >= 0 and tests[first]["swept"]:
+        for step in range(max(begin, 0), min(end, max(len(corridor.points), len(traffic.x)) - 1)):
+            count = corridor.used[0]
+            for slack in (0.0, corridor.trust / 16, corridor.trust / 4, math.inf):
+                corridor.used[0] = count
+                if _follow_arc(corridor, traffic, tests, first, step, slack):
+                    break
+
+
+@kernel
+def _follow_arc(
+    corridor: Corridor, traffic: Traffic, tests: Records, index: int, step: int, slack: float
+) -> bool:
+    """Keep the literals that hold at all three Bézier points of a step. At step 0 only the last can move."""
+    arc = arc_of(corridor.points, step)
+    while index >= 0:
+        test = tests[index]
+        spares, others = spare_on_arc(traffic, test, step, arc), others_on_arc(traffic, test, step)
+        x, y, dx, dy = test["x"], test["y"], test["dx"], test["dy"]
+        size = length(x, y) + 2 * length(dx, dy)
+        passed = min(spares[0], spares[1], spares[2]) >= -slack * size
+        index = test["passed"] if passed else test["failed"]
+        weights = (
+            (x / 2 - dx, y / 2 - dy, x / 2 + dx, y / 2 + dy, 0.0, 0.0),
+            (-dx, -dy, x + dx, y + dy, 0.0, 0.0),
+            (0.0, 0.0, x / 2 - dx, y / 2 - dy, x / 2 + dx, y / 2 + dy),
+        )
+        for point in range(0 if step else 2, 3):
+            if passed and spares[point] <= corridor.trust * size:
+                hair = _HAIR * size if abs(spares[point]) > 1e-8 else 0.0
+                _add(corridor, step, weights[point], test["bound"] - others[point] + hair)
+    return index == HOLDS
 
 
 @kernel

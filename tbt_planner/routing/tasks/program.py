@@ -7,6 +7,7 @@ import numpy as np
 
 from tbt_planner.routing.arrays import Record, Records
 from tbt_planner.routing.tasks.conditions import COS, SIN, Condition, Literal, UnsupportedError
+from tbt_planner.routing.tasks.swept import SweptLiteral
 from tbt_planner.solvers.compiled import Floats, inlined, kernel
 
 HOLDS, FAILS = -1, -2
@@ -16,12 +17,13 @@ _QUANTITIES = ("x", "y", "dx", "dy")
 TEST = np.dtype(
     [(name, "f8") for name in (*_QUANTITIES, *(f"other_{name}" for name in _QUANTITIES), "bound")]
     + [("cos", "f8"), ("sin", "f8"), ("least", "f8")]
-    + [("other", "i8"), ("passed", "i8"), ("failed", "i8")],
+    + [("other", "i8"), ("passed", "i8"), ("failed", "i8"), ("swept", "i8")],
     align=True,
 )
 """A literal in routing's units, on this robot and perhaps an ``other``, and the test to go on with.
 
 One on the heading asks for ``least`` along (``cos``, ``sin``). Whoever does not know the heading passes it.
+All tests of a condition that must hold along the arcs are ``swept``.
 """
 
 _ROUNDING = 1e-9
@@ -40,11 +42,10 @@ def compile_conditions(
             for part in reversed(condition.parts):
                 following = add(part, following, failed) if condition.every else add(part, passed, following)
             return following
+        links = passed, failed, isinstance(condition, SweptLiteral)
         if condition.reads_only(COS, SIN):
             least = condition.bound - _ROUNDING if robot in condition.robots else -math.inf
-            tests.append(
-                (*[0.0] * 8, -1.0, condition.weight(COS), condition.weight(SIN), least, -1, passed, failed)
-            )
+            tests.append((*[0.0] * 8, -1.0, condition.weight(COS), condition.weight(SIN), least, -1, *links))
             return len(tests) - 1
         if len(others := condition.robots - {robot}) > 1:
             raise UnsupportedError("a condition ties more than two robots together")
@@ -52,7 +53,7 @@ def compile_conditions(
         for owner, quantity, weight in condition.terms:
             weights[quantity + 4 * (owner != robot)] += weight * scale[quantity]
             bound -= weight * shift[quantity]
-        tests.append((*weights, bound, 0.0, 0.0, -math.inf, min(others, default=-1), passed, failed))
+        tests.append((*weights, bound, 0.0, 0.0, -math.inf, min(others, default=-1), *links))
         return len(tests) - 1
 
     firsts = [add(condition, HOLDS, FAILS) for condition in conditions]

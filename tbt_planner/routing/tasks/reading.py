@@ -15,6 +15,7 @@ from tbt_planner.model.world import World
 from tbt_planner.routing.tasks import conditions as c
 from tbt_planner.routing.tasks.conditions import ALWAYS, IMPOSSIBLE, Condition, Conditions, UnsupportedError
 from tbt_planner.routing.tasks.network import FOR_EVER, START, Choice, Moment, Network, Option, Rule, Visit
+from tbt_planner.routing.tasks.swept import swept
 
 _MOST_PARTS = 300_000
 
@@ -223,7 +224,7 @@ class _Builder:
         end = self._latest([moment for moment in ends if moment is not None], ask, into)
         for part in watching:
             if isinstance(part, f.Throughout):
-                kept = self._invariant(part.child, true=True) or IMPOSSIBLE
+                kept = swept(part, self._conditions) or self._invariant(part.child, true=True) or IMPOSSIBLE
                 if not self._keep(kept, ask.start, end, into):
                     return None
             elif not part.lag:

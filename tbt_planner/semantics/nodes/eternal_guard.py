@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import abc
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 from tbt_planner.logic import formula as f
@@ -13,12 +14,10 @@ from tbt_planner.semantics import ends
 from tbt_planner.semantics.ends import Ends
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.run import NodeRun
+from tbt_planner.semantics.sweep import Kinematics, Sweep
 
 if TYPE_CHECKING:
     from tbt_planner.semantics.remaining import Remaining
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +31,12 @@ class EternalGuard(Node):
 
     While the condition has no reading, the child is paused. Over a child that has ended undecided, the
     guard can still fail.
+
+    Attributes:
+        kinematics: if given, the condition must also hold on the way from each of those steps to the next.
     """
+
+    kinematics: Kinematics | None = None
 
     is_bound: ClassVar[bool] = True
 
@@ -40,16 +44,27 @@ class EternalGuard(Node):
     def is_whole(self) -> bool:
         return False
 
+    @cached_property
+    def sweep(self) -> Sweep | None:
+        """The condition between the samples, if it must hold there."""
+        return self.kinematics and Sweep(self.leaf, self.kinematics)
+
     def combine(self, parts: abc.Sequence[Ends]) -> Ends:
-        return ends.as_long_as(parts[0], self.leaf).unless(
-            f.FALSE if self.steady else ends.in_margin(self.leaf)
-        )
+        own = self.sweep.as_long_as(parts[0]) if self.sweep else ends.as_long_as(parts[0], self.leaf)
+        return own.unless(f.FALSE if self.steady else ends.in_margin(self.leaf))
 
     def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
         child, value = run.children[0], Trit.TRUE if paused else now.value(self.leaf)
         waits = value is Trit.UNKNOWN and (
             now.lacks(self.leaf) or (run.slot.may_wait and child.start is None)
         )
+        if self.sweep and value is not Trit.FALSE:
+            # The run counts 1 while the last sample has counted, so that the way from there does too.
+            way = self.sweep.value(now.before, now.sample) if run.count and not paused else Trit.TRUE
+            run.count = int(value is Trit.TRUE and not paused)
+            if way < value:
+                run.note = f"its condition was broken between steps {now.step - 1} and {now.step}"
+                return way
         if value is not Trit.TRUE and not waits:
             return value
         child.advance(now, paused or waits)
@@ -57,7 +72,10 @@ class EternalGuard(Node):
         return None if child.status is Trit.UNKNOWN else child.status
 
     def next_step(self, run: NodeRun, now: Instant) -> int:
-        return now.step + 1 if run.waiting else min(run.children_due(now.step), now.next_change([self.leaf]))
+        if run.waiting:
+            return now.step + 1
+        due = min(run.children_due(now.step), now.next_change([self.leaf]))
+        return min(due, self.sweep.next_step(now)) if self.sweep else due
 
     def remains(self, run: NodeRun, rest: Remaining, before: abc.Sequence[Ends]) -> Ends:
         return (
