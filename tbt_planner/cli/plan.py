@@ -49,12 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Plan, then print and draw the result."""
-    from tbt_planner.mission import load_mission
-    from tbt_planner.planning.api import plan_mission
-    from tbt_planner.planning.choice import choose_planner
-    from tbt_planner.viz.terminal import note_if_slow, progress_line
+    with _loading():
+        from tbt_planner.mission import load_mission
+        from tbt_planner.planning.api import plan_mission
+        from tbt_planner.planning.choice import choose_planner
+        from tbt_planner.viz.terminal import compiling_line, progress_line
 
-    mission = load_mission(find_mission(args.mission), map_file=args.map_file)
+    mission = load_mission(find_mission(args.mission))
     if args.plot is not None:
         from tbt_planner.viz.figures import check_picture
         from tbt_planner.viz.pictures import save_plot
@@ -65,9 +66,8 @@ def run(args: argparse.Namespace) -> int:
         from tbt_planner.viz.plan_animation import save_plan_animation
 
         check_animation(args.animation)
-    with note_if_slow(sys.stderr, "Loading the solver. Its first run compiles it, which can take a minute."):
+    with _loading(), compiling_line(sys.stderr, _share_compiled):
         choose_planner(mission.world, args.solver, mission.objective).load()
-    gc.freeze()  # or a collection would walk the compiler's objects during the solve
     with _cancel_on_interrupt() as cancel, progress_line(sys.stderr, objective=mission.objective) as progress:
         plan = plan_mission(
             mission,
@@ -92,6 +92,23 @@ def run(args: argparse.Namespace) -> int:
     if cancel.is_set():
         return Exit.INTERRUPTED
     return Exit.SUCCESS if plan.found else Exit.FAILURE
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Keep the garbage collector off the code that is loaded. It would walk it then, and during the solve."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(*usual)
+
+
+def _share_compiled() -> float | None:
+    code = sys.modules.get("tbt_planner.solvers.machine_code")  # the main thread may be importing it
+    return code.share_compiled() if code and hasattr(code, "share_compiled") and code.is_cold() else None
 
 
 @contextmanager

@@ -8,17 +8,14 @@ import time
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 
-import numpy as np
-
 from tbt_planner.errors import InputError, SolverError
-from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import TOLERANCE, Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import OPTIMAL_GAP, NodeReport, Plan, Status, relative_gap
 from tbt_planner.model.problem import Problem
-from tbt_planner.model.system import Array, LinearSystem, Polytope
+from tbt_planner.model.system import Array
 from tbt_planner.solvers.ordered import Solver, solve_in_order
-from tbt_planner.solvers.outcome import Outcome, Progress, Settings
+from tbt_planner.solvers.outcome import Outcome, Progress, Settings, smallest_problem
 
 SOLVERS = ("search", "gurobi", "scip")
 ENCODINGS = ("compact", "ternary")
@@ -112,22 +109,15 @@ def check_options(
 @cache
 def _load(solver: str) -> Solver:
     """Import a solver, and compile or load the code that it needs. The MIQP solvers are optional."""
-    smallest = Problem(
-        system=LinearSystem([[1]], [[1]]),
-        initial_state=np.zeros(1),
-        steps=2,
-        formula=f.Eventually(f.at_least("y0", 0.5)),
-        controls=Polytope.box([-1], [1]),
-    )
     if solver == "search":
         from tbt_planner.solvers.search import driver
 
-        driver.warm_up(smallest)
+        driver.warm_up()
         return driver.solve
     from tbt_planner.solvers import miqp
 
     miqp.load(solver)
-    miqp.build(smallest, "compact")
+    miqp.build(smallest_problem(), "compact")
     return partial(miqp.solve, solver)
 
 

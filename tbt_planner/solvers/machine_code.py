@@ -16,31 +16,55 @@ import os
 import pickle
 import sys
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import caching, config, serialize
 from numba.core.compiler import CompileResult
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 from tbt_planner.solvers.fingerprint import fingerprint
+from tbt_planner.solvers.linking import entry_points_only
 
 _log = logging.getLogger(__name__)
 
 _CHECKSUM_BYTES = 32
 
+_saved: list[Path] = []
+
+
+def is_cold() -> bool:
+    """Whether this process has had to compile, and could keep the result for others."""
+    return bool(_saved)
+
+
+def share_compiled() -> float:
+    """Return about what share of the imported code has been compiled or loaded. Any thread may ask."""
+    modules = [module for name, module in sys.modules.copy().items() if name.startswith("tbt_planner.")]
+    functions = {
+        own for module in modules for own in vars(module).copy().values() if type(own) is CPUDispatcher
+    }
+    sizes = [(len(own.py_func.__code__.co_code), bool(own.overloads)) for own in functions]
+    return sum(size for size, is_done in sizes if is_done) / max(sum(size for size, _ in sizes), 1)
+
 
 def keep_on_disk(dispatcher: Any) -> None:
     """Make an entry point load its machine code if there is some, and else compile and save it."""
-    compile_for = dispatcher.compile
+    load_or_compile, compile_anew = dispatcher.compile, dispatcher._compiler.compile
 
-    def compile_or_load(signature: Any) -> Any:
-        with numba_setup.compiler():
-            return compile_for(signature)
+    def get(signature: Any) -> Any:
+        with numba_setup.compiler(), numba_setup.no_collections():
+            return load_or_compile(signature)
 
-    dispatcher._cache, dispatcher.compile = _Cache(dispatcher), compile_or_load
+    def make(*signature: Any) -> Any:
+        with entry_points_only(dispatcher.targetctx):
+            return compile_anew(*signature)
+
+    dispatcher._cache, dispatcher.compile, dispatcher._compiler.compile = _Cache(dispatcher), get, make
 
 
 class _Cache(caching.NullCache):
@@ -55,7 +79,7 @@ class _Cache(caching.NullCache):
             if folder is not None and (pickled := _read(folder / name)) is not None:
                 # Numba's cache would load all of the compiler here. Machine code needs only the allocator.
                 rtsys.initialize(context)
-                return CompileResult._rebuild(context, *pickle.loads(pickled))
+                return _rebuilt(context, *pickle.loads(pickled))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -69,6 +93,7 @@ class _Cache(caching.NullCache):
         try:
             draft.write_bytes(hashlib.sha256(pickled).digest() + pickled)
             draft.replace(path)
+            _saved.append(path)
         except OSError as error:
             with suppress(OSError):
                 draft.unlink()
@@ -94,6 +119,16 @@ class _Cache(caching.NullCache):
         locators = caching.CacheImpl._locator_classes[0 if config.CACHE_DIR else 1 : 3]
         folders = [Path(own(function, function.__code__.co_filename).get_cache_path()) for own in locators]
         return [folder for folder in folders if not os.access(folder, os.W_OK)]
+
+
+def _rebuilt(context: Any, library: Any, description: Any, *rest: Any) -> Any:
+    """Load machine code. Its bitcode is slow to read, and serves only to compile a caller."""
+    name, kind, (code, bitcode) = library
+    context.codegen()._engine._defined_symbols.add(description.llvm_cpython_wrapper_name)
+    without = name, kind, (code, llvm.parse_assembly("").as_bitcode())
+    result = CompileResult._rebuild(context, without, description, *rest)
+    result.library._get_module_for_linking = cache(lambda: llvm.parse_bitcode(bitcode))
+    return result
 
 
 def _read(path: Path) -> bytes | None:

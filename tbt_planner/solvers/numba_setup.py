@@ -1,5 +1,6 @@
 """Numba, made safe from what else is installed or set. A module that uses Numba imports this one first."""
 
+import gc
 import importlib
 import os
 import sys
@@ -22,7 +23,20 @@ def _import_without_coverage() -> Any:
             modules["coverage"] = coverage
 
 
-_numba = _import_without_coverage()
+@contextmanager
+def no_collections() -> Iterator[None]:
+    """Put off the garbage collector. Numba makes millions of objects, and most of them stay."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+with no_collections():
+    _numba = _import_without_coverage()
 
 
 @contextmanager

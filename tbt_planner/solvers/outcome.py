@@ -8,9 +8,24 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.plan import OPTIMAL_GAP, relative_gap
-from tbt_planner.model.system import Array
+from tbt_planner.model.problem import Problem
+from tbt_planner.model.system import Array, LinearSystem, Polytope
+
+
+def smallest_problem() -> Problem:
+    """Return a problem with a goal, on which a solver is run to load all of its code."""
+    return Problem(
+        system=LinearSystem([[1]], [[1]]),
+        initial_state=np.zeros(1),
+        steps=2,
+        formula=f.Eventually(f.at_least("y0", 0.5)),
+        controls=Polytope.box([-1], [1]),
+    )
 
 
 @dataclass(frozen=True)

@@ -83,18 +83,31 @@ def progress_line(
 
 
 @contextmanager
-def note_if_slow(stream: TextIO, note: str, seconds: float = 3.0) -> Iterator[None]:
-    """On a terminal, print a note if the block is still running after ``seconds``."""
+def compiling_line(stream: TextIO, share: Callable[[], float | None], seconds: float = 1.0) -> Iterator[None]:
+    """On a terminal, show every few ``seconds`` what ``share`` is compiled. That is None while nothing is."""
+    over, shown = threading.Event(), False
+
+    def show() -> None:
+        nonlocal shown
+        while not over.wait(seconds):
+            if (done := share()) is not None:
+                shown = True
+                stream.write(f"\r\x1b[KCompiling the planner, which is done only once: {done:.0%}")
+                stream.flush()
+
     if not _is_terminal(stream):
         yield
         return
-    timer = threading.Timer(seconds, lambda: print(note, file=stream, flush=True))
-    timer.start()
+    thread = threading.Thread(target=show)
+    thread.start()
     try:
         yield
     finally:
-        timer.cancel()
-        timer.join()
+        over.set()
+        thread.join()
+        if shown:
+            stream.write("\r\x1b[K")
+            stream.flush()
 
 
 def _state(row: Row, coloured: bool, is_leaf: bool) -> str:

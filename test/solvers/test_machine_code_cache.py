@@ -133,3 +133,34 @@ def test_coverage_that_is_too_old_for_numba_does_no_harm_and_stays_importable(tm
     (tmp_path / "coverage.py").write_text("types = None")  # release 7.4 has no `types.Tracer`
     program = f"import tbt_planner.solvers.{module}, coverage; assert coverage.types is None"
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+
+def test_second_process_fills_a_cold_cache(run, tmp_path):
+    (tmp_path / "far/first.py").write_text(
+        "from tbt_planner.solvers.compiled import entry\n"
+        "one = entry(lambda: 1)\n"
+        "def warm_up():\n"
+        "    from far.pairs import Pair\n"
+        "    from top.loop import total\n"
+        "    total(Pair(1, 2))\n"
+    )
+    before = """
+import os; os.cpu_count = lambda: 2
+from far import first
+from tbt_planner.solvers.second_core import compiling_meanwhile
+first.one()
+with compiling_meanwhile(first.warm_up):
+    pass
+"""
+    assert run(before) == (1120, 1)
+
+
+def test_new_code_can_call_an_entry_point_that_came_from_the_cache(run):
+    run()
+    before = """
+import numba
+from far.pairs import Pair
+from top.loop import total
+assert numba.njit(lambda pair: total(pair) + 1)(Pair(1, 2)) == 1121
+"""
+    assert run(before) == (1120, 1)

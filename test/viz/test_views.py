@@ -22,7 +22,7 @@ from tbt_planner.solvers import Progress
 from tbt_planner.viz.map import MapDrawing, arcs
 from tbt_planner.viz.pictures import save_map, save_tree
 from tbt_planner.viz.rows import folded, rows_of
-from tbt_planner.viz.terminal import note_if_slow, progress_line, tree_text
+from tbt_planner.viz.terminal import compiling_line, progress_line, tree_text
 from tbt_planner.viz.tree_picture import draw_tree, tree_dot
 from tbt_planner.viz.view import view
 
@@ -107,14 +107,14 @@ def test_a_long_sequence_is_folded_in_its_order():
     assert rows[-1].is_idle
 
 
-def test_note_shows_only_while_the_work_is_slow():
-    with note_if_slow(stream := Terminal(), "wait", 600):
+def test_compiling_shows_its_share_only_while_it_is_slow():
+    with compiling_line(stream := Terminal(), lambda: 0.5, 600):
         pass
     assert stream.getvalue() == ""
     stream.flush = (shown := threading.Event()).set
-    with note_if_slow(stream, "wait", 0):
+    with compiling_line(stream, lambda: 0.5, 0.01):
         shown.wait(60)
-    assert stream.getvalue() == "wait\n"
+    assert stream.getvalue().endswith("only once: 50%\r\x1b[K")
 
 
 def test_progress_is_off_in_a_pipe():

@@ -13,14 +13,15 @@ from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
 from tbt_planner.solvers.condensed import condense
 from tbt_planner.solvers.graph import FALSE, build_graph
-from tbt_planner.solvers.outcome import Outcome, Reporter, Settings
+from tbt_planner.solvers.outcome import Outcome, Reporter, Settings, smallest_problem
 from tbt_planner.solvers.search.bounds.chains.shortest_path import cheapest
 from tbt_planner.solvers.search.branching.tree import Tree
-from tbt_planner.solvers.search.heuristics.penalty_continuation import continue_penalty
+from tbt_planner.solvers.search.heuristics.penalty_continuation import penalised_cost, penalty_of
 from tbt_planner.solvers.search.portfolio import Portfolio
 from tbt_planner.solvers.search.prepared import MILLISECOND, Prepared, Tuning, prepare
 from tbt_planner.solvers.search.qp.samples import controls_of, samples_of
 from tbt_planner.solvers.search.reference_search import ILL_CONDITIONED, solve_by_reference_search
+from tbt_planner.solvers.second_core import compiling_meanwhile
 
 _CORES = os.cpu_count() or 1
 _USUAL = Tuning()
@@ -28,16 +29,31 @@ _WARM_START_WORK = 1000 * MILLISECOND
 """A warm start leaves one QP and next to no choice, but a large fleet's QP takes many slices."""
 
 
-def warm_up(problem: Problem) -> None:
-    """Compile the search, or load it from the cache, by running each entry point on a problem with a goal."""
+def warm_up() -> None:
+    """Compile the search, or load it from the cache, by running each entry point on a tiny problem."""
+    prepared = _smallest()
+    with compiling_meanwhile(warm_up_for_large_problems):
+        run_portfolio(prepared, Settings(warm_start={"y0": np.zeros(1)}))
+    warm_up_for_large_problems()
+
+
+def warm_up_for_large_problems() -> None:
+    """Do that for the entry points that only a large fleet or a long sequence reaches."""
+    tree = Tree(_smallest())
+    state = tree.state
+    w = np.zeros(state.qp.gram.variables[-1])
+    penalised_cost(state, penalty_of(state), w, 1.0, 1.0, w.copy())
+    tree.begin(math.inf, 0.0)
+    next(tree.implied_windows([0]))
+    cheapest(np.zeros((1, 1)), np.zeros(2, np.int32), np.zeros(1, np.int32))
+
+
+def _smallest() -> Prepared:
+    problem = smallest_problem()
     dynamics = condense(problem)
     prepared = prepare(problem, dynamics, build_graph(problem, dynamics, with_events=True), _USUAL)
     assert prepared is not None
-    run_portfolio(prepared, Settings(warm_start=dict.fromkeys(problem.system.outputs, np.zeros(1))))
-    tree = Tree(prepared)
-    next(continue_penalty(tree, tree.state.incumbent, 0))  # which only a large fleet would reach
-    next(tree.implied_windows([0]))  # and these, only a long sequence
-    cheapest(np.zeros((1, 1)), np.zeros(2, np.int32), np.zeros(1, np.int32))
+    return prepared
 
 
 def solve(problem: Problem, settings: Settings, tuning: Tuning = _USUAL) -> Outcome:
