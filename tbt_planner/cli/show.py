@@ -57,6 +57,8 @@ def _facts(mission: Mission) -> Iterator[tuple[str, str]]:
         yield "Objective", "the least time, in " + f"at most {mission.steps} " * mission.capped + steps
     else:
         yield "Horizon", f"{mission.steps} {steps}"
+    if mission.accepts_tasks:
+        yield "Tasks", "a live run takes them on ~/execute_task"
     yield "Robots", _robots(world)
     avoided = list(world.avoid)
     if world.map is not None:

@@ -249,10 +249,12 @@ MISSION = shapes.record(
             "Each blackboard variable by name, with its value.",
         ),
         "actions": ACTIONS,
+        "accept_tasks": Key(
+            FLAG, "Whether a live run stays open for tasks, and needs no tree. The default is false."
+        ),
         "tree": Key(
             Shape(NODE.read, {"anyOf": [NODE.schema, *(source.schema for source in SOURCES.values())]}),
             "A node, or the Python function or XML file that gives the tree.",
-            required=True,
         ),
     },
     spare="x-",
@@ -260,6 +262,10 @@ MISSION = shapes.record(
 
 
 _QUICKEST = {"properties": {"objective": {"const": "time"}}, "required": ["objective"]}
+_OPEN_FOR_TASKS = {
+    "properties": {"accept_tasks": {"enum": [True, *(word for word, flag in shapes.FLAGS.items() if flag)]}},
+    "required": ["accept_tasks"],
+}
 _MAY_BE_ENDLESS = {"properties": {"tree": {"$ref": "#/definitions/endless"}}}
 _ENDLESS = {
     "description": "What holds 'times: forever' at any depth, or names a tree in another file.",
@@ -278,7 +284,8 @@ def mission_schema() -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "tbt_planner mission",
         **MISSION.schema,
-        "if": {"anyOf": [_QUICKEST, _MAY_BE_ENDLESS]},
+        "anyOf": [{"properties": {"tree": {"type": "object"}}, "required": ["tree"]}, _OPEN_FOR_TASKS],
+        "if": {"anyOf": [_QUICKEST, _OPEN_FOR_TASKS, _MAY_BE_ENDLESS]},
         "else": {"properties": {"steps": {"not": {"type": "null"}}}, "required": ["steps"]},
         "definitions": {"node": node_schema(), "endless": _ENDLESS},
     }

@@ -141,6 +141,7 @@ def _later_keys(mission: Mission) -> dict[str, object]:
         "energy": {r.name: (e.per_metre, e.per_second, e.reserve) for r in world.robots if (e := r.energy)},
         "chargers": world.chargers,
         "actions": dict(world.actions),
+        "accept_tasks": mission.accepts_tasks,
         "objective": mission.objective != "effort" and mission.objective,
     }
     return {key: value for key, value in keys.items() if value}

@@ -33,6 +33,8 @@ from tbt_planner.trees.from_yaml import region_name
 
 _log = logging.getLogger(__name__)
 
+_NO_TREE = {"constant": "success", "name": "Open for tasks"}
+
 
 def load_mission(path: str | os.PathLike[str], *, map_file: str | os.PathLike[str] | None = None) -> Mission:
     """Read a mission file. If its tree names a Python function, that code runs.
@@ -69,9 +71,15 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
     if "version" in document.data:
         definitions.VERSION_KEY.shape.read(document.data["version"])
     settings = definitions.MISSION.read(document)
+    accepts_tasks = settings.get("accept_tasks", False)
+    if "tree" not in settings and not accepts_tasks:
+        raise settings.at("tree").error(
+            "the key 'tree' is missing; add it. It is a node, or the Python function or XML file that gives "
+            "the tree. To work only on tasks that are sent later, write 'accept_tasks: true'"
+        )
     world = _world(settings, folder)
-    tree = load_tree(settings["tree"], world, folder)
-    if "steps" not in settings and _is_endless(tree):
+    tree = load_tree(settings.get("tree", from_python(_NO_TREE)), world, folder)
+    if "steps" not in settings and (accepts_tasks or _is_endless(tree)):
         settings.setdefault("objective", "time")
     world = with_headings_for(tree, world)
     if settings.get("hand_over", "any_step" if settings.get("version", 1) == 1 else "at_once") == "at_once":
@@ -84,7 +92,8 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
         tree=tree,
         steps=_steps(settings),
         objective=settings.get("objective", "effort"),
-        capped="steps" in settings and not tree.has_open,
+        capped="steps" in settings and not tree.has_open and not accepts_tasks,
+        accepts_tasks=accepts_tasks,
         name=name,
         signal_topics=topics,
     )

@@ -27,7 +27,8 @@ class Mission:
         steps: the number of controls. With the objective ``time`` it is the most that a plan may take.
         objective: what a plan has the least of.
         capped: whether a live run must end by ``steps``. It need not if the user gave none, which makes that
-            the limit for any mission, or if the tree has a wait or an endless repeat.
+            the limit for any mission, if the tree has a wait or an endless repeat, or if it accepts tasks.
+        accepts_tasks: whether a live run stays open for tasks when the tree has succeeded.
         name: what to call the mission in a status: its file's name without the suffix.
         signal_topics: the topic that feeds an outside signal, where the mission names one.
     """
@@ -37,6 +38,7 @@ class Mission:
     steps: int
     objective: Objective = "effort"
     capped: bool = True
+    accepts_tasks: bool = False
     name: str = "mission"
     signal_topics: Mapping[str, str] = field(default_factory=dict)
 
@@ -49,7 +51,8 @@ class Mission:
     def site_keys(self) -> tuple[str, ...]:
         """The keys in use for which a live run is planned as on a site, each leg in the least time."""
         opened = (_OPEN_KEYS.get(node.kind, node.kind) for node in self.tree.every() if node.is_open)
-        return self.unstated_keys + tuple(dict.fromkeys(opened) if self.tree.has_open else ())
+        keys = self.unstated_keys + tuple(dict.fromkeys(opened) if self.tree.has_open else ())
+        return keys + ("accept_tasks",) * self.accepts_tasks
 
     @property
     def unstated_keys(self) -> tuple[str, ...]:

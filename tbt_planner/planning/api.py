@@ -64,6 +64,11 @@ def plan_mission(
         _log.warning(
             "only gurobi and scip take parameters, so these had no effect: %s", ", ".join(parameters)
         )
+    if mission.accepts_tasks:
+        _log.warning(
+            "tasks arrive only in a live run, so this plan covers no more than the mission's own tree; "
+            "to plan a task, put it under 'tree'"
+        )
     if warning := mission.hand_over_warning():
         _log.warning("%s", warning)
     if plan.status is Status.INFEASIBLE and explain_time > 0:
