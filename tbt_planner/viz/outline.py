@@ -10,6 +10,9 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.viz.colours import IDLE, Colour
 from tbt_planner.viz.rows import Row
 
+GUARD_KINDS = ("avoid", "separation", "reserve")
+"""The leaves that watch over a mission, and are no work of a robot."""
+
 _FEWEST = 3
 """A node's children get at least this many lines, or none."""
 
@@ -41,7 +44,7 @@ def outline(rows: Sequence[Row], most: int) -> list[Line]:
             row.title if own else _closed_title(rows, children, index),
             row.colour,
             row.active,
-            row.active and not children[index],
+            row.active and not children[index] and row.kind not in GUARD_KINDS,
         )
         for child in own:
             yield from lines(child)

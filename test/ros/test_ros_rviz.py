@@ -26,7 +26,7 @@ from tbt_planner.resources import shipped
 from tbt_planner.ros.markers import Scene
 from tbt_planner.ros.rviz import fitted_config
 from tbt_planner.semantics.monitor import Monitor
-from tbt_planner.viz.colours import FORBIDDEN, IDLE, TROUBLE, robot_colour, status_colour
+from tbt_planner.viz.colours import FORBIDDEN, IDLE, INK, TROUBLE, robot_colour, status_colour
 
 CONFIG = yaml.safe_load(shipped("config/tbt_planner.rviz").read_text())
 MANAGER = CONFIG["Visualization Manager"]
@@ -36,7 +36,16 @@ VIEW = MANAGER["Views"]["Current"]
 PANELS = {f"rviz_common/{name}" for name in ("Displays", "Views", "Selection", "Time")}
 PLUGINS = {
     f"rviz_default_plugins/{name}"
-    for name in ("Grid", "Map", "MarkerArray", "MoveCamera", "Select", "Measure", "TopDownOrtho")
+    for name in (
+        "Grid",
+        "Map",
+        "MarkerArray",
+        "MoveCamera",
+        "Select",
+        "Measure",
+        "PublishPoint",
+        "TopDownOrtho",
+    )
 }
 
 
@@ -144,7 +153,7 @@ def test_rviz_subscribes_to_what_the_planner_publishes_and_shows_the_run(rig):
     assert node_named(rig.status, "Reach A").status == NodeStatus.SUCCESS
     assert colour(labels["Reach A"]) == status_colour(Trit.TRUE)
     assert colour(labels["Battery >= 80%"]) == status_colour(Trit.FALSE)
-    assert colour(labels["Recharge (reach) <- active"]) == status_colour(Trit.UNKNOWN)
+    assert colour(labels["Recharge (reach) <- active"]) == INK
     assert colour(labels["Reach B"]) == IDLE
 
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from visualization_msgs.msg import Marker
 
 from tbt_planner.execution.snapshot import Snapshot
+from tbt_planner.logic.k3 import Trit
 from tbt_planner.ros.scene.pen import WHITE, Layer, Pen, box_corners, plain, text_pixels
 from tbt_planner.viz.canvas import LINE, PANEL, Canvas
-from tbt_planner.viz.colours import INK, TROUBLE, Colour
+from tbt_planner.viz.colours import INK, TROUBLE, Colour, status_colour
 from tbt_planner.viz.outline import outline
 from tbt_planner.viz.rows import rows_of
 
@@ -45,7 +46,9 @@ def panel_markers(pen: Pen, canvas: Canvas, snapshot: Snapshot) -> Iterator[Mark
         if line.active:
             yield pen.disc("active", spot(across, number), 8 * pen.pixel, INK, Layer.RING)
         yield pen.disc("tree", spot(across, number), 6 * pen.pixel, line.colour, Layer.ROBOT)
-        yield write("tree", line.text, across + 14, number, line.colour, _ACTIVE * line.working)
+        # Amber is hard to read on white.
+        colour = INK if line.colour == status_colour(Trit.UNKNOWN) else line.colour
+        yield write("tree", line.text, across + 14, number, colour, _ACTIVE * line.working)
     for number, (text, colour) in enumerate(notes, start=1 + len(lines)):
         yield write("state", text, 0, number, colour)
 

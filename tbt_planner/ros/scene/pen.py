@@ -1,6 +1,7 @@
 """Makes markers that lie flat, for a view from above. Places are in metres, and sizes of ink in pixels."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
@@ -108,7 +109,8 @@ class Pen:
 
     def left_text(self, group: str, text: str, start: Sequence[float], colour: Colour) -> Marker:
         """RViz centres a text on its widest line. A wider line of spaces puts the left edge at ``start``."""
-        spaces, height = 4 * len(text), TEXT * self.pixel
+        # It hides a text whose centre is out of view, so the spaces are not much wider than they must be.
+        spaces, height = math.ceil(1.2 * text_pixels(text) / (_SPACE * TEXT)) + 2, TEXT * self.pixel
         # It also parts lines by 5 mm, whatever their height.
         centre = start[0] + _SPACE * height * spaces / 2, start[1] - height / 2 - 0.0025
         return self.text(group, f"{text}\n{' ' * spaces}", centre, colour)
