@@ -26,6 +26,7 @@ from tbt_planner.ros.pallet_story import PalletStory
 from tbt_planner.ros.recorder import Recorder
 from tbt_planner.ros.runtime import session
 from tbt_planner.viz.animation import Moment
+from tbt_planner.viz.outline import GUARD_KINDS
 from tbt_planner.viz.terminal import tree_text
 
 _GIVE_UP_SECONDS = {State.IDLE: 0.0, State.NO_PLAN: 15.0, State.WAITING: 60.0, State.PLANNING: 120.0}
@@ -63,6 +64,8 @@ def run_demo(
         InputError: a node ended by itself.
     """
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
     names = ["-r", f"__ns:={namespace}", "-r", "/clock:=clock"]
     shared = {"mission": os.fspath(file), "use_sim_time": True}
     own: dict[str, dict[str, object]] = {
@@ -177,6 +180,6 @@ def _when(status: TreeStatus, batteries: dict[str, float]) -> str:
 def _route(nodes: Sequence[NodeStatus]) -> str:
     """The tasks that the plan expects to succeed, in the order of their ends."""
     parents = {node.parent for node in nodes}
-    tasks = [n for n in nodes if n.id not in parents and n.kind not in ("avoid", "separation")]
+    tasks = [n for n in nodes if n.id not in parents and n.kind not in GUARD_KINDS]
     expected = [n for n in tasks if n.planned_status == NodeStatus.SUCCESS and n.planned_end >= 0]
     return " > ".join(node.name for node in sorted(expected, key=lambda node: node.planned_end))

@@ -93,4 +93,5 @@ def _as_type_of(default: Value, value: Any, name: str) -> Value:
         return kind(value)
     if type(value) is float and kind is int and value.is_integer():
         return kind(value)
-    raise InputError(f"must be {_KINDS[kind]}, found {value!r}", f"parameter {name}")
+    hint = "; put it in quotes, or ROS takes it for another type" if kind is str else ""
+    raise InputError(f"must be {_KINDS[kind]}, found {value!r}{hint}", f"parameter {name}")

@@ -83,8 +83,7 @@ class SimulatorNode(BaseNode):
         self._reset()
         if refusal := self._check([self.get_parameter(_FACTOR)]).reason:
             raise InputError(refusal, f"parameter {_FACTOR}")
-        self.add_on_set_parameters_callback(self._check)
-        self.add_post_set_parameters_callback(self._apply)
+        self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
 
     def now(self) -> float:
@@ -164,6 +163,12 @@ class SimulatorNode(BaseNode):
         self._reset()
         response.success = True
         return response
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        # Humble has no callback for after a change. Types and ranges have been checked by now.
+        if (result := self._check(parameters)).successful:
+            self._apply(parameters)
+        return result
 
     def _check(self, parameters: list[Parameter]) -> SetParametersResult:
         for parameter in parameters:

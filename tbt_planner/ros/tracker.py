@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 
 from tbt_planner.control.controller import Command
@@ -15,6 +14,7 @@ from tbt_planner.ros.frames import Frames
 from tbt_planner.ros.names import check_names
 from tbt_planner.ros.parameters import Parameters
 from tbt_planner.ros.runtime import BaseNode, run
+from tbt_planner.ros.velocity_topic import VelocityTopic
 
 
 class TrackerNode(BaseNode):
@@ -26,7 +26,10 @@ class TrackerNode(BaseNode):
         file = parameters.declare(
             "mission", "", "A mission file, whose robots are all driven. Empty drives this namespace's robot."
         )
-        stamped = parameters.declare("stamped", False, "Whether cmd_vel is a TwistStamped and not a Twist.")
+        chosen = parameters.declare(
+            "stamped", False, "Whether cmd_vel is a TwistStamped. If it is not given, the subscribers decide."
+        )
+        stamped = chosen if "stamped" in parameters.given else None
         rate = parameters.declare("rate", 50.0, "Commands a second.", limits=(1.0, 1000.0))
         options = parameters.options(TrackerOptions)
         parameters.warn_of_misspellings()
@@ -40,6 +43,7 @@ class TrackerNode(BaseNode):
         self._bases = [_Base(self, prefix, own, frames, stamped) for prefix, own in robots.items()]
         self._closed = False
         self.every(1 / rate, self._command)
+        self.every(0.5, self._match_subscribers, steady=True)
 
     def close(self) -> bool:
         # Zero is repeated, as a base may listen best-effort. Simulated time may have ended already.
@@ -47,6 +51,10 @@ class TrackerNode(BaseNode):
         self._command()
         self.every(0.02, self._command, steady=True)
         return True
+
+    def _match_subscribers(self) -> None:
+        for base in self._bases:
+            base.commands.match_subscribers()
 
     def _command(self) -> None:
         for base in self._bases:
@@ -56,16 +64,16 @@ class TrackerNode(BaseNode):
 class _Base:
     """One robot's topics."""
 
-    def __init__(self, node: BaseNode, prefix: str, options: TrackerOptions, frames: Frames, stamped: bool):
-        self._node, self._frames, self._stamped = node, frames, stamped
+    def __init__(
+        self, node: BaseNode, prefix: str, options: TrackerOptions, frames: Frames, stamped: bool | None
+    ):
+        self._node, self._frames = node, frames
         self._prefix, self._child_frame = prefix, ""
         self._is_silent = False
         topic = node.resolve_topic_name(f"{prefix}cmd_vel")
         self.tracker = Tracker(options, warn=lambda text: node.warn(f"{topic}: {text}"))
         self._trajectory = TrajectoryInput(node, f"{prefix}trajectory", self.tracker, options.frame_id)
-        self._commands = node.create_publisher(
-            TwistStamped if stamped else Twist, f"{prefix}cmd_vel", qos.STREAM
-        )
+        self.commands = VelocityTopic(node, f"{prefix}cmd_vel", stamped)
         node.create_subscription(Odometry, f"{prefix}odom", self._on_odometry, qos.SENSOR)
 
     def send(self, velocity: Command) -> None:
@@ -75,9 +83,7 @@ class _Base:
             return
         command = convert.twist((velocity.forward, velocity.left))
         command.angular.z = velocity.turn
-        if self._stamped:
-            command = TwistStamped(header=convert.header(self._node.now(), self._child_frame), twist=command)
-        self._commands.publish(command)
+        self.commands.publish(command, self._child_frame)
 
     def _on_odometry(self, message: Odometry) -> None:
         self._child_frame = message.child_frame_id
