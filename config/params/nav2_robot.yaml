@@ -18,6 +18,6 @@
   ros__parameters:
     frame_id: map
     transform_timeout: 2.0
-    stamped: false                          # true if the base takes a TwistStamped
-    max_speed: 0.6
+    stamped: false                          # as Nav2's enable_stamped_cmd_vel
     lookahead: 0.1                          # how long the base takes to follow a command
+    # The drive, the limits and the turning rate are each robot's in the mission file.

@@ -200,7 +200,7 @@ class FleetArcs:
         order = np.argsort(~self._judged, kind="stable")
         x, y = middle.real[order], middle.imag[order]
         around = (np.abs(arcs.move) / 2 + np.abs(arcs.bend) / 4 + reach[:, None])[order]
-        found, count, judged = [], 0, min(np.count_nonzero(self._judged), len(reach) - 1)
+        found, count, judged = [], 0, min(int(self._judged.sum()), len(reach) - 1)
         for one in range(judged):
             dx, dy, both = x[one + 1 :] - x[one], y[one + 1 :] - y[one], around[one + 1 :] + around[one]
             other, step = np.divmod(np.flatnonzero(dx * dx + dy * dy <= both * both), x.shape[1])

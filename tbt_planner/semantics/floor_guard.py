@@ -69,7 +69,7 @@ class FloorGuard:
         others = [index for index in range(len(points)) if index not in excused]
         found = [first_hit(self._world, position, velocity, others, first_step=step - 1)]
         for index in filter(seen.__getitem__, excused):
-            world = self._as_it_counts(index, points[index], speeds[index])
+            world = self._as_it_counts(index, points[index], float(speeds[index]))
             found.append(first_hit(world, position, velocity, [index], first_step=step - 1))
         self._excuses = tuple(
             e for e in self._excuses if self._lasts(e, points[e.robot, 1], speeds[e.robot], step)

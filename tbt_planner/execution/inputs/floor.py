@@ -71,7 +71,7 @@ class FloorInput:
 
     def watch(self, world: World) -> None:
         """Listen for this mission's world. What its topics have said before still holds."""
-        map_topic = world.map_topic and world.map_topic.name
+        map_topic = None if world.map_topic is None else world.map_topic.name
         if map_topic != self._map_topic:
             self._map_topic, self._map = map_topic, None
         self._topics = {
@@ -124,7 +124,11 @@ class FloorInput:
         """Return the world with this floor, which is the same object if it has it already."""
         site = world.map
         if world.map_topic is not None:
-            site = self._map and SiteMap(self._map, world.map_topic.masks, world.map_topic.files)
+            site = (
+                None
+                if self._map is None
+                else SiteMap(self._map, world.map_topic.masks, world.map_topic.files)
+            )
         obstacles = self._obstacles
         return (
             world if (site, obstacles) == (world.map, world.obstacles) else world.with_floor(site, obstacles)
