@@ -135,7 +135,7 @@ class SitePolicy:
                 now, {r: own for r, own in motions.items() if r not in self._holds.extents}
             )
         self._needs.finish[:], self._halted, self._must_review, self.last_step = 0, True, True, None
-        self._brakes.due.clear()
+        self._brakes.renewed(self._names)
         self._regain.clear()
 
     def renew(self) -> None:
@@ -290,10 +290,12 @@ class SitePolicy:
         bridges = self._dispatcher.bridge(now, start, strays)
         request = self._situation.request(self._world, now, origin, motions, signals, bridges)
         needs, retry = self._needs, not pressing and self._needs.is_retry_due(self._progress.monitor.step)
+        # Whoever is in a robot's way may get a new route from this request.
+        crossed = [r for r in self._brakes.due if not (needs.unplanned and self._brakes.may_wait(r, now))]
         request = replace(
             request,
             world=self._strays.slowed(request.world, now),
-            stale=frozenset(map(self._names.index, [*self._brakes.due, *bridges])),
+            stale=frozenset(map(self._names.index, [*crossed, *bridges])),
             wished=frozenset(() if pressing else self._wished),
             retry=retry,
             thorough=origin == 0
@@ -335,7 +337,9 @@ class SitePolicy:
         ):
             return
         moved = (request.world.map, request.world.obstacles) != (self._world.map, self._world.obstacles)
-        if moved and paths.keys() & self._brakes.crossed(self._world, self._dispatcher.paths | paths, now):
+        if moved and any(
+            r in paths for r, _ in self._brakes.crossed(self._world, self._dispatcher.paths | paths, now)
+        ):
             return
         if is_first and answer.late and not answer.legs:
             self._error = "the time ran out before a plan was found"
@@ -366,7 +370,7 @@ class SitePolicy:
             name = self._names[leg.robot]
             if not leg.start:
                 self._needs.finish[leg.robot] = request.origin + leg.finish
-                self._brakes.due.pop(name, None)
+                self._brakes.renewed([name])
                 self._astray_since.pop(name, None)
                 if name in self._strays.since:
                     self._strays.mend(name, now)

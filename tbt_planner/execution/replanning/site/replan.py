@@ -82,12 +82,13 @@ class _Replan:
                 g for g in self._standing.open if g.key not in tried and (g.key in request.stuck) == stuck
             ]
 
+        while goals := untried(stuck=False):
+            yield self._group(goals[:1], [], goals)
         for robot in sorted(self._stale):
             if robot in self._stale and robot not in tried:
-                yield self._group([], [robot], untried(stuck=False))
-        for stuck in (False, True)[: 1 + request.retry]:
-            while goals := untried(stuck=stuck):
-                yield self._group(goals[:1], [], goals)
+                yield self._group([], [robot])
+        while request.retry and (goals := untried(stuck=True)):
+            yield self._group(goals[:1], [], goals)
 
     def _judged(self, monitors: Mapping[str, Monitor]) -> Standing:
         formulas = {owner: monitor.remaining(self._answer.horizon) for owner, monitor in monitors.items()}
@@ -110,7 +111,10 @@ class _Replan:
         if self._last and (self._is_late() or self._falls_back(group, stuck)):
             return
         parts = [part for goal in group.goals for part in self._reader.front(goal)] or list(group.goals)
-        self._answer.halted |= {robot for robot in group.robots if self._is_under_way(robot)}
+        is_new = any(goal.key not in self._request.stuck for goal in group.goals)
+        self._answer.halted |= {
+            r for r in group.robots if r in self._stale or (is_new and self._is_under_way(r))
+        }
         for goal in group.goals:
             self._standing.met.pop(goal, None)
         if (

@@ -112,8 +112,8 @@ class Situation:
         table = timetable_of(world, paths, time, int(finish.max()) + _SPARE_STEPS)
         for robot in world.robots:
             path, index = paths[robot.name], robot.index
-            if not finish[index] and path.end > time and not _is_on_steps(path, time, world.time_step):
-                finish[index] = math.ceil((path.end - time) / world.time_step) + 1
+            if not finish[index] and path.end > time:
+                finish[index] = _steps_of_braking(path, time, world.time_step)
         for name in self._holds.reasons():
             ahead = step - self._progress.monitor.step
             finish[self._indices[name]] = max(self._holds.steps_held(name, world) - ahead, 1)
@@ -135,7 +135,7 @@ class Situation:
         )
 
 
-def _is_on_steps(path: Trajectory, time: float, time_step: float) -> bool:
-    """Whether a path is a planned one from that step's time on. A stop has points between the steps."""
+def _steps_of_braking(path: Trajectory, time: float, time_step: float) -> int:
+    """Return how many steps after that step's time a stop is over. Only a stop has points between steps."""
     steps = (path.times[path.times > time] - time) / time_step
-    return bool(np.abs(steps - steps.round()).max(initial=0.0) < 1e-4)
+    return math.ceil(steps[np.abs(steps - steps.round()) > 1e-4].max(initial=0.0))
