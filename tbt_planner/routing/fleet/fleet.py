@@ -68,7 +68,9 @@ class Fleet:
             self._sides = _SIDES[world.separation.norm]
             self._separation = world.separation.distance * self._sides[0, 0]
         way = 2 * radii.max() + self._separation
-        self.grace = math.ceil(max(way / own.speed + 2 * math.sqrt(way / own.accel) for own in atlas.limits))
+        driving = max(way / own.speed + 2 * math.sqrt(way / own.accel) for own in atlas.limits)
+        turns = [robot.turn * world.time_step for robot in world.robots if robot.is_differential]
+        self.grace = math.ceil(driving + math.pi / 2 / min(turns, default=math.inf))
         self._x, self._y = np.zeros((2, 2, len(world.robots)))
         self._yields_from = np.zeros(len(world.robots), np.int64)
         self._planned = np.zeros(len(world.robots), bool)

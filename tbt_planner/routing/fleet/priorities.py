@@ -147,7 +147,9 @@ class Planning:
     def _aside(self, robot: int, traffic: Traffic, path: Floats) -> Route | None:
         """Return a route from a robot's finish to a stand clear of a path, in the open if possible."""
         berth = traffic.ranges.max() - traffic.speed / 2
-        for room in dict.fromkeys((_ROOMY * traffic.gaps.max() * bool(len(path)), 0.0)):
+        widest = 2 * max(other.radius for other in self.fleet.atlas.world.robots)
+        roomy = min(_ROOMY * widest, self.fleet.atlas.floor.most_clearance) * bool(len(path))
+        for room in dict.fromkeys((roomy, 0.0)):
             if route := self._route(robot, traffic, onward=True, keep_off=path, berth=berth, room=room):
                 return route
         return None
@@ -163,7 +165,7 @@ class Planning:
         )
         routes = (
             self.router.route(agenda, itinerary, traffic, fleet.routes[robot], care, onward=onward)
-            for care in self.cares
+            for care in self.cares[: 1 if onward else None]
         )
         return next(filter(None, routes), None)
 

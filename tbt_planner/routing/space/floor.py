@@ -73,6 +73,11 @@ class Floor:
             add_edges(self.lattice, self._outline(mask), 0.0, self._band)
             self._fill(mask)
 
+    @property
+    def most_clearance(self) -> float:
+        """The greatest clearance that the lattice can show anywhere, as it cuts off distances to edges."""
+        return self._band - 2 * self._grid.resolution
+
     @cached_property
     def walls(self) -> Floats:
         """The obstacles' outlines as short segments, in rows (ax, ay, bx, by)."""

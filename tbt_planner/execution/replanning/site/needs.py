@@ -35,7 +35,7 @@ class Needs:
     def __init__(self, world: World) -> None:
         self._reader = Goals(world)
         self._needed: set[int] = set()
-        self._retry_step = 0
+        self._retry_step = self._tried_step = 0
         self.finish = np.zeros(len(world.robots), np.int64)
         self.unplanned, self.failures = True, 0
         self.astray: set[int] = set()
@@ -98,10 +98,11 @@ class Needs:
             self.failures += 1
             self._retry_step = step + min(2 ** min(self.failures - 1, 10), _LONGEST_PAUSE)
         self.stuck, self.split = answer.stuck, answer.split
+        self._tried_step = step if retried else self._tried_step
 
     def retry_soon(self) -> None:
         """Note that something has changed that may give a stuck goal a plan."""
-        self.failures, self._retry_step = 0, 0
+        self.failures, self._retry_step = 0, min(self._retry_step, self._tried_step + 1)
 
     def is_retry_due(self, step: int) -> bool:
         """Whether it is time to try the stuck goals again."""

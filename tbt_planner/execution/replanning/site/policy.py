@@ -97,7 +97,10 @@ class SitePolicy:
     @property
     def reason(self) -> str:
         if self.impossible or not self.executing:
-            reasons = [stuck.reason for stuck in sorted(self._needs.stuck.values(), key=_is_unproved)]
+            reasons = [
+                stuck.reason
+                for stuck in sorted(self._needs.stuck.values(), key=lambda own: not own.is_proved)
+            ]
             return self._error or next(iter(reasons), "")
         told = [f"{self._who(robots)} waits: {own.reason}" for robots, own in self._innermost()]
         told += [
@@ -298,9 +301,8 @@ class SitePolicy:
             stale=frozenset(map(self._names.index, [*crossed, *bridges])),
             wished=frozenset(() if pressing else self._wished),
             retry=retry,
-            thorough=origin == 0
-            or (retry and needs.failures > 0)
-            or (pressing and self._budgets[True].lead > 2),
+            thorough=origin == 0 or (retry and needs.failures > 0),
+            lead=self._budgets[pressing].lead,
         )
         self._pending = _Pending(request, start, bridges, pressing)
         self._solver.ask(request, now, start)
@@ -397,10 +399,6 @@ class SitePolicy:
         """Return the robots of each stuck goal, but for a goal that is stuck only because a part of it is."""
         stuck = [(robots, own) for (_, robots), own in self._needs.stuck.items()]
         return [(robots, own) for robots, own in stuck if not any(r and r < robots for r, _ in stuck)]
-
-
-def _is_unproved(stuck: Stuck) -> bool:
-    return stuck.cause not in (Cause.IMPOSSIBLE, Cause.SIGNALS)
 
 
 def _trajectory(leg: Leg, start: float, time_step: float) -> Trajectory:

@@ -32,6 +32,11 @@ class Stuck:
     cause: Cause
     reason: str
 
+    @property
+    def is_proved(self) -> bool:
+        """Whether the goal has no plan with the signals as they are."""
+        return self.cause in (Cause.IMPOSSIBLE, Cause.SIGNALS)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SiteRequest:
@@ -50,6 +55,7 @@ class SiteRequest:
         split: the goals of which only the front is planned, as the whole is stuck.
         retry: whether to try those again.
         thorough: whether a plain try has failed before.
+        lead: how many steps' time the replan has.
         horizons: the mission steps by which the plan may end, to be tried in turn.
         improving: the seconds for a better plan than the first.
     """
@@ -66,6 +72,7 @@ class SiteRequest:
     split: frozenset[Key] = frozenset()
     retry: bool = False
     thorough: bool = False
+    lead: int = 1
     horizons: tuple[int, ...]
     quickest: bool = True
     improving: float = 0.0

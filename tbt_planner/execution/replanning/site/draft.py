@@ -1,0 +1,150 @@
+"""A replan's timetable as it grows: each group that gets routes changes it for the groups after it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from tbt_planner.execution.replanning.replan import SHARES
+from tbt_planner.execution.replanning.site.goals import Goal, Goals
+from tbt_planner.execution.replanning.site.request import SiteAnswer
+from tbt_planner.execution.replanning.site.standing import Group, Standing
+from tbt_planner.execution.replanning.site.whole import Whole
+from tbt_planner.logic import formula as f
+from tbt_planner.logic.evaluate import Evaluator
+from tbt_planner.model.collision import first_obstructed
+from tbt_planner.model.world import World
+from tbt_planner.planning.rerouting import Rerouted, Rerouting, evaluator_of, reroute
+from tbt_planner.planning.site_margins import stricter, without_region_margins
+from tbt_planner.semantics.monitor import Monitor
+
+_WIDENINGS = 2
+"""How often the robots in a group's way are planned along with it."""
+
+
+class Draft:
+    """Routes groups up to one horizon. Only if that is the ``last`` may they have less than the whole margin.
+
+    Attributes:
+        table: the timetable with the legs so far.
+        stale: the robots whose trajectories still cannot stay.
+        standing: how the goals stand on that timetable.
+        answer: what has been planned so far.
+    """
+
+    def __init__(self, whole: Whole, horizon: int, *, last: bool) -> None:
+        request = whole.request
+        self._request, self._whole, self._last, self._margin = (
+            request,
+            whole,
+            last,
+            whole.options.tracking_margin,
+        )
+        self._steps = max(horizon - request.origin, 1)
+        self.reader, self.table, self.stale = Goals(request.world), request.timetable, set(request.stale)
+        self.answer = SiteAnswer(horizon, split=set() if request.retry else set(request.split))
+        self.standing = self.judged(request.monitors)
+
+    def evaluator(self) -> Evaluator:
+        """Return the evaluator of the present timetable."""
+        return evaluator_of(self._request.world, self.table, None if self._request.quickest else self._steps)
+
+    def judged(self, monitors: Mapping[str, Monitor]) -> Standing:
+        """Return how the goals of these monitors stand."""
+        formulas = {owner: monitor.remaining(self.answer.horizon) for owner, monitor in monitors.items()}
+        goals = self.reader.of(formulas, self.answer.split)
+        goals += [self.reader.goal(errand, "") for errand in self._request.errands]
+        return Standing(self.reader, goals, self.evaluator())
+
+    def group(
+        self, goals: Iterable[Goal], robots: Iterable[int], others: Iterable[Goal] = (), *, wide: bool = False
+    ) -> Group:
+        """Return these goals and robots with all that has to be planned along with them."""
+        return self.standing.group(goals, robots, fixed=self._request.fixed, others=list(others), wide=wide)
+
+    def is_under_way(self, robot: int) -> bool:
+        """Whether a robot has a trajectory that must be replaced if it is planned."""
+        return bool(self.table.finish[robot] > 0 or robot in self.stale)
+
+    def route(self, group: Group, *, wished: bool = False) -> Rerouted | None:
+        """Find legs for a group with as much margin as there is, and take them. Otherwise say why not.
+
+        Legs that are only ``wished`` keep the whole margin, and disturb no other robot's task.
+        """
+        failure = None
+        for level, world in self._levels(group) if self._last and not wished else [(0, self._request.world)]:
+            wider = group
+            for _ in range(1 + _WIDENINGS * (not wished)):
+                found = self._try(wider, world, SHARES[level])
+                if found.legs is not None:
+                    self._take(wider, found, relaxed=level > 0 or world is not self._request.world)
+                    return None
+                failure = found if failure is None or found.in_the_way else failure
+                busy = {robot for robot in found.in_the_way if self.is_under_way(robot)}
+                if wider.robots == (wider := self.group(wider.goals, wider.robots | busy, wide=True)).robots:
+                    break
+            # For a robot that others hold up, waiting is better than a narrow margin.
+            if self._whole.is_over() or (failure and failure.in_the_way and not self._request.thorough):
+                break
+        return failure
+
+    def _levels(self, group: Group) -> Iterator[tuple[int, World]]:
+        """Yield the relaxation levels to try, each with the world that its legs must be clear in.
+
+        No margin at all is for a robot that has none where it is, or that stands and has no other way.
+        """
+        world, robots, last = self._request.world, sorted(group.robots), len(SHARES) - 1
+        yield from ((level, world) for level in range(last if self._margin else 1))
+        start = self.table.over(0)
+
+        def is_cramped(within: World) -> bool:
+            return bool(robots and first_obstructed(within, start.position, start.velocity, robots))
+
+        if any(world.regions[name].margin for name in world.avoid) and is_cramped(world):
+            yield from ((level, without_region_margins(world)) for level in (0, last))
+        elif self._margin and (
+            is_cramped(stricter(world, self._margin, 1.0, robots))
+            or not (world.obstacles or start.velocity[robots].any())
+        ):
+            yield last, world
+
+    def _try(self, group: Group, world: World, shares: tuple[float, float]) -> Rerouted:
+        request, whole, met = self._request, self._whole, self.standing.met
+        movers = frozenset(filter(self.is_under_way, group.robots))
+
+        def lasting(changed: set[int]) -> list[f.Formula]:
+            return [goal.formula for goal in met if goal.robots & changed and goal not in group.goals]
+
+        rerouting = Rerouting(
+            world=world,
+            timetable=self.table,
+            tasks=group.formula,
+            movers=movers,
+            spare=group.robots - movers,
+            lasting=lasting,
+            extents=request.extents,
+            steps=self._steps,
+            quickest=request.quickest,
+            margin=self._margin,
+            shares=shares,
+        )
+        if whole.is_first_choice and (found := whole.plan(rerouting)).legs is not None:
+            return found
+        thorough, improving = request.thorough, request.improving
+        found = reroute(rerouting, whole.deadline, whole.stop, thorough=thorough, improving=improving)
+        if found.legs is None and thorough and not whole.is_first_choice:
+            return replace(found, legs=whole.plan(rerouting).legs)
+        return found
+
+    def _take(self, group: Group, found: Rerouted, *, relaxed: bool) -> None:
+        assert found.legs is not None
+        answer, standing, own = self.answer, self.standing, {leg.robot for leg in found.legs if not leg.start}
+        self.table = self.table.with_legs(found.legs)
+        self.stale -= own
+        answer.legs += found.legs
+        answer.halted -= own
+        answer.relaxed = answer.relaxed | own if relaxed else answer.relaxed - own
+        for goal in group.goals:
+            answer.stuck.pop(goal.key, None)
+            standing.met[goal] = goal.robots & own if len(goal.robots) > 1 else goal.robots
+        standing.open = [goal for goal in standing.open if goal not in standing.met]
