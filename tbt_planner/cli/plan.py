@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         from tbt_planner.planning.choice import choose_planner
         from tbt_planner.viz.terminal import compiling_line, progress_line
 
-    mission = load_mission(find_mission(args.mission))
+    mission = load_mission(find_mission(args.mission), map_file=args.map_file)
     if args.plot is not None:
         from tbt_planner.viz.figures import check_picture
         from tbt_planner.viz.pictures import save_plot
