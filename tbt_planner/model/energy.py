@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Errand:
-    """Before all else, stand in a charger until the battery has a level. With no level, leave that charger."""
+    """Before all else, stand in a charger until the battery has a level."""
 
     charger: str
-    level: float | None
+    level: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,7 @@ class Caution:
         floor: the level to stay above, for the readings' noise.
         spare: what to have on top of that on reaching a charger after the plan, for the wait in its queue.
         fill: the level to which a stop charges if there is time, even if the plan needs less.
+        overshoot: what to charge beyond a level that the tree asks for, as the readings must confirm that.
         depth: the metres by which to stand inside a charger.
     """
 
@@ -29,6 +30,7 @@ class Caution:
     floor: float = 0.0
     spare: float = 0.0
     fill: float = 0.0
+    overshoot: float = 0.0
     depth: float = 0.0
 
 

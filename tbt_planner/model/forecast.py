@@ -8,7 +8,7 @@ for longer. It never rises above 1. Motions are arrays (robots, samples, 2), as 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from tbt_planner.model import polygon
 from tbt_planner.model.energy import percent
+from tbt_planner.model.polygon import Point
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import Array
 
@@ -90,15 +91,23 @@ def is_in(world: World, charger: str, points: Array) -> NDArray[np.bool_]:
     return inside
 
 
-def shortfall(world: World, position: Array, velocity: Array, way_back: WayBack | None = None) -> str | None:
+def shortfall(
+    world: World,
+    position: Array,
+    velocity: Array,
+    way_back: WayBack | None = None,
+    robots: Collection[int] | None = None,
+) -> str | None:
     """Return in words, with the numbers, why a planned motion asks too much of a battery, or None.
 
     Each level must keep the reserve at every step, and on the way from the plan's end to a charger.
-    That way is straight unless ``way_back`` measures it.
+    That way is straight unless ``way_back`` measures it. With ``robots``, only those indices count.
     """
     if not world.has_energy:
         return None
     for robot, levels in zip(world.robots, forecast(world, position, velocity), strict=True):
+        if robots is not None and robot.index not in robots:
+            continue
         if (energy := robot.energy) is None or (robot.battery is None and energy.reserve is None):
             continue
         if robot.battery is None:
@@ -120,9 +129,9 @@ def shortfall(world: World, position: Array, velocity: Array, way_back: WayBack 
     return None
 
 
-def straight_way(world: World, point: Array) -> float:
+def straight_way(world: World, point: Array | Point) -> float:
     """Return the distance from a point to the nearest charger, through any obstacle."""
-    if any(is_in(world, name, point) for name in world.chargers):
+    if any(is_in(world, name, np.array(point)) for name in world.chargers):
         return 0.0
     parts = [np.array(part) @ (1, 1j) for name in world.chargers for part in world.region(name).core()]
     corners = np.concatenate(parts) - complex(*point)

@@ -249,8 +249,8 @@ class World:
                 cos, sin = robot.heading_signals
                 trace |= {cos: np.cos(heading[robot.index]), sin: np.sin(heading[robot.index])}
         levels = forecast(self, position, velocity)
-        trace |= {robot.battery_signal: levels[robot.index] for robot in self.robots}
-        return trace | {name: np.full(position.shape[1], value) for name, value in self.signals.items()}
+        trace |= {name: np.full(position.shape[1], value) for name, value in self.signals.items()}
+        return trace | {robot.battery_signal: levels[robot.index] for robot in self.robots}
 
     @property
     def readings(self) -> dict[str, float]:

@@ -12,6 +12,8 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.model.plan import Plan, Status
 from tbt_planner.model.system import Array
+from tbt_planner.model.ways import Ways
+from tbt_planner.model.world import World
 from tbt_planner.planning.approximation import Approximation
 from tbt_planner.planning.budget import Budget
 from tbt_planner.planning.cell_boxes import CellBoxes
@@ -35,6 +37,9 @@ _SHARE = 0.4
 class Bracket:
     """Raises the bound and offers the judge plans, until they meet or the polygons are as fine as they get.
 
+    A solver takes the batteries to be constant. That only loosens the problem, unless the tree reads one that
+    is forecast. Nothing is proved then, and a plan counts only because the judge has the forecast.
+
     Args:
         request: what to plan.
         known: the route planner's answer, with any plan and bound.
@@ -49,13 +54,17 @@ class Bracket:
 
     def __init__(self, request: PlanRequest, known: Plan, budget: Budget, solver: str, longest: int) -> None:
         self._request, self._known, self._budget, self._solver = request, known, budget, solver
-        self.judge = Judge(request, budget.options)
+        self._way_back = Ways(request.world).way_back
+        self.judge = Judge(request, budget.options, self._way_back)
         self.judge.lower_bound = known.lower_bound or 0.0
         self._longest = min(request.steps, longest)
         self._cells = CellBoxes(request.world)
+        forecast = {robot.battery_signal for robot in request.world.robots if robot.energy}
+        self._proves = forecast.isdisjoint(f.signals_of(request.tasks))
+        world = _at_lowest(request.world, known)
         self._approximation = cache(
             lambda relaxed, fineness, _: Approximation(
-                request.world, relaxed=relaxed, fineness=fineness, boxes=tuple(self._cells.boxes)
+                world, relaxed=relaxed, fineness=fineness, boxes=tuple(self._cells.boxes)
             )
         )
         self._fineness, self._is_stuck = _FINENESS[0], False
@@ -73,7 +82,7 @@ class Bracket:
             )
         quickest = self._request.objective == "time"
         for self._fineness in _FINENESS + _FINER * quickest:
-            if not self._is_closed():
+            if self._proves and not self._is_closed():
                 self._bound_time() if quickest else self._bound_effort()
             if self._has_plans and not self._is_closed():
                 self._shorten() if quickest else self._restricted(self._tasks, self._longest)
@@ -207,7 +216,7 @@ class Bracket:
 
         A restriction's plan is returned only if the judge accepts it. With ``offer``, the judge may keep it.
         """
-        judge, bound = self.judge if offer else Judge(self._request, SolveOptions()), 0.0
+        judge, bound = self.judge if offer else Judge(self._request, SolveOptions(), self._way_back), 0.0
         is_last = self._is_stuck and not relaxed and self._request.objective == "effort"
         while self._budget.left:
             approximation = self._approximation(relaxed, self._fineness, len(self._cells.boxes))
@@ -231,6 +240,16 @@ class Bracket:
             if len(self._cells.boxes) >= _MOST_BOXES or not self._cells.add_near(accel):
                 break
         return Plan(status=Status.TIMEOUT, lower_bound=bound)
+
+
+def _at_lowest(world: World, plan: Plan) -> World:
+    """Return the world in which each battery has its lowest level in a plan, if one is known."""
+    if not (world.has_energy and plan.found):
+        return world
+    start = {name: float(samples[0]) for name, samples in plan.trace.items()}
+    return world.moved(
+        start | {r.battery_signal: float(plan.trace[r.battery_signal].min()) for r in world.robots}
+    )
 
 
 def _by_robot(controls: Array) -> Array:

@@ -17,6 +17,7 @@ from tbt_planner.planning.budget import Budget
 from tbt_planner.planning.placement import misplacements
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
 from tbt_planner.planning.site_planner import Judge, SitePlanner
+from tbt_planner.routing.bounds.battery_range import stranded
 from tbt_planner.solvers import Progress, warm_up
 
 _MOST_STEPS, _MOST_ROBOTS, _MOST_OBSTACLES = 300, 6, 40
@@ -75,7 +76,8 @@ class RefiningPlanner:
 
     def _alone(self, request: PlanRequest, budget: Budget) -> Plan:
         misplaced = misplacements(request.world, request.tree) if request.tree else []
-        if fatal := [problem.text for problem in misplaced if problem.fatal]:
+        fatal = [problem.text for problem in misplaced if problem.fatal]
+        if fatal := fatal or list(filter(None, [stranded(request.world)])):
             plan = Judge(request, budget.options).no_plan(Status.INFEASIBLE, "; ".join(fatal), 0.0)
             return replace(plan, solver=self.solver)
         longest = min(_MOST_STEPS, request.steps) if request.objective == "time" else request.steps

@@ -14,6 +14,7 @@ import numpy as np
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.model.collision import first_conflicts, first_obstructed
+from tbt_planner.model.forecast import shortfall
 from tbt_planner.model.limits import broken_limit
 from tbt_planner.model.timetable import Leg, Timetable
 from tbt_planner.model.world import World
@@ -77,8 +78,15 @@ class Rerouting:
             return False
         if world.obstacles and self.shares[1] < _FROM_LIVE_OBSTACLES and self._squeezes(table, changed):
             return False
+        if world.has_energy and not all(self._lasts(table, leg) for leg in legs if not leg.start):
+            return False
         evaluator = evaluator_of(world, table, None if self.quickest else self.steps)
         return all(map(evaluator.holds, [self.tasks, *self.lasting(set(changed))]))
+
+    def _lasts(self, table: Timetable, leg: Leg) -> bool:
+        """Whether a robot's battery suffices for its leg, and from there to a charger."""
+        position, velocity = table.position[:, : leg.end + 1], table.velocity[:, : leg.end + 1]
+        return shortfall(self.world, position, velocity, robots=[leg.robot]) is None
 
     def _is_drivable(self, leg: Leg) -> bool:
         world, table, robot = self.world, self.timetable, self.world.robots[leg.robot]

@@ -21,6 +21,7 @@ class RobotPlan:
 
     ``finish`` is the second at which its last leaf succeeds, or 0 if it has none.
     ``heading`` (T + 1,) is in radians from -π to π, and None for a holonomic robot that is never turned.
+    ``battery`` (T + 1,) is the forecast of its level, and None for a robot with no ``energy`` or no level.
     """
 
     position: Array
@@ -28,6 +29,7 @@ class RobotPlan:
     accel: Array
     finish: float = 0.0
     heading: Array | None = None
+    battery: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,6 +62,7 @@ class MissionPlan(Plan):
                 *r.motion(self.states, self.controls),
                 self._finishes[r.name] * world.time_step,
                 None if r.heading is None else headings[r.index],
+                self.trace[r.battery_signal] if r.energy and r.battery is not None else None,
             )
             for r in world.robots
         }

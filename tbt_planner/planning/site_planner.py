@@ -15,6 +15,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.model.collision import first_breaches
+from tbt_planner.model.forecast import WayBack, shortfall
 from tbt_planner.model.limits import broken_limit
 from tbt_planner.model.plan import OPTIMAL_GAP, NodeReport, Plan, Status, relative_gap
 from tbt_planner.model.system import Array
@@ -75,13 +76,15 @@ class SitePlanner:
 class Judge:
     """Checks a fleet's accelerations against a request, and keeps the best plan.
 
+    ``way_back`` measures from a plan's end to a charger, if the plans' maker has not. Else it is straight.
+
     Attributes:
         best: the best checked plan so far, with no bound yet.
         lower_bound: what has been proved, in the objective's unit.
     """
 
-    def __init__(self, request: PlanRequest, options: SolveOptions) -> None:
-        self._request, self._progress = request, options.progress
+    def __init__(self, request: PlanRequest, options: SolveOptions, way_back: WayBack | None = None) -> None:
+        self._request, self._progress, self._way_back = request, options.progress, way_back
         self.best: Plan | None = None
         self.lower_bound = 0.0
         self._rank: tuple[float, ...] = (math.inf,)
@@ -96,6 +99,8 @@ class Judge:
         request, world, steps = self._request, self._request.world, accel.shape[1]
         position, velocity = world.roll_out(accel)
         if steps > request.steps or broken_limit(world, position, velocity, accel, heading):
+            return False
+        if shortfall(world, position, velocity, self._way_back):
             return False
         trace = world.trace(position, velocity, heading)
         evaluator = Evaluator(trace)

@@ -156,6 +156,8 @@ class _Search:
                 break
             if self._route(planning, order):
                 return planning, further
+            if planning.fleet.schedule.is_corrected:
+                continue
             if self.findings.in_the_way and not self._job.thorough:
                 break
             if self._is_hopeless() or (not tries and self._squeeze(network, planning.fleet.atlas)):
@@ -171,7 +173,9 @@ class _Search:
             if parts > 1 and self._floor(1, False).lattice.squared.size * parts**2 > _MOST_REFINED:
                 return
             atlas = self._atlas(parts)
-            candidates = schedules(network, atlas, job.steps, workers, quickest=job.quickest)
+            candidates = schedules(
+                network, atlas, job.steps, workers, quickest=job.quickest, others=job.others
+            )
             for schedule in islice(candidates, count):
                 for order in range(_ORDERS):
                     fleet = Fleet(atlas, schedule, self._horizon(atlas), job.others)
@@ -180,7 +184,7 @@ class _Search:
                         order,
                         candidates,
                     )
-                    if planning.is_hopeless or len(fleet.movers) < 2:
+                    if planning.is_hopeless or schedule.is_corrected or len(fleet.movers) < 2:
                         break
             if self._is_hopeless():
                 return
@@ -229,17 +233,25 @@ class _Search:
         if self._check(planning.fleet) or (planning.fleet is not quick and self._check(quick)):
             return True
         self.findings.reason = "the routes that were found do not make the tree succeed"
+        if (audit := quick.schedule.audit) is not None:
+            self.findings.reason = audit.shortfall(quick.routes, self._steps(quick)) or self.findings.reason
+            audit.correct(quick.routes, self._steps(quick))
         return False
 
     def _check(self, fleet: Fleet) -> bool:
         """Offer a fleet's routes to the judge. The workers keep the time for a last such check."""
-        job, began = self._job, time.perf_counter()
-        steps = max(1, fleet.score()[0], *(route.steps for route in fleet.routes))
-        steps = min(steps, job.steps) if job.quickest else job.steps
+        job, began, steps = self._job, time.perf_counter(), self._steps(fleet)
+        if (audit := fleet.schedule.audit) is not None and audit.shortfall(fleet.routes, steps):
+            return False
         valid = self._judge.takes(fleet.legs(steps if job.others is None else None))
         if valid:
             self._workers.closing = 1.5 * (time.perf_counter() - began)
         return valid
+
+    def _steps(self, fleet: Fleet) -> int:
+        """Return the length of a fleet's plan."""
+        steps = max(1, fleet.score()[0], *(route.steps for route in fleet.routes))
+        return min(steps, self._job.steps) if self._job.quickest else self._job.steps
 
     def _is_hopeless(self) -> bool:
         """Look once for a proof that there is no plan."""

@@ -43,6 +43,5 @@ class ReserveGuard:
                 breaches[RESERVE] = Breach(Trit.FALSE, step, text)
                 return
             if math.isnan(level):
-                breaches.setdefault(
-                    RESERVE, Breach(Trit.UNKNOWN, step, f"{robot.name}'s battery has no reading")
-                )
+                doubt = Breach(Trit.UNKNOWN, step, f"{robot.name}'s battery has no reading")
+                breaches.setdefault(RESERVE, doubt)

@@ -5,7 +5,7 @@ It reads only what a formula needs in any case. Whatever it does not understand 
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from tbt_planner.model import polygon
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
 from tbt_planner.routing.arrays import Longs
+from tbt_planner.routing.bounds.battery_range import out_of_range
 from tbt_planner.routing.bounds.geodesics import Geodesics
 from tbt_planner.routing.space.floor import Floor
 from tbt_planner.routing.space.shapes import shape_of
@@ -31,13 +32,17 @@ _MOST_PARTS, _MOST_WALKS = 200_000, 60
 
 @dataclass(frozen=True, eq=False)
 class _Sighting:
-    """A robot has been in a shape, no sooner than a step. ``steps`` says so for each node near the shape."""
+    """A robot has been in a shape, no sooner than a step. ``steps`` says so for each node near the shape.
+
+    It has driven at least ``metres`` by then.
+    """
 
     shape: shapely.Geometry
     step: float
     stood: bool
     nodes: Longs | None = None
     steps: Floats | None = None
+    metres: float = 0.0
 
 
 class _Bound(NamedTuple):
@@ -56,6 +61,7 @@ class Earliest:
 
     Attributes:
         walled_off: each robot that is proved unable to get to a place, with that place's half-planes.
+        too_far: the same for each whose battery is proved not to last, and the words for that.
         has_choices: whether the formula was seen to leave a choice.
     """
 
@@ -72,6 +78,7 @@ class Earliest:
         self._walking: Collection[int] = ()
         self._walls, self._parts, self._walks = False, 0, 0
         self.walled_off: dict[str, tuple[polygon.Facet, ...]] = {}
+        self.too_far: dict[str, tuple[tuple[polygon.Facet, ...], str]] = {}
         self.has_choices = False
 
     def step(self, *, walls: bool = False, walking: Collection[int] = ()) -> float:
@@ -172,7 +179,8 @@ class Earliest:
                     index in self._walking,
                 )
                 if key not in self._known:
-                    self._known[key] = self._sighting(self._world.robots[index], *key[:5])
+                    robot = self._world.robots[index]
+                    self._known[key] = self._in_range(robot, planes, self._sighting(robot, *key[:5]))
                 later[index] = self._known[key]
                 start = max(start, later[index].step - hold)
             else:
@@ -187,6 +195,15 @@ class Earliest:
                     ]
                 )
         return _Bound(start, start + hold, later)
+
+    def _in_range(self, robot: Robot, planes: tuple[polygon.Facet, ...], seen: _Sighting) -> _Sighting:
+        """Return the sighting, or one that never comes if the battery cannot last until then."""
+        if seen.step < math.inf and (
+            words := out_of_range(self._world, robot, seen.shape, seen.metres, seen.step)
+        ):
+            self.too_far.setdefault(robot.name, (planes, words))
+            return replace(seen, step=math.inf, nodes=None, steps=None)
+        return seen
 
     def _sighting(
         self,
@@ -205,7 +222,7 @@ class Earliest:
                 (offset - nx * x - ny * y) / (euclidean or abs(nx) + abs(ny)) for nx, ny, offset in planes
             )
             step = max(now, self._from_start(robot, max(lack - _TOLERANCE, 0.0), stop))
-            return _Sighting(_ANYWHERE, step + hold, stop)
+            return _Sighting(_ANYWHERE, step + hold, stop, metres=max(last.metres, lack - _TOLERANCE))
         straight, stops = _distance(last.shape, shape, robot), last.stood + stop
         direct = self._from_start(robot, _distance(self._starts[robot.index].shape, shape, robot), stop)
         step = max(now, direct, last.step + float(_ceil(self._steps(robot, straight, stops))))
@@ -219,31 +236,38 @@ class Earliest:
             and self._workers.seconds_left() > 0
         )
         if not (walks and step < math.inf and self._is_on_floor(last.shape) and self._is_on_floor(shape)):
-            return _Sighting(shape, step + hold, stop)
-        nodes, steps = self._walk(robot, last, shape, straight, stops)
+            return _Sighting(shape, step + hold, stop, metres=last.metres + float(last.shape.distance(shape)))
+        nodes, steps, metres = self._walk(robot, last, shape, straight, stops)
         steps = np.maximum(steps, step) + hold
         stays = stop or not hold
-        return _Sighting(
-            shape, steps.min(initial=math.inf), stop, nodes if stays else None, steps if stays else None
-        )
+        near = (nodes, steps) if stays else (None, None)
+        metres = last.metres + max(metres, float(last.shape.distance(shape)))
+        return _Sighting(shape, steps.min(initial=math.inf), stop, *near, metres)
 
     def _walk(
         self, robot: Robot, last: _Sighting, shape: shapely.Geometry, straight: float, stops: int
-    ) -> tuple[Longs, Floats]:
-        """Return the nodes near a shape, and the least step of arrival near each."""
+    ) -> tuple[Longs, Floats, float]:
+        """Return the nodes near a shape, the least step of arrival near each, and the least metres to any."""
         self._walks += 1
         paths, speed = self._paths(robot), (robot.speed or math.inf) * self._world.time_step
         sources = paths.nodes_near(last.shape) if last.nodes is None else last.nodes
         nodes, head_starts = paths.nodes_near(shape), np.zeros(len(sources))
         if not len(sources):
-            return nodes, np.zeros(len(nodes))
+            return nodes, np.zeros(len(nodes)), 0.0
         if last.steps is not None and speed < math.inf:
             head_starts = (last.steps - last.step) * speed
         lengths = (paths.lengths(sources, head_starts, nodes) - paths.snap).clip(0)
+        metres = (
+            float(lengths.min(initial=math.inf) - head_starts.max()) if head_starts.max() < math.inf else 0.0
+        )
         if last.steps is None or speed == math.inf:
-            return nodes, last.step + _ceil(self._steps(robot, lengths, stops))
+            return nodes, last.step + _ceil(self._steps(robot, lengths, stops)), metres
         # What speeding up and braking add to a leg grows with its length, which is at least the straight one.
-        return nodes, last.step + _ceil((lengths - straight) / speed + self._steps(robot, straight, stops))
+        return (
+            nodes,
+            last.step + _ceil((lengths - straight) / speed + self._steps(robot, straight, stops)),
+            metres,
+        )
 
     def _is_on_floor(self, shape: shapely.Geometry) -> bool:
         """Whether the lattice holds the shortest way to a shape. A world with no edge goes on beyond it."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from tbt_planner.logic.formula import And
 from tbt_planner.model.polygon import Facet
 from tbt_planner.model.world import World
+from tbt_planner.routing.bounds.battery_range import stranded
 from tbt_planner.routing.bounds.earliest import Earliest
 from tbt_planner.routing.tasks.conditions import ALWAYS, Conditions, half_planes
 
@@ -22,6 +23,8 @@ def bounds(earliest: Earliest, finishes: Sequence[int], end: int) -> Iterator[fl
 
 def disproof(earliest: Earliest, world: World, steps: int) -> tuple[float, str | None]:
     """Return a bound, and if it proves that no plan fits in the steps, the reason."""
+    if reason := stranded(world):
+        return math.inf, reason
     step = earliest.step(walls=True)
     if step <= steps:
         step = earliest.step(walls=True, walking=range(len(world.robots)))
@@ -32,6 +35,8 @@ def disproof(earliest: Earliest, world: World, steps: int) -> tuple[float, str |
         return step, f"the tree needs at least {needed} with no traffic, and the mission has {steps}"
     for robot, planes in earliest.walled_off.items():
         return step, f"{robot} cannot get to {_name_of(world, robot, planes)}: obstacles wall it off"
+    for robot, (planes, words) in earliest.too_far.items():
+        return step, f"{robot} {words.format(_name_of(world, robot, planes))}"
     return step, "no branch of the tree can succeed: the signals rule it out, or a deadline is too short"
 
 

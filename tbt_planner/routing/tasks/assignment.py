@@ -5,18 +5,23 @@ from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tbt_planner.model.robot import Robot
+from tbt_planner.routing.fleet.others import Others
 from tbt_planner.routing.heap import new_heap
-from tbt_planner.routing.space.atlas import Atlas, Place
+from tbt_planner.routing.space.atlas import Atlas
 from tbt_planner.routing.tasks import annealing, list_scheduling
-from tbt_planner.routing.tasks.conditions import demands_stop
-from tbt_planner.routing.tasks.network import START, Choice, Network, Option, Visit
+from tbt_planner.routing.tasks.charging.chargers import Chargers
+from tbt_planner.routing.tasks.charging.stops import Stops
+from tbt_planner.routing.tasks.charging.tables import battery_tables, checks_of
+from tbt_planner.routing.tasks.conditions import UnsupportedError, demands_stop
+from tbt_planner.routing.tasks.network import START, Choice, Network, Option
 from tbt_planner.routing.tasks.schedule import Schedule
+from tbt_planner.routing.tasks.travel import UNREACHABLE, Travel
 from tbt_planner.routing.workers import Workers
 
-_UNREACHABLE = 1e9
+_MOST_REFUSED = 6
+"""After so many schedules that no stops at chargers can mend, the search for more ends."""
+
 _PREFERENCE = 1e6
 """What it costs to pass over an option of the outermost ordered choice."""
 
@@ -25,18 +30,63 @@ _ROUNDS, _MOST_WORK = 300, 3_000_000
 
 
 def schedules(
-    network: Network, atlas: Atlas, steps: int, workers: Workers, *, quickest: bool
+    network: Network,
+    atlas: Atlas,
+    steps: int,
+    workers: Workers,
+    *,
+    quickest: bool,
+    others: Others | None = None,
 ) -> Iterator[Schedule]:
-    """Yield schedules for as long as new ones are found."""
+    """Yield schedules for as long as new ones are found, each with the stops at chargers that it needs.
+
+    With ``others``, only their movers and their spare robots are given visits.
+
+    Raises:
+        UnsupportedError: the batteries suffice for no schedule. The message has the numbers.
+    """
+    world = atlas.world
+    free = range(len(world.robots)) if others is None else others.movers | others.spare
+    options = _options(network, steps)
+    chargers = Chargers(world, free, others and others.timetable)
+    visits = [visit for option in options for visit in option.visits]
+    travel = Travel([*visits, *(stand for own in chargers.stands.values() for stand in own)], atlas, workers)
+    tasks = _flatten(network, options, atlas, travel, chargers)
+    tasks = tasks._replace(spread=0.2 / len(world.robots) if quickest else 1.0)
+    if others is not None:
+        tasks = tasks._replace(distances=travel.distances.copy())
+        tasks.distances[[robot for robot in range(len(world.robots)) if robot not in free]] = UNREACHABLE
+    refusals, has_yielded = list[str](), False
+    for schedule in _candidates(network, options, tasks, workers):
+        if not chargers.robots:
+            yield schedule
+            continue
+        stops = Stops(schedule, atlas, travel, chargers, others and others.movers, steps, quickest=quickest)
+        for mended in stops:
+            has_yielded = True
+            yield mended
+        refusals += filter(None, [stops.refusal])
+        if len(refusals) == _MOST_REFUSED:
+            break
+    if refusals and not has_yielded:
+        raise UnsupportedError(refusals[0])
+
+
+def _options(network: Network, steps: int) -> list[Option]:
+    """Return all options, outer ones first. The first one keeps the whole network within the steps."""
     limit = Option(choices=[Choice([network.root], 1)])
     limit.order(network.end, START.after(steps))
-    options, choices = [limit], []
+    options = [limit]
     for option in options:
-        choices += option.choices
         options += [inner for choice in option.choices for inner in choice.options]
+    return options
+
+
+def _candidates(
+    network: Network, options: list[Option], tasks: list_scheduling.Tasks, workers: Workers
+) -> Iterator[Schedule]:
+    choices = [choice for option in options for choice in option.choices]
     visits = [visit for option in options for visit in option.visits]
-    tasks = _flatten(network, options, choices, visits, atlas, workers)
-    tasks = tasks._replace(spread=0.2 / len(atlas.world.robots) if quickest else 1.0)
     seen: list[int] = []
 
     def search(rounds: int, seed: int = 0) -> tuple[float, int]:
@@ -57,7 +107,7 @@ def schedules(
         seen.append(signature)
         taken = [options[index] for index in tasks.active[: np.argmin(tasks.active)]]
         order = [visits[index] for index in tasks.order[: np.argmin(tasks.order)]]
-        if tasks.events["time"][network.end.event] < _UNREACHABLE / 1e3:
+        if tasks.events["time"][network.end.event] < UNREACHABLE / 1e3:
             penalty = float(tasks.options["penalty"][tasks.active[: len(taken)]].sum())
             yield Schedule(
                 network, taken, order, tasks.events["time"], penalty, seems_late=cost >= list_scheduling.LATE
@@ -67,16 +117,14 @@ def schedules(
 
 
 def _flatten(
-    network: Network,
-    options: list[Option],
-    choices: list[Choice],
-    visits: list[Visit],
-    atlas: Atlas,
-    workers: Workers,
+    network: Network, options: list[Option], atlas: Atlas, travel: Travel, chargers: Chargers
 ) -> list_scheduling.Tasks:
+    choices = [choice for option in options for choice in option.choices]
+    visits = [visit for option in options for visit in option.visits]
+    checks = [checks_of(option, network) for option in options]
     table = np.zeros(len(options), list_scheduling.OPTION)
-    for name in ("edges", "visits", "choices"):
-        sizes = [len(getattr(option, name)) for option in options]
+    for name in ("edges", "visits", "checks", "choices"):
+        sizes = list(map(len, checks if name == "checks" else (getattr(option, name) for option in options)))
         table[f"{name}_end"] = np.cumsum(sizes)
         table[name] = table[f"{name}_end"] - sizes
     ends = 1 + np.cumsum([len(choice.options) for choice in choices])
@@ -88,18 +136,16 @@ def _flatten(
         if any(passed := [option.passed_over for option in choice.options]):
             table["penalty"][first:end] = preference * np.array(passed)
             preference = max(preference / 2, _PREFERENCE / 50)
-    places, distances = _distances(visits, atlas, workers)
-    stops = [visit.hold > 0 or demands_stop(visit.condition) for visit in visits]
     rows = [
-        (v.robot, v.event, place, v.hold, stop, 0)
-        for v, place, stop in zip(visits, places, stops, strict=True)
+        (v.robot, v.event, travel.places[v], v.hold, v.hold > 0 or demands_stop(v.condition), 0)
+        for v in visits
     ]
     return list_scheduling.Tasks(
         options=table,
         choices=np.array(spans, list_scheduling.CHOICE),
         edges=np.array([(*edge, 0) for option in options for edge in option.edges], list_scheduling.EDGE),
         visits=np.array(rows, list_scheduling.VISIT),
-        distances=distances,
+        distances=travel.distances,
         end=network.end.event,
         spread=0.0,
         picks=np.arange(len(options)),
@@ -111,34 +157,5 @@ def _flatten(
         order=np.zeros(len(visits) + 1, np.int64),
         active=np.zeros(len(options) + 1, np.int64),
         sequence=np.zeros(network.events + 1, np.int64),
+        batteries=battery_tables(atlas.world, travel, chargers, [row for own in checks for row in own]),
     )
-
-
-def _distances(visits: list[Visit], atlas: Atlas, workers: Workers) -> tuple[list[int], NDArray[np.float32]]:
-    """Return each visit's place by its number, and the distances between places. The starts come first."""
-    robots = atlas.world.robots
-    numbers: dict[tuple[Place, int, str], int] = {}
-    owners: list[tuple[Robot, Place, int]] = []
-    places = []
-    for visit in visits:
-        robot = robots[visit.robot]
-        key = (atlas.place(robot, visit.condition), atlas.ground(robot), robot.norm)
-        if key not in numbers:
-            numbers[key] = len(robots) + len(owners)
-            owners.append((robot, *key[:2]))
-        places.append(numbers[key])
-    starts = np.array([robot.position for robot in robots]) - atlas.floor.origin
-    around = atlas.width * np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
-    cells = [atlas.cells(start + around) for start in starts]
-    cells += [place.cells if len(place.cells) else cells[0] for _, place, _ in owners]
-    firsts, all_cells = np.cumsum([0, *map(len, cells[:-1])]), np.concatenate(cells)
-    atlas.fields.reserve(len(owners))
-    distances = np.zeros((len(cells), len(cells)), np.float32)
-
-    def measure(number: int) -> None:
-        slot = atlas.field(*owners[number])
-        nearest = np.minimum.reduceat(atlas.fields.stack[slot].take(all_cells), firsts)
-        distances[:, len(robots) + number] = np.clip(nearest - atlas.width / 2, 0, _UNREACHABLE)
-
-    workers.map(measure, range(len(owners)))
-    return places, distances

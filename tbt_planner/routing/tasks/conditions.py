@@ -14,8 +14,8 @@ from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import STANDING, Instant
 from tbt_planner.model.world import World
 
-X, Y, VX, VY, COS, SIN = range(6)
-"""A robot's quantities. The last two are of its heading, and no literal mixes them with the others."""
+X, Y, VX, VY, COS, SIN, BATTERY = range(7)
+"""A robot's quantities. No literal mixes the two of its heading with the others."""
 
 _STRICT = 2 * f.EPSILON
 _MOST_SUBSETS = 200
@@ -27,7 +27,7 @@ class UnsupportedError(Exception):
 
 @dataclass(frozen=True)
 class Literal:
-    """Σ weight · quantity ≥ bound, for terms (robot's index, X to SIN, weight), in the world's units."""
+    """Σ weight · quantity ≥ bound, for terms (robot's index, X to BATTERY, weight), in the world's units."""
 
     terms: tuple[tuple[int, int, float], ...]
     bound: float
@@ -145,7 +145,10 @@ def as_in_a_run(condition: Condition) -> Condition:
 
 
 class Conditions:
-    """Reads a world's formulas as conditions. Outside signals are taken to stay as they are."""
+    """Reads a world's formulas as conditions. Outside signals are taken to stay as they are.
+
+    A battery that is forecast is a quantity of its robot. ``levels.py`` takes those out of a condition.
+    """
 
     def __init__(self, world: World) -> None:
         self._states = {
@@ -156,6 +159,9 @@ class Conditions:
             )
             if quantity < COS or robot.heading is not None
         }
+        forecast = [robot for robot in world.robots if robot.energy and robot.battery is not None]
+        self._states |= {robot.battery_signal: (robot.index, BATTERY) for robot in forecast}
+        self._falling = {} if world.chargers else {robot.index: robot.battery or 0.0 for robot in forecast}
         self._farthest = max(abs(coordinate) for robot in world.robots for coordinate in robot.position)
         self._outside = Instant(world.readings, 0, 0)
         self._known: dict[tuple[int, bool], tuple[f.Formula, Condition | None]] = {}
@@ -196,7 +202,14 @@ class Conditions:
         if not terms or math.isnan(bound):
             return self._read(f.Constant(self._outside.value(predicate)), true) or IMPOSSIBLE
         strict = 2 * strict_gap(self._farthest * sum(abs(w) for _, kind, w in terms if kind in (X, Y)))
-        return Literal(tuple(terms), sign * bound + (predicate.margin or (0.0 if true else strict)))
+        literal = Literal(tuple(terms), sign * bound + (predicate.margin or (0.0 if true else strict)))
+        if literal.reads_only(BATTERY) and (level := self._falling.get(terms[0][0])) is not None:
+            excess = terms[0][2] * level - literal.bound  # with no charger, a level can only fall
+            if terms[0][2] > 0 and excess < -_STRICT / 2:
+                return IMPOSSIBLE
+            if terms[0][2] < 0 <= excess:
+                return ALWAYS
+        return literal
 
 
 def needed(formula: f.And | f.Or | f.AtLeast, *, true: bool) -> int:

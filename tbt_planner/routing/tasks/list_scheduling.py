@@ -13,20 +13,24 @@ from numpy.typing import NDArray
 from tbt_planner.routing.arrays import Longs, Records, record
 from tbt_planner.routing.geometry import travel_time
 from tbt_planner.routing.heap import is_empty, pop, push
+from tbt_planner.routing.tasks.battery_costs import Batteries, drive, judge, restart
 from tbt_planner.solvers.compiled import Floats, kernel
 
-OPTION = record("edges edges_end visits visits_end choices choices_end", "penalty")
+OPTION = record("edges edges_end visits visits_end checks checks_end choices choices_end", "penalty")
 CHOICE = record("options options_end count")
 EDGE = record("tail head steps next")
 VISIT = record("robot event place hold stop next")
-EVENT = record("waiting edges visits", "time least")
+EVENT = record("waiting edges visits checks", "time least")
 MOVER = record("place moving", "speed accel free")
 
 LATE = 1e8
 """A candidate that seems to miss a deadline costs this much more."""
 
+HERE = -1
+"""The place of a visit that a robot makes wherever it is."""
+
+OPTIMISM = 0.95
 _PASSES = 4
-_OPTIMISM = 0.95
 
 
 class Tasks(NamedTuple):
@@ -58,6 +62,7 @@ class Tasks(NamedTuple):
     order: Longs
     active: Longs
     sequence: Longs
+    batteries: Batteries
 
 
 @kernel
@@ -74,17 +79,18 @@ def decode(tasks: Tasks) -> float:
     finishes = 0.0
     for robot in range(len(tasks.movers)):
         finishes += tasks.movers[robot]["free"]
-    cost = tasks.events[tasks.end]["time"] + tasks.spread * finishes + penalty
+    cost = tasks.events[tasks.end]["time"] + tasks.spread * finishes + penalty + tasks.batteries.penalty[0]
     return float(cost + LATE * (1 + late / 100) if late > 1e-6 else cost)
 
 
 @kernel
 def _activate(tasks: Tasks) -> float:
-    """List the options that are taken, and hang their edges and visits on the events."""
+    """List the options that are taken, and hang their edges, visits and checks on the events."""
     events, count, done, penalty = tasks.events, 1, 0, 0.0
     for index in range(len(events)):
         event = events[index]
         event["waiting"], event["edges"], event["visits"], event["least"] = 0, -1, -1, 0.0
+        event["checks"] = -1
     tasks.active[0] = 0
     while done < count:
         option = tasks.options[tasks.active[done]]
@@ -96,6 +102,9 @@ def _activate(tasks: Tasks) -> float:
         for index in range(option["visits"], option["visits_end"]):
             visit = tasks.visits[index]
             visit["next"], events[visit["event"]]["visits"] = events[visit["event"]]["visits"], index
+        for index in range(option["checks"], option["checks_end"]):
+            check = tasks.batteries.checks[index]
+            check["next"], events[check["event"]]["checks"] = events[check["event"]]["checks"], index
         for index in range(option["choices"], option["choices_end"]):
             for slot in range(tasks.taken[index]):
                 tasks.active[count] = tasks.picks[tasks.choices[index]["options"] + slot]
@@ -130,10 +139,13 @@ def _sort(tasks: Tasks) -> None:
 @kernel
 def _forward(tasks: Tasks) -> None:
     """Give each event the earliest time that the edges to it and its robots' travel allow."""
-    events = tasks.events
+    events, batteries = tasks.events, tasks.batteries
+    has_energy = len(batteries.robots) > 0
+    restart(batteries)
     for robot in range(len(tasks.movers)):
         mover = tasks.movers[robot]
-        mover["place"], mover["moving"], mover["free"] = robot, 0, 0.0
+        mover["place"], mover["moving"] = robot, 0
+        mover["free"] = batteries.robots[robot]["busy_until"] if has_energy else 0.0
     for index in tasks.sequence:
         if index < 0:
             break
@@ -141,22 +153,26 @@ def _forward(tasks: Tasks) -> None:
         time, at = event["least"], event["visits"]
         while at >= 0:
             visit = tasks.visits[at]
-            mover, distance = (
-                tasks.movers[visit["robot"]],
-                tasks.distances[tasks.movers[visit["robot"]]["place"], visit["place"]],
-            )
+            mover = tasks.movers[visit["robot"]]
+            distance = 0.0 if visit["place"] == HERE else tasks.distances[mover["place"], visit["place"]]
             speed = min(mover["speed"], math.sqrt(mover["accel"] * distance)) * mover["moving"]
             steps = travel_time(distance, speed, mover["speed"], mover["accel"], visit["stop"] > 0)
-            time, at = max(time, mover["free"] + _OPTIMISM * steps), visit["next"]
+            charging = drive(batteries, visit, mover, steps) if has_energy and distance else 0.0
+            time, at = max(time, mover["free"] + OPTIMISM * steps + charging), visit["next"]
+            if visit["place"] != HERE:
+                mover["place"] = visit["place"]
+        at = event["checks"]
+        while at >= 0:
+            check = batteries.checks[at]
+            time, at = time + judge(batteries, check, tasks.movers[check["robot"]], time), check["next"]
         event["time"], at, edge = time, event["visits"], event["edges"]
         while at >= 0:
             visit = tasks.visits[at]
             mover, at = tasks.movers[visit["robot"]], visit["next"]
-            mover["place"], mover["moving"], mover["free"] = (
-                visit["place"],
-                1 - visit["stop"],
-                time + visit["hold"],
-            )
+            if has_energy:
+                own = batteries.robots[visit["robot"]]
+                own["level"] -= own["per_step"] * (time + visit["hold"] - mover["free"])
+            mover["moving"], mover["free"] = 1 - visit["stop"], time + visit["hold"]
         while edge >= 0:
             head = tasks.edges[edge]["head"]
             if head > index:

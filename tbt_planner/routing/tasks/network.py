@@ -58,6 +58,21 @@ class Rule:
     delays: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A robot's battery is from ``low`` to ``high``, from ``begin`` to ``end``.
+
+    One that is ``awaited`` may begin later, so that the robot can charge first.
+    """
+
+    robot: int
+    low: float
+    high: float
+    begin: Moment
+    end: Moment
+    awaited: bool = False
+
+
 @dataclass(eq=False)
 class Option:
     """All that goes with one way through a part of the formula.
@@ -69,6 +84,7 @@ class Option:
     edges: list[Edge] = field(default_factory=list)
     visits: list[Visit] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
+    levels: list[Level] = field(default_factory=list)
     choices: list[Choice] = field(default_factory=list)
 
     def order(self, earlier: Moment, later: Moment) -> None:
@@ -95,8 +111,11 @@ class Network(NamedTuple):
 
 
 def corners_of(network: Network, world: World) -> list[Point]:
-    """Return the ``landmarks`` of all places that the network may visit."""
-    options, found = [network.root], list[Point]()
+    """Return the ``landmarks`` of all places that the network may visit, and of the chargers."""
+    options, found = (
+        [network.root],
+        [point for name in world.chargers for point in world.region(name).vertices],
+    )
     for option in options:
         options += [inner for choice in option.choices for inner in choice.options]
     places = {c.half_planes(visit.condition): visit.robot for option in options for visit in option.visits}

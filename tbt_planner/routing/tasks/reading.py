@@ -14,7 +14,18 @@ from tbt_planner.logic import formula as f
 from tbt_planner.model.world import World
 from tbt_planner.routing.tasks import conditions as c
 from tbt_planner.routing.tasks.conditions import ALWAYS, IMPOSSIBLE, Condition, Conditions, UnsupportedError
-from tbt_planner.routing.tasks.network import FOR_EVER, START, Choice, Moment, Network, Option, Rule, Visit
+from tbt_planner.routing.tasks.levels import reads_battery, split
+from tbt_planner.routing.tasks.network import (
+    FOR_EVER,
+    START,
+    Choice,
+    Level,
+    Moment,
+    Network,
+    Option,
+    Rule,
+    Visit,
+)
 from tbt_planner.routing.tasks.swept import swept
 
 _MOST_PARTS = 300_000
@@ -58,7 +69,7 @@ class _Builder:
     def __init__(self, world: World) -> None:
         self.events, self._parts = 1, 0
         self.doubt = "no branch of the tree can succeed with the signals as they are"
-        self._conditions = Conditions(world)
+        self._world, self._conditions = world, Conditions(world)
 
     def read(self, formula: f.Formula, ask: _Ask, into: Option) -> Moment | None:
         """Add what the formula needs, and return the moment at which it is decided."""
@@ -112,21 +123,40 @@ class _Builder:
             if isinstance(part, c.Junction) and _is_choice(part, condition):
                 rests = (c.join([*parts[:index], one, *parts[index + 1 :]], every=True) for one in part.parts)
                 return self._choose([partial(self._hold, rest, steps, ask) for rest in rests], 1, ask, into)
-        at = ask.start
-        if condition.robots and (at.offset or not at.event):  # a visit needs an event, to be put in order
+        at, (condition, levels) = ask.start, split(condition, self._world)
+        if condition is IMPOSSIBLE:
+            return None
+        if (condition.robots or levels) and (
+            at.offset or not at.event
+        ):  # a visit needs an event, to be put in order
             into.order(ask.start, at := self._event())
             into.order(at, ask.start)
         into.visits += [Visit(robot, own, at.event, steps) for robot, own in c.by_robot(condition)]
-        if ask.since is not None and len(condition.robots) == 1:
+        into.levels += [Level(*bounds, at, at.after(steps), awaited=True) for bounds in levels]
+        if ask.since is not None and len(condition.robots) == 1 and not levels:
             into.rules.append(
                 Rule(c.opposite(c.as_in_a_run(condition)), ask.since, at.after(-1), delays=True)
             )
         return at.after(steps)
 
     def _keep(self, condition: Condition, begin: Moment, end: Moment, into: Option) -> bool:
+        condition, levels = split(condition, self._world)
+        into.levels += [Level(*bounds, begin, end) for bounds in levels]
+        if self._world.has_energy and reads_battery(condition):
+            return all(self._keep_one(part, begin, end, into) for part in c.conjuncts(condition))
         if condition is not IMPOSSIBLE and condition is not ALWAYS:
             into.rules.append(Rule(condition, begin, end))
         return condition is not IMPOSSIBLE
+
+    def _keep_one(self, either: Condition, begin: Moment, end: Moment, into: Option) -> bool:
+        """Of a disjunction that reads a battery, keep one part all the while."""
+        if isinstance(either, c.Literal) or not reads_battery(either):
+            return self._keep(either, begin, end, into)
+        moving = c.join((part for part in either.parts if not reads_battery(part)), every=False)
+        tried = [(Option(), part) for part in (*filter(reads_battery, either.parts), moving)]
+        options = [option for option, part in tried if self._keep(part, begin, end, option)]
+        into.choices += [Choice(options, 1)] * bool(options)
+        return bool(options)
 
     def _sometime(
         self,
@@ -320,7 +350,9 @@ def _is_place(condition: Condition) -> bool:
 
 
 def _is_choice(either: c.Junction, whole: Condition) -> bool:
-    """Whether a disjunction chooses the robot or the place. Beside a place, it only narrows that."""
-    return len(either.robots) > 1 or not any(
-        _is_place(own) for robot, own in c.by_robot(whole) if robot in either.robots
+    """Whether a disjunction chooses a robot, a place or a level. Beside a place, it only narrows that."""
+    return (
+        len(either.robots) > 1
+        or reads_battery(either)
+        or not any(_is_place(own) for robot, own in c.by_robot(whole) if robot in either.robots)
     )

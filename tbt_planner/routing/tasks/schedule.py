@@ -1,15 +1,30 @@
 """One way through a network: each robot's visits in order, the rules, and a simple temporal network."""
 
+from __future__ import annotations
+
+import copy
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
 from tbt_planner.routing.arrays import Longs
 from tbt_planner.routing.geometry import NEVER
-from tbt_planner.routing.tasks.network import Moment, Network, Option, Rule, Visit
+from tbt_planner.routing.route import Route
+from tbt_planner.routing.tasks.network import Edge, Moment, Network, Option, Rule, Visit
 from tbt_planner.solvers.compiled import Floats, entry
+
+
+class Audit(Protocol):
+    """Knows whether the batteries last on a schedule's routes, which end at the step ``steps``."""
+
+    def shortfall(self, routes: Sequence[Route], steps: int) -> str | None:
+        """Return why they do not, or None."""
+
+    def correct(self, routes: Sequence[Route], steps: int) -> None:
+        """Learn from routes that have failed."""
 
 
 class Schedule:
@@ -23,6 +38,11 @@ class Schedule:
         end: when the formula becomes True.
         penalty: it is greater the more options of ordered choices were passed over.
         seems_late: whether the estimates miss a deadline.
+        levels: the conditions on the batteries.
+        precedences: the formula's edges from an earlier event to a later one, as rows (tail, head, steps).
+        deadlines: its other edges.
+        audit: it is set in a world with energy.
+        is_corrected: whether the audit has found better stops, which come with the next schedule.
     """
 
     def __init__(
@@ -39,19 +59,49 @@ class Schedule:
         self.estimates = np.minimum(times, NEVER).astype(np.int64)
         self.visits: Mapping[int, list[Visit]] = defaultdict(list)
         self.rules: Mapping[int, list[Rule]] = defaultdict(list)
+        self._add(order, (rule for option in taken for rule in option.rules))
+        self.levels = [level for option in taken for level in option.levels]
+        self.audit: Audit | None = None
+        self.is_corrected = False
+        stated = np.array(sorted(edge for option in taken for edge in option.edges)).reshape(-1, 3)
+        self.precedences, self.deadlines = (
+            stated[stated[:, 0] < stated[:, 1]],
+            stated[stated[:, 0] > stated[:, 1]],
+        )
+        self._link(stated, times)
+
+    def extended(
+        self,
+        order: Sequence[Visit],
+        edges: Sequence[Edge],
+        rules: Sequence[Rule],
+        times: Floats,
+        *,
+        seems_late: bool,
+    ) -> Schedule:
+        """Return this schedule with further visits in ``order``, and with more events, edges and rules."""
+        new = copy.copy(self)
+        new.seems_late, new.estimates = seems_late, np.minimum(times, NEVER).astype(np.int64)
+        new.visits = defaultdict(list)
+        new.rules = defaultdict(list, {robot: list(own) for robot, own in self.rules.items()})
+        new._add(order, rules)
+        new._link(np.vstack([self._edges, np.array(edges, dtype=np.int64).reshape(-1, 3)]), times)
+        return new
+
+    def _add(self, order: Iterable[Visit], rules: Iterable[Rule]) -> None:
         for visit in order:
             self.visits[visit.robot].append(visit)
-        for rule in (rule for option in taken for rule in option.rules):
+        for rule in rules:
             for robot in rule.condition.robots:
                 self.rules[robot].append(rule)
-        stated = np.array(sorted(edge for option in taken for edge in option.edges)).reshape(-1, 3)
+
+    def _link(self, stated: Longs, times: Floats) -> None:
         chains = [
             (before.event, after.event, before.hold + 1)
             for visits in self.visits.values()
             for before, after in pairwise(visits)
             if before.event != after.event
         ]
-        self._forward = stated[stated[:, 0] < stated[:, 1]]
         edges = np.vstack([stated, np.array(chains, dtype=np.int64).reshape(-1, 3)])
         self._edges = edges[np.lexsort((edges[:, 0], times[edges[:, 0]]))]
         before_start = self._from(0)
@@ -71,7 +121,7 @@ class Schedule:
     def steps_after(self, event: int) -> Longs:
         """Return the least steps from an event to each other one. It is negative if that need not follow."""
         steps = self._from(event)
-        _longest_paths(self._forward, steps)
+        _longest_paths(self.precedences, steps)
         return steps
 
     def _from(self, event: int) -> Longs:
