@@ -12,6 +12,7 @@ from tbt_planner.model.problem import Problem
 from tbt_planner.model.world import World, refuse_in_problem
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.root import root_of, tree_problem
+from tbt_planner.semantics.unswept import between_samples_warning
 
 _MOST_NAMES = 5
 _OPEN_KEYS = {"repeat": "times: forever", "wait_for": "takes"}
@@ -75,6 +76,10 @@ class Mission:
             f"under 'hand_over: any_step', the default of version 1, a plan may start {', '.join(late)} "
             "later than a live run does, and then fail there; write 'hand_over: at_once'"
         )
+
+    def between_samples_warning(self) -> str | None:
+        """Return the warning that names the nodes which a robot can break between two samples, if any."""
+        return between_samples_warning(self.world, self.tree)
 
     @cached_property
     def identity(self) -> str:

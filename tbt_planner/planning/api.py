@@ -69,7 +69,7 @@ def plan_mission(
             "tasks arrive only in a live run, so this plan covers no more than the mission's own tree; "
             "to plan a task, put it under 'tree'"
         )
-    if warning := mission.hand_over_warning():
+    for warning in filter(None, (mission.hand_over_warning(), mission.between_samples_warning())):
         _log.warning("%s", warning)
     if plan.status is Status.INFEASIBLE and explain_time > 0:
         plan = replace(plan, reason=_explained(mission, plan, explain_time, cancel))

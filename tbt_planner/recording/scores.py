@@ -18,6 +18,7 @@ from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.semantics.monitor import NodeState
 from tbt_planner.semantics.node import Node
+from tbt_planner.semantics.nodes import EternalGuard
 
 _POINTS_PER_STEP = 16
 _ROUNDING = 1e-6
@@ -89,7 +90,7 @@ class _Scores:
             return -math.inf if needed else math.inf
         values = [self.of(children[index], own) for index, own in deciders]
         if node.leaf is not f.TRUE:  # a condition of its own, which must hold while it runs
-            values.append(self._formula(f.Always(node.leaf, 0, end - state.start), state.start, end, sign))
+            values.append(self._condition(node, state.start, end, sign))
             needed += sign > 0
         return _ranked(values, needed)
 
@@ -103,6 +104,17 @@ class _Scores:
             cells = replace(self._floors[first], avoid=(), workspace=None, separation=None)
             rooms.append(least_room(cells, *(part[:, max(first - 1, 0) : end] for part in motion)))
         return min(rooms)
+
+    def _condition(self, node: Node, start: int, end: int, sign: int) -> float | None:
+        """Return the robustness of a condition that must keep holding, along the arcs if it must there."""
+        value = self._formula(f.Always(node.leaf, 0, end - start), start, end, sign)
+        if value is None or not isinstance(node, EternalGuard) or node.sweep is None or start == end:
+            return value
+        trace = {name: self._trace[name][start : end + 1] for name in node.sweep.signals}
+        kept = f.Always(node.leaf) if sign > 0 else ~f.Always(node.leaf)
+        sides = (_along_arcs(self._world, trace, late=late) for late in (False, True))
+        known = [sign * own for path in sides if (own := _so_far(*robustness(kept, path))) is not None]
+        return sign * min(sign * value, max(known)) if known else value
 
     def _formula(self, formula: f.Formula, start: int, stop: int, sign: int) -> float | None:
         trace = {name: samples[start : stop + 1] for name, samples in self._trace.items()}
@@ -127,15 +139,24 @@ def _clearance(world: World, guard: str, trace: Mapping[str, Array]) -> float | 
     """Return the least room to spare, along the arcs between the samples if safety is continuous."""
     if world.has_shapes:
         return least_clearance(world, *world.motion(trace))[guard]
-    path = dict(trace)
-    if world.safety == "continuous":
-        s = np.arange(_POINTS_PER_STEP) / _POINTS_PER_STEP
-        path = {}
-        for robot in world.robots:
-            for position, velocity in zip(robot.position_signals, robot.velocity_signals, strict=True):
+    path = _along_arcs(world, trace) if world.safety == "continuous" else trace
+    clear = f.And(tuple(c.sides.at_sample for c in world.clearances() if c.guard == guard))
+    return _so_far(*robustness(f.Always(clear), path))
+
+
+def _along_arcs(world: World, trace: Mapping[str, Array], *, late: bool = False) -> dict[str, Array]:
+    """Return a trace with many points a step. Other signals change early in a step, or ``late``."""
+    s = np.arange(_POINTS_PER_STEP) / _POINTS_PER_STEP
+    path = {
+        name: np.append(np.where((s == 0) | late, own[:-1, None], own[1:, None]), own[-1])
+        for name, own in trace.items()
+    }
+    for robot in world.robots:
+        for position, velocity in zip(robot.position_signals, robot.velocity_signals, strict=True):
+            if position in trace:
                 points, speeds = trace[position], trace[velocity]
                 start, moved = points[:-1, None], np.diff(points)[:, None]
                 bend = np.nan_to_num(speeds[:-1, None] * world.time_step - moved)
                 path[position] = np.append(start + moved * s + bend * s * (1 - s), points[-1])
-    clear = f.And(tuple(c.sides.at_sample for c in world.clearances() if c.guard == guard))
-    return _so_far(*robustness(f.Always(clear), path))
+                path[velocity] = np.append(speeds[:-1, None] + np.diff(speeds)[:, None] * s, speeds[-1])
+    return path

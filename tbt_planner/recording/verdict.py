@@ -1,5 +1,6 @@
 """Judging a recorded run with the monitor that the node uses."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -22,6 +23,8 @@ _LONGEST_EVALUATED = 300
 
 _LATE_STEPS = 4
 """On other samples than the planner's, an action may start later. Its outcome waits this long for it."""
+
+_log = logging.getLogger(__name__)
 
 
 class Phase(NamedTuple):
@@ -81,6 +84,8 @@ class Verdict:
 def check_run(mission: Mission, run: RecordedRun) -> Verdict:
     """Judge a run, in time that grows linearly with its length."""
     require_map(run.floors.get(0, mission.world))
+    if warning := mission.between_samples_warning():
+        _log.warning("%s", warning)
     verdict = _verdict(mission, run)
     steps_are_a_cap = mission.objective == "time" and run.decisions is None
     if steps_are_a_cap and verdict.status is Trit.UNKNOWN and 0 < run.last < mission.steps:

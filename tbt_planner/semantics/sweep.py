@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tbt_planner.logic import between
@@ -43,17 +43,19 @@ class Kinematics:
         """Return them for a condition, or None if the samples say all that the mission asks of it."""
         if world.safety != "continuous":
             return None
-        read, insides = f.signals_of(condition), world.insides()
-        every = (zip(r.position_signals, r.velocity_signals, strict=True) for r in world.robots)
-        axes = tuple(axis for own in every for axis in own if not read.isdisjoint(axis))
-        outlines = []
+        insides, outlines = world.insides(), []
         for part in condition.walk():
-            if id(part) in insides and not (region := world.region(insides[id(part)][0])).is_convex:
-                outlines.append(
-                    (part, region.within_outline(*world.robot(insides[id(part)][1]).position_signals))
-                )
-        own = cls(world.time_step, axes, tuple(outlines))
+            region, robot = insides.get(id(part), (None, None))
+            if region is not None and not (area := world.region(region)).is_convex:
+                outlines.append((part, area.within_outline(*world.robot(robot).position_signals)))
+        own = replace(cls.of_signals(world, f.signals_of(condition)), outlines=tuple(outlines))
         return own if Sweep(condition, own).can_break else None
+
+    @classmethod
+    def of_signals(cls, world: World, names: set[str]) -> Kinematics:
+        """Return them for the axes that these signals belong to."""
+        every = (zip(r.position_signals, r.velocity_signals, strict=True) for r in world.robots)
+        return cls(world.time_step, tuple(axis for own in every for axis in own if names.intersection(axis)))
 
 
 class Sweep:

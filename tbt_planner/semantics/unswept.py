@@ -8,7 +8,7 @@ from itertools import pairwise
 from tbt_planner.logic import formula as f
 from tbt_planner.model.world import World
 from tbt_planner.semantics.node import Node
-from tbt_planner.semantics.nodes import EternalGuard, Forever, Remap, Sequence
+from tbt_planner.semantics.nodes import EternalGuard, Forever, Remap, Sequence, Wait
 from tbt_planner.semantics.sweep import Kinematics, Sweep
 
 _MOST_NAMES = 5
@@ -45,7 +45,7 @@ def _at_samples(world: World, node: Node, *, wanted: bool) -> Iterator[Node]:
     elif isinstance(node, Sequence) and not node.memory:
         kept = [child.kept for child in node.children[:-1] if child.kept is not None]
     else:  # The hold of a reach, and the stand of a wait, ask only to be at a place.
-        is_stay = wanted and node.kind != "formula"
+        is_stay = wanted and (node.kind == "reach" or isinstance(node, Wait))
         kept = [] if is_stay else list(_lasting(node.leaf, wanted))
     if any(_can_break(world, condition) for condition in kept):
         yield node
@@ -55,27 +55,26 @@ def _at_samples(world: World, node: Node, *, wanted: bool) -> Iterator[Node]:
 
 def _lasting(formula: f.Formula, wanted: bool) -> Iterator[f.Formula]:
     """Yield what must hold at several samples in a row for the formula to have the value ``wanted``."""
-    if isinstance(formula, f.Windowed | f.Until) and formula.end != formula.begin:
-        if isinstance(formula, f.Until):
-            yield from _at_once(formula.hold if wanted else ~formula.goal)
-        elif isinstance(formula, f.Always) == wanted:
-            yield from _at_once(formula.child if wanted else ~formula.child)
-    elif isinstance(formula, f.Until) and wanted and formula.begin > 1:
-        yield from _at_once(formula.hold)
-    elif isinstance(formula, f.Throughout) and wanted:
-        yield from _at_once(formula.child)
+    match formula:
+        case f.Until(hold, _, _, end) if wanted and end not in (0, 1):
+            yield _at_once(hold)
+        case f.Until(_, goal, begin, end) if not wanted and begin != end:
+            yield _at_once(~goal)
+        case f.Windowed(child, begin, end) if begin != end and isinstance(formula, f.Always) == wanted:
+            yield _at_once(child if wanted else ~child)
+        case f.Throughout(child) if wanted:
+            yield _at_once(child)
     for part in formula.operands:
         yield from _lasting(part, wanted != isinstance(formula, f.Not | f.Unproved))
 
 
-def _at_once(formula: f.Formula) -> Iterator[f.Formula]:
-    """Yield the formula without its parts that look ahead."""
-    yield f.rewrite(formula, lambda part: part if isinstance(part, f.CONNECTIVES) else f.UNKNOWN)
+def _at_once(formula: f.Formula) -> f.Formula:
+    """Return the formula without its parts that look ahead."""
+    return f.rewrite(formula, lambda part: part if isinstance(part, f.CONNECTIVES) else f.UNKNOWN)
 
 
 def _can_break(world: World, condition: f.Formula) -> bool:
-    axes = (zip(robot.position_signals, robot.velocity_signals, strict=True) for robot in world.robots)
-    sweep = Sweep(condition, Kinematics(world.time_step, tuple(axis for own in axes for axis in own)))
+    sweep = Sweep(condition, Kinematics.of_signals(world, f.signals_of(condition)))
     return sweep.can_break or sweep.is_partial
 
 

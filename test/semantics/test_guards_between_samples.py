@@ -184,3 +184,8 @@ def test_python_and_xml_guards_hold_between_samples_too(tmp_path, source):
         (tmp_path / name).write_text(text, "utf-8")
     mission = load_mission(tmp_path / "mission.yaml")
     assert check_run(mission, RecordedRun(trace_of([0, 1, 2, 4]))).status is Trit.FALSE
+
+
+def test_the_robustness_is_that_of_the_arcs():
+    trace = trace_of([0, 1, 2, 4], [1.1, 1.1, 1.1, 0])
+    assert check_run(guarded("not inside(Z)"), RecordedRun(trace)).robustness[0] == pytest.approx(0.1)
