@@ -167,6 +167,12 @@ class World:
         vars(changed)["_derived"] = self._derived
         return changed
 
+    def with_robots(self, robots: Iterable[Robot]) -> World:
+        """Return this world with other states of its batteries. The two share all that is ``derived``."""
+        changed = replace(self, robots=tuple(robots))
+        vars(changed)["_derived"] = self._derived
+        return changed
+
     def derived(self, key: Hashable, make: Callable[[], Item]) -> Item:
         """Return what ``make`` returned at the first call with this key.
 

@@ -15,6 +15,7 @@ from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import Array, as_array
 from tbt_planner.model.world import World
 from tbt_planner.simulation.bases import DifferentialBase, HolonomicBase
+from tbt_planner.simulation.batteries import Batteries
 
 _MAX_CATCH_UP = 10.0
 """The most seconds that one call simulates. A longer jump of the clock is skipped."""
@@ -54,19 +55,25 @@ class SimulatorOptions(CheckedOptions):
         1.0, 1.0, 1000.0, "An action takes from 1 to this many times its expected time, evenly spread."
     )
     command_timeout: float = number(0.5, 0.01, 60.0, "Seconds with no command after which a base stops.")
-    drain: float = number(0.06, 0.0, 1.0, "The fraction of a battery used for each metre.")
-    charge: float = number(0.8, 0.0, 100.0, "The fraction of a battery gained each second in a charger.")
-    chargers: str = text("C", "The regions that charge, separated by commas.")
+    drain: float = number(
+        0.06, 0.0, 1.0, "The fraction of a battery used for a metre, if a robot has no 'energy'."
+    )
+    charge: float = number(
+        0.8, 0.0, 100.0, "The fraction gained in a second in one of this option's chargers."
+    )
+    chargers: str = text("C", "The regions that charge, separated by commas, if the mission has no 'energy'.")
+    drain_factor: float = number(1.0, 0.0, 100.0, "The true drain, as a multiple of the stated one.")
+    charge_factor: float = number(
+        1.0, 0.0, 100.0, "The true gain in a charger, as a multiple of the stated one."
+    )
 
 
 @dataclass
 class _Base:
-    """One robot's true state. One that starts in a charger is ``unplugged`` until it has left."""
+    """One robot's true state."""
 
     motion: Motion
     drive: HolonomicBase
-    battery: float
-    unplugged: bool = True
     command: Array = field(default_factory=lambda: np.zeros(3))
     commanded: float = -math.inf
 
@@ -85,10 +92,7 @@ class Simulator:
         streams = np.random.default_rng(options.seed).spawn(5)
         self._pushes, self._noise, self._battery_noise, self._heading_noise, self._slips = streams
         self._under_way: deque[tuple[str, Odometry]] = deque()
-        names = [name.strip() for name in options.chargers.split(",")]
-        self._chargers = [
-            np.array(part) for n in names if n in world.regions for part in world.regions[n].parts
-        ]
+        self._batteries = Batteries(world, options)
         self._bases = {
             robot.name: _Base(
                 Motion(
@@ -97,7 +101,6 @@ class Simulator:
                     options.heading if robot.heading is None else robot.heading,
                 ),
                 self._drive_of(robot),
-                math.nan if robot.battery is None else robot.battery,
             )
             for robot in world.robots
         }
@@ -119,7 +122,7 @@ class Simulator:
         while self._time + period <= now + INSTANT:
             self._time += period
             for robot, base in self._bases.items():
-                self._move(base, period)
+                self._move(robot, base, period)
                 self._under_way.append((robot, self._measure(robot, base)))
         arrived = []
         while self._under_way and self._under_way[0][1].stamp + self._options.delay <= now + INSTANT:
@@ -133,13 +136,17 @@ class Simulator:
     def battery(self, robot: str) -> float:
         """Return a noisy reading of the robot's battery, or NaN if it has no level."""
         noise = self._battery_noise.normal(0.0, self._options.battery_noise)
-        return float(np.clip(self._base(robot).battery + noise, 0.0, 1.0))
+        return float(np.clip(self.true_battery(robot) + noise, 0.0, 1.0))
+
+    def true_battery(self, robot: str) -> float:
+        """Return the robot's true level, or NaN if it has none."""
+        return self._batteries.levels[self._name(robot)]
 
     def set_battery(self, robot: str, level: float) -> None:
         """Set the true level, as a fraction. NaN takes the reading away."""
         if level < 0 or level > 1:
             raise InputError(f"a battery's level must be from 0 to 1, found {level:g}")
-        self._base(robot).battery = level
+        self._batteries.levels[self._name(robot)] = level
 
     def push(
         self, robot: str, velocity: ArrayLike = (0, 0), offset: ArrayLike = (0, 0), turn: float = 0.0
@@ -160,22 +167,20 @@ class Simulator:
         return HolonomicBase(robot, options.accel_reserve)
 
     def _base(self, robot: str) -> _Base:
-        return self._bases[robot if robot in self._bases else self._world.robot(robot).name]
+        return self._bases[self._name(robot)]
 
-    def _move(self, base: _Base, seconds: float) -> None:
+    def _name(self, robot: str) -> str:
+        return robot if robot in self._bases else self._world.robot(robot).name
+
+    def _move(self, robot: str, base: _Base, seconds: float) -> None:
         options, before = self._options, base.motion
         if self._pushes.random() < options.push_rate * seconds:
             push = turned((options.push_speed, 0.0), self._pushes.uniform(0, math.tau))
             before = replace(before, velocity=before.velocity + push)
-        wanted = base.command if self._time - base.commanded <= options.command_timeout else np.zeros(3)
+        drives = self._time - base.commanded <= options.command_timeout and not self._batteries.is_flat(robot)
+        wanted = base.command if drives else np.zeros(3)
         base.motion = base.drive.moved(before, wanted, seconds)
-        docked = any(np.all(part[:, :2] @ base.motion.position >= part[:, 2]) for part in self._chargers)
-        base.unplugged = base.unplugged and docked
-        gain = options.charge * seconds if docked and not base.unplugged else 0.0
-        if not math.isnan(base.battery):
-            base.battery = min(
-                max(base.battery + gain - options.drain * base.motion.distance(before), 0.0), 1.0
-            )
+        self._batteries.advance(robot, before, base.motion, seconds)
 
     def _measure(self, robot: str, base: _Base) -> Odometry:
         """Return the pose as a localiser gives it, and the twist as the wheels do, which miss their slip."""

@@ -20,6 +20,7 @@ from tbt_planner.logic.quantities import parse_angle, parse_level
 from tbt_planner.model.world import World
 from tbt_planner.trees.assignment import ANY_ROBOT, for_robot
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
+from tbt_planner.trees.charge import Charge
 from tbt_planner.trees.composites import CheapestSelector, CountParallel, FirstSelector, Recovery, Within
 from tbt_planner.trees.importer import MAX_NODES
 from tbt_planner.trees.places import placed
@@ -299,6 +300,13 @@ _KINDS = {
             "A condition on the battery's level. It is Unknown with no reading.",
             _battery,
             {**_ROBOT, "margin": Key(LEVEL, "Within this of the level, the condition is Unknown.")},
+        ),
+        _Kind(
+            "charge",
+            LEVEL,
+            "Stand in a charger until the battery has this level.",
+            lambda node, _: Charge(node["charge"], at=node.get("at"), robot=node.get("robot")),
+            {**_ROBOT, "at": Key(NAME, "The charger. The default is whichever is best.")},
         ),
         _Kind(
             "formula",

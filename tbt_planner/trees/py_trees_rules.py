@@ -23,6 +23,7 @@ from tbt_planner.model.world import World
 from tbt_planner.semantics import nodes
 from tbt_planner.semantics.node import Node
 from tbt_planner.trees import checks
+from tbt_planner.trees.charge import Charge
 from tbt_planner.trees.composites import CheapestSelector, CountParallel, FirstSelector, Recovery, Within
 from tbt_planner.trees.names import outside_signals, standing
 from tbt_planner.trees.waits import Do, OwnJob, Run, WaitFor
@@ -103,6 +104,11 @@ def _do(do: Do, parts: Parts) -> Node:
     if action.is_installed:
         goal_message(call)
     return parts.wait("do", robot, action.takes, job=call, room=action.room)
+
+
+def _charge(charge: Charge, parts: Parts) -> Node:
+    formula = charge.formula(parts.world)
+    return nodes.Charge(parts.name, charge.kind, leaf=formula, stops=charge.stops(parts.world, formula))
 
 
 def _run(run: Run, parts: Parts) -> Node:
@@ -295,6 +301,7 @@ RULES: dict[type, Rule] = {
     decorators.Repeat: _repeat,
     decorators.Retry: lambda b, parts: _retry(b.num_failures, parts),
     Recovery: _recovery,
+    Charge: _charge,
     Do: _do,
     WaitFor: _expected,
     Run: _run,

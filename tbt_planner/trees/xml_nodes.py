@@ -15,6 +15,7 @@ from tbt_planner.document.yaml_reader import read_yaml
 from tbt_planner.errors import InputError
 from tbt_planner.trees.assignment import for_robot, robot_of
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
+from tbt_planner.trees.charge import Charge
 from tbt_planner.trees.composites import CountParallel, FirstSelector, Recovery, Within
 from tbt_planner.trees.skipping import RunOnce
 from tbt_planner.trees.waits import Do, WaitFor, goal_fields
@@ -220,6 +221,17 @@ OURS = {
             "margin": "Within this of the level, the condition is Unknown. Empty for 0.",
         },
     ),
+    "Charge": NodeType(
+        "Action",
+        lambda use: Charge(
+            use.text("level"), at=use.ports.get("at"), robot=use.ports.get("robot"), name=use.name
+        ),
+        {
+            "level": "The level to charge to, as a fraction (0.8) or a percentage (80%).",
+            "at": "The charger. Empty for whichever is best.",
+            "robot": _ROBOT,
+        },
+    ),
     "Formula": NodeType(
         "Action",
         lambda use: Satisfy(use.text("text"), robot=use.ports.get("robot"), name=use.name),
@@ -257,6 +269,7 @@ OURS = {
 }
 
 YIELDING = (
+    "Charge",
     "ForRobot",
     "Do",
     "WaitFor",

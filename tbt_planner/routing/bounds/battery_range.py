@@ -1,5 +1,7 @@
 """Proofs that a battery cannot last. Each counts the least that any trajectory drains."""
 
+import math
+
 import shapely
 
 from tbt_planner.model.energy import percent
@@ -53,3 +55,16 @@ def out_of_range(
         f"has {percent(level)}, and {{}} is at least {back:.1f} m from any charger; the way there and back "
         f"takes {percent(2 * need)}, which leaves even a full battery {below(robot)}"
     )
+
+
+def steps_to_charge(world: World, robot: Robot, level: float) -> float:
+    """Return the least steps until a robot has a level: a straight way to a charger, and the best rate."""
+    if robot.energy is None or robot.battery is None or level <= robot.battery + TOLERANCE:
+        return 0.0
+    if level > 1 + TOLERANCE or not world.chargers:
+        return math.inf
+    metres, energy = straight_way(world, robot.position), robot.energy
+    lack = level - TOLERANCE - robot.battery + drain_on_way(robot, metres)
+    rate = energy.intake * max(world.chargers.values()) - energy.per_second
+    seconds = metres / (math.sqrt(2) * (robot.speed or math.inf)) + (lack / rate if rate > 0 else math.inf)
+    return math.floor(seconds / world.time_step) if seconds < math.inf else math.inf

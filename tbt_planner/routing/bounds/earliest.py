@@ -16,7 +16,7 @@ from tbt_planner.model import polygon
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.world import World
 from tbt_planner.routing.arrays import Longs
-from tbt_planner.routing.bounds.battery_range import out_of_range
+from tbt_planner.routing.bounds.battery_range import out_of_range, steps_to_charge
 from tbt_planner.routing.bounds.geodesics import Geodesics
 from tbt_planner.routing.space.floor import Floor
 from tbt_planner.routing.space.shapes import shape_of
@@ -168,6 +168,10 @@ class Earliest:
             return first._replace(end=first.end + hold)
         start, later = now, dict(seen)
         for index, own in c.by_robot(condition):
+            for part in c.conjuncts(own):
+                if isinstance(part, c.Literal) and part.reads_only(c.BATTERY) and part.weight(c.BATTERY) > 0:
+                    level = part.bound / part.weight(c.BATTERY)
+                    start = max(start, steps_to_charge(self._world, self._world.robots[index], level))
             if planes := c.half_planes(own):
                 key = (
                     seen[index],

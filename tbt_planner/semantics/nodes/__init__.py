@@ -1,6 +1,7 @@
 """The kinds of node, one in each file."""
 
 from tbt_planner.semantics.nodes.any_robot import AnyRobot
+from tbt_planner.semantics.nodes.charge import Charge
 from tbt_planner.semantics.nodes.eternal_guard import EternalGuard
 from tbt_planner.semantics.nodes.forever import Forever
 from tbt_planner.semantics.nodes.leaf import Leaf
@@ -15,6 +16,7 @@ from tbt_planner.semantics.nodes.wait import Wait
 
 __all__ = [
     "AnyRobot",
+    "Charge",
     "EternalGuard",
     "Forever",
     "Leaf",
