@@ -60,6 +60,12 @@ def _facts(mission: Mission) -> Iterator[tuple[str, str]]:
     if mission.accepts_tasks:
         yield "Tasks", "a live run takes them on ~/execute_task"
     yield "Robots", _robots(world)
+    for action in world.actions.values():
+        facts = [f"{action.type} on {action.server.replace('<name>', action.name)}"]
+        facts += [f"expected to take {action.takes * world.time_step:g} s"]
+        facts += [f"at most {action.timeout:g} s"] if action.timeout else []
+        facts += [f"with {action.room:g} m of room"] if action.room else []
+        yield f"Action {action.name}", ", ".join(facts)
     avoided = list(world.avoid)
     if world.map is not None:
         for number, (file, grid) in enumerate(

@@ -268,8 +268,10 @@ def _success_is_running(behaviour: Behaviour, parts: Parts) -> Node:
     child = parts.children[0]
     if child.condition is not None:
         return parts.leaf("success_is_running", f.Always(child.condition) & f.UNKNOWN)
-    if child.has_open or child.ends.failed is not f.FALSE:
+    if child.has_open:
         return _forever(parts)
+    if child.ends.failed is not f.FALSE:
+        raise InputError(f"this runs its child for ever, so use Repeat, with a count of {FOREVER}")
     return _remap("success_is_running", U, F)(behaviour, parts)
 
 

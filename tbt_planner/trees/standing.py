@@ -84,8 +84,9 @@ class _Placer:
 
     def _moved(self, trees: Iterable[Node]) -> frozenset[str]:
         """Return the robots to which the trees give something to do, other than to wait."""
-        leaves = (node for tree in trees for node in tree.every() if not (node.children or node.is_open))
-        signals = (signal for leaf in leaves if leaf.condition is None for signal in f.signals_of(leaf.leaf))
+        leaves = (node for tree in trees for node in tree.every() if not node.children)
+        moves = (leaf for leaf in leaves if leaf.condition is None and not isinstance(leaf, nodes.Wait))
+        signals = (signal for leaf in moves for signal in f.signals_of(leaf.leaf))
         return frozenset(self._owners[signal] for signal in signals if signal in self._owners)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
@@ -14,6 +15,7 @@ from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.progression import STANDING
 from tbt_planner.planning.result import MissionPlan
 from tbt_planner.semantics.finish import proofs
+from tbt_planner.semantics.nodes import Wait
 from tbt_planner.viz.zones import goals_of
 
 _CREEPING = 0.05
@@ -29,15 +31,20 @@ class Activity(IntEnum):
     WAITING = 1
     DRIVING = 2
     AT_GOAL = 3
+    ACTING = 4
 
 
 @dataclass(frozen=True, order=True)
 class Visit:
-    """The steps at which a robot arrives in a goal, and at which it has stayed for long enough."""
+    """The steps at which a robot arrives in a goal, and at which it has stayed for long enough.
+
+    For an action or another wait, they are those of its stand, and ``region`` is the node's name.
+    """
 
     arrival: int
     end: int
     region: str
+    activity: Activity = Activity.AT_GOAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +75,16 @@ def schedule_of(plan: MissionPlan) -> list[Itinerary]:
         activities = np.full(len(moving), Activity.DONE.value)
         activities[: round(robot.finish / time_step)] = Activity.WAITING
         activities[moving] = Activity.DRIVING
-        for visit in visits[name]:
-            activities[visit.arrival : visit.end] = Activity.AT_GOAL
+        for visit in sorted(visits[name], key=lambda visit: visit.activity):
+            activities[visit.arrival : visit.end] = visit.activity
         rows.append(Itinerary(name, robot.finish, sorted(visits[name]), activities))
     return rows
+
+
+def activities_of(rows: Sequence[Itinerary]) -> set[Activity]:
+    """Return those that a key explains: the three of every plan, and any other that these rows have."""
+    others = {visit.activity for row in rows for visit in row.visits}
+    return {Activity.DRIVING, Activity.WAITING, Activity.AT_GOAL} | others
 
 
 def seconds(time: float) -> str:
@@ -83,6 +96,10 @@ def _visits(plan: MissionPlan) -> dict[str, set[Visit]]:
     world, evaluator = plan.mission.world, Evaluator(plan.trace)
     insides, visits = world.insides(), {robot.name: set[Visit]() for robot in world.robots}
     for leaf, proof, start, end in proofs(plan.mission.root, plan.nodes, evaluator):
+        if isinstance(leaf, Wait):
+            if leaf.who is not None:
+                visits[leaf.who].add(Visit(end - leaf.takes, end, leaf.name, Activity.ACTING))
+            continue
         for region, robot, hold in goals_of(
             proof, insides, 0 if isinstance(leaf.leaf, f.Eventually) else None
         ):

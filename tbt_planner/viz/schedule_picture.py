@@ -12,12 +12,13 @@ from matplotlib.transforms import ScaledTranslation
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.viz.colours import INK, OBSTACLE, REGION, status_colour, text_colour, tint
 from tbt_planner.viz.figures import label, shortened, text_size
-from tbt_planner.viz.schedule import Activity, Itinerary, seconds
+from tbt_planner.viz.schedule import Activity, Itinerary, activities_of, seconds
 
 _LOOKS = {
     Activity.DRIVING: ("driving", (0.80, 0.87, 0.94)),
     Activity.WAITING: ("waiting", tint(status_colour(Trit.UNKNOWN), 0.8)),
     Activity.AT_GOAL: ("at a goal", REGION),
+    Activity.ACTING: ("acting", (0.48, 0.33, 0.62)),
 }
 _HALF = 0.4
 """Half of a bar's height, in rows."""
@@ -52,12 +53,13 @@ def draw_schedule(axes: Axes, rows: Sequence[Itinerary], time_step: float) -> No
     axes.spines[["left", "right", "top"]].set_visible(False)
     axes.grid(axis="x", color=tint(OBSTACLE, 0.12), linewidth=0.6)
     axes.set_axisbelow(True)
+    looks = [look for activity, look in _LOOKS.items() if activity in activities_of(rows)]
     axes.legend(
-        handles=[Patch(facecolor=colour, label=meaning) for meaning, colour in _LOOKS.values()],
+        handles=[Patch(facecolor=colour, label=meaning) for meaning, colour in looks],
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=axes.transAxes + ScaledTranslation(0, -0.42, axes.figure.dpi_scale_trans),
-        ncols=len(_LOOKS),
+        ncols=len(looks),
         frameon=False,
         fontsize=8.5,
     )
@@ -69,8 +71,8 @@ def _draw_bars(axes: Axes, rows: Sequence[Itinerary], time_step: float, least: f
         bars = []
         for index, row in enumerate(rows):
             spans = [(first * time_step, last * time_step) for first, last in row.spans(activity)]
-            if activity is Activity.AT_GOAL:
-                spans += [(v.arrival * time_step, v.arrival * time_step + least) for v in row.visits]
+            arrivals = (visit.arrival * time_step for visit in row.visits if visit.activity is activity)
+            spans += [(arrival, arrival + least) for arrival in arrivals]
             top, bottom = index - _HALF, index + _HALF
             bars += [[(a, top), (b, top), (b, bottom), (a, bottom)] for a, b in spans]
         axes.add_collection(PolyCollection(bars, facecolors=[colour], linewidths=0), autolim=False)

@@ -10,12 +10,24 @@ from typing import TextIO
 import numpy as np
 
 from tbt_planner.files import printable
-from tbt_planner.viz.schedule import Activity, Itinerary, seconds
+from tbt_planner.viz.schedule import Activity, Itinerary, activities_of, seconds
 from tbt_planner.viz.terminal import has_colours, has_unicode, padded, text_width
 
-_MARKS = {Activity.DONE: " ", Activity.WAITING: "·", Activity.DRIVING: "─", Activity.AT_GOAL: "█"}
-_ANSI = {"·": "33", "█": "32"}
-_TO_ASCII = str.maketrans("·─█", ".-#")
+_MARKS = {
+    Activity.DONE: " ",
+    Activity.WAITING: "·",
+    Activity.DRIVING: "─",
+    Activity.AT_GOAL: "█",
+    Activity.ACTING: "▒",
+}
+_KEY = {
+    Activity.DRIVING: "driving",
+    Activity.WAITING: "waiting",
+    Activity.AT_GOAL: "at a goal",
+    Activity.ACTING: "acting",
+}
+_ANSI = {"·": "33", "█": "32", "▒": "35"}
+_TO_ASCII = str.maketrans("·─█▒", ".-#=")
 _PIPE_COLUMNS = 100
 
 
@@ -39,7 +51,8 @@ def schedule_text(rows: Sequence[Itinerary], time_step: float, stream: TextIO | 
         bar = _painted(_bar(row, cells), coloured).translate(plain)
         arrivals = _arrivals(row, time_step, room - cells)
         lines.append(f"{padded(name, left)}  {bar}  {finish:>{right}}  {arrivals}".rstrip())
-    key = _painted("─ driving  · waiting  █ at a goal", coloured).translate(plain)
+    meanings = (f"{_MARKS[one]} {meaning}" for one, meaning in _KEY.items() if one in activities_of(rows))
+    key = _painted("  ".join(meanings), coloured).translate(plain)
     return "\n".join([*lines, f"{'':{left}}  {key}"])
 
 
@@ -54,7 +67,7 @@ def _bar(row: Itinerary, cells: int) -> str:
         for first, after in pairwise(firsts)
     ]
     for visit in row.visits:
-        marks[min((visit.arrival + visit.end) * cells // (2 * steps), cells - 1)] = _MARKS[Activity.AT_GOAL]
+        marks[min((visit.arrival + visit.end) * cells // (2 * steps), cells - 1)] = _MARKS[visit.activity]
     return "".join(marks)
 
 
