@@ -1,0 +1,1 @@
+"""The batteries in a live run: what they really drain, and which robot charges when."""
