@@ -14,6 +14,7 @@ from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.replanning.async_solver import AsyncSolver
 from tbt_planner.execution.replanning.policies import Policy, is_on_site
 from tbt_planner.execution.replanning.policy import ReplanPolicy
+from tbt_planner.execution.replanning.rounds import of_this_round
 from tbt_planner.execution.replanning.site.policy import SitePolicy
 from tbt_planner.execution.snapshot import NodeOutlook, State
 from tbt_planner.logic.k3 import Trit
@@ -193,7 +194,7 @@ class MissionRun:
             states = [replace(node, active=False) for node in states]
         if not self.policy.executing and self.outcome is not State.SUCCEEDED:
             return tuple(states)
-        for plan in self._expected:
+        for plan in of_this_round(self._expected, self.progress.monitor.step):
             states[plan.id] = replace(
                 states[plan.id], planned_status=plan.status, planned_start=plan.start, planned_end=plan.end
             )

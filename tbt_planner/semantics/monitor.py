@@ -192,6 +192,11 @@ class Monitor:
             for place, row in zip(self._places, rows, strict=True)
         )
 
+    def rounds_ended(self) -> list[int]:
+        """Return the ids of the children of repeats whose round has ended at this step, with more to come."""
+        bodies = (run.children[0] for run in self._run.under_way() if run.node.kind == "repeat")
+        return [body.slot.id for body in bodies if body.ended and body.end == self.step]
+
     def waits(self) -> list[Waiting]:
         """Return the waits that are under way. One that is no longer listed has ended, or was abandoned."""
         return [

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.replanning.active_plan import ActivePlan
 from tbt_planner.execution.replanning.answers import NoPlanExists, NoPlanFound
+from tbt_planner.execution.replanning.rounds import Rounds
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import evaluate
 from tbt_planner.logic.k3 import Trit
@@ -219,10 +220,12 @@ class Replan:
             # The plan counts on those nodes to fail in their own time.
             missed, future = (), monitor.copy()
             future.horizon = found.horizon
+        rounds = Rounds(future)
         for values in zip(*(samples.tolist() for samples in trace.values()), strict=True):
             future.update(dict(zip(trace, values, strict=True)))
+            rounds.note()
         future.finish()
-        return replace(found, given_up=missed, expected=future.nodes())
+        return replace(found, given_up=missed, expected=rounds.expected())
 
     def _is_up_to_the_robots(self, attempt: Attempt) -> bool:
         """Whether the attempt is a deadline that depends on no outside signal."""

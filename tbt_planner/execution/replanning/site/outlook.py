@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from threading import Event
 
 from tbt_planner.execution.options import Options
+from tbt_planner.execution.replanning.rounds import Rounds
 from tbt_planner.execution.replanning.site.goals import Goals
 from tbt_planner.execution.replanning.site.request import Cause, SiteRequest
 from tbt_planner.execution.replanning.site.whole import Whole
@@ -50,10 +51,12 @@ class OutlookRequest:
         )
         for node in missed:
             future.give_up(node)
+        rounds = Rounds(future)
         for step in range(steps + 1):
             if stop.is_set():
                 return Outlook()
             if not future.tree_ended or not request.quickest or step == steps:
                 future.update(evaluator.sample(step), clear=True)
+                rounds.note()
         future.finish()
-        return Outlook(future.nodes(), missed)
+        return Outlook(rounds.expected(), missed)
