@@ -53,7 +53,17 @@ _SETTINGS: dict[str, Any] = {
 }  # fmt: skip
 """The settings that a node had in release 0.1.0, in its order and with its defaults."""
 
-_NO_SETTINGS = ("name", "kind", "children", "steady", "at_once", "kinematics", "in_order", "known_as")
+_NO_SETTINGS = (
+    "name",
+    "kind",
+    "children",
+    "steady",
+    "at_once",
+    "kinematics",
+    "in_order",
+    "known_as",
+    "planned_stand",
+)
 
 
 def identity(mission: Mission) -> str:
@@ -153,6 +163,8 @@ def _settings(node: Node) -> dict[str, Any]:
     found = {key: getattr(node, key) for key in own if key in _SETTINGS or getattr(node, key) != own[key]}
     if isinstance(node, nodes.Leaf) and node.known_as is not None:
         found["leaf"] = node.known_as
+    if isinstance(node, nodes.Wait):
+        del found["leaf"]  # it follows from the other settings
     return found
 
 

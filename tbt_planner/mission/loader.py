@@ -30,6 +30,7 @@ from tbt_planner.semantics.nodes import Forever
 from tbt_planner.trees.assignment import ANY_ROBOT
 from tbt_planner.trees.facing import with_headings_for
 from tbt_planner.trees.from_yaml import region_name
+from tbt_planner.trees.standing import with_planned_places
 
 _log = logging.getLogger(__name__)
 
@@ -81,7 +82,7 @@ def _mission(document: Value, name: str, folder: Path | None) -> Mission:
     tree = load_tree(settings.get("tree", from_python(_NO_TREE)), world, folder)
     if "steps" not in settings and (accepts_tasks or _is_endless(tree)):
         settings.setdefault("objective", "time")
-    world = with_headings_for(tree, world)
+    tree, world = with_planned_places(tree, world), with_headings_for(tree, world)
     if settings.get("hand_over", "any_step" if settings.get("version", 1) == 1 else "at_once") == "at_once":
         tree = tree.handing_over(at_once=True)
     topics = {

@@ -83,6 +83,25 @@ def test_a_plan_shows_the_first_round_and_the_robot_stands_where_it_last_was_sen
 
 
 @pytest.mark.parametrize(
+    ("before", "low", "high"),
+    [
+        ([], -0.02, 0.02),
+        ([stop_at("A"), do("dock")], 1, 2),
+        ([{"selector": [stop_at("A"), stop_at("C")]}], 1, 2),
+    ],
+)
+def test_a_plan_does_not_put_off_an_action_until_the_next_goal(before, low, high):
+    plan = plan_mission(shop(by("r1", *before, do("pick"), stop_at("B"))), gap=0.9)
+    pick = next(node for node in plan.nodes if node.name == "pick")
+    assert low - 1e-6 <= plan.robots["r1"].position[pick.end, 0] <= high + 1e-6
+
+
+def test_a_wait_for_keeps_its_robot_beside_a_branch_that_any_robot_can_do():
+    waits = by("r1", {"wait_for": "door", "takes": 2})
+    assert shop({"parallel": [waits, by("any", stop_at("A"))]}).tree.children[0].children[0].who == "r1"
+
+
+@pytest.mark.parametrize(
     ("tree", "changes", "words"),
     [
         (do("pik", robot="r1"), {}, "did you mean 'pick'"),

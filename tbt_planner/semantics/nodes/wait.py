@@ -35,6 +35,7 @@ class Wait(Leaf):
     Attributes:
         who: the robot that stands. With none, a plan sees a plain delay.
         stand: the condition under which it begins: that robot stands, and perhaps where.
+        planned_stand: what an offline plan asks for instead, if it knows more of the place.
         until: the condition that ends it, if no outcome does.
         job: what the executive starts when it begins, if anything.
         room: the metres that the job may move the robot.
@@ -43,6 +44,7 @@ class Wait(Leaf):
     takes: int
     who: str | None = None
     stand: f.Formula = f.TRUE
+    planned_stand: f.Formula | None = None
     until: f.Formula | None = None
     job: abc.Hashable | None = None
     room: float = 0.0
@@ -50,7 +52,8 @@ class Wait(Leaf):
     is_open: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        held = f.Always(self.stand, 0, self.takes) if self.takes else self.stand
+        stand = self.stand if self.planned_stand is None else self.planned_stand
+        held = f.Always(stand, 0, self.takes) if self.takes else stand
         delay = f.Eventually(f.TRUE, self.takes, self.takes)
         object.__setattr__(self, "leaf", delay if self.who is None else f.Eventually(held))
         object.__setattr__(self, "steady", self.who is None)
@@ -70,7 +73,7 @@ class Wait(Leaf):
 
     @cached_property
     def near(self) -> Ends:
-        return ends.ONE_STEP if self.who is None else self.ends
+        return ends.ONE_STEP if self.who is None else replace(self, planned_stand=None).ends
 
     def step(self, run: NodeRun, now: Instant, paused: bool) -> Trit | None:
         if now.foresees:
