@@ -20,6 +20,7 @@ from tbt_planner.execution.persistence.progress_file import ProgressFile
 from tbt_planner.execution.replanning.async_solver import AsyncSolver
 from tbt_planner.execution.replanning.worker import ThreadWorker, Worker
 from tbt_planner.execution.snapshot import Snapshot, State
+from tbt_planner.execution.tasks.queue import TaskQueue
 from tbt_planner.execution.trajectory import RESET_SECONDS
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.world import World
@@ -43,6 +44,7 @@ class Executive:
 
     Attributes:
         actions: runs the mission's actions. Give it its ``clients`` before the first update.
+        tasks: takes the tasks of a mission that accepts them.
     """
 
     def __init__(
@@ -63,6 +65,7 @@ class Executive:
         self._dispatcher = Dispatcher(options.replan_distance)
         self._file = ProgressFile(options, warn)
         self.actions = ActionRunner(warn)
+        self.tasks = TaskQueue(options, warn)
         self._run: MissionRun | None = None
         self._now = -math.inf
         self._earlier_plans = 0
@@ -77,24 +80,8 @@ class Executive:
 
     def start(self, mission: Mission, now: float, *, resume: bool = False) -> None:
         """Replace the running mission. With ``resume``, take up this mission's progress from the file."""
-        if self._run is not None:
-            self._run.policy.halt(now, self._inputs.motions(now))
-            self._earlier_plans += self._run.policy.plans
-        self.actions.stop()
-        self._solver.drop()
-        self._solver.load(mission)
-        if not resume:
-            self._file.remove()
-        if warning := mission.between_samples_warning():
-            self._warn(warning)
-        self._inputs.watch(mission)
-        self._dispatcher.take_over(mission.world)
-        self._run = MissionRun(
-            mission, self._options, self._inputs, self._solver, self._dispatcher, self._file
-        )
-        self._rejection = ""
-        self._floor.watch(mission.world)
-        self.on_world(self._floor.applied_to(mission.world))
+        self.tasks.cancel_all("a newer mission has replaced this task's", now)
+        self._start(mission, now, resume=resume)
 
     def reject(self, reason: str) -> None:
         """Show why a mission was refused. The running one goes on."""
@@ -105,6 +92,13 @@ class Executive:
         if self._run is not None and self._run.outcome is None:
             self._run.policy.renew()
             self._run.end(State.CANCELLED, now, self._inputs.motions(now), reason)
+
+    def cancel_task(self, task_id: str, now: float) -> bool:
+        """End one task. Only its own robots brake. Return whether it was open."""
+        if self._run is None or not self.tasks.cancel(task_id, now):
+            return False
+        self._run.policy.review(self._inputs.signals(now))
+        return True
 
     def replan(self) -> bool:
         """Plan again. Return whether there is a running mission to plan for."""
@@ -151,7 +145,7 @@ class Executive:
         One call samples at most one step. To catch up, call it again until it returns the same object.
         """
         self._check_clock(now)
-        trouble = self._solver.trouble(now)
+        trouble = "; ".join(filter(None, (self._solver.trouble(now), self.tasks.remark(now))))
         if (run := self._run) is None:
             reason = "; ".join(filter(None, (self._rejection or "there is no mission", trouble)))
             if self._snapshot.reason != reason:
@@ -177,6 +171,7 @@ class Executive:
             reason,
             run.policy.explaining,
             self.actions.lent,
+            self.tasks.changes,
             heartbeat,
         )
         if shown != self._shown or self._dispatcher.sent is not self._snapshot.trajectories:
@@ -187,6 +182,28 @@ class Executive:
         """End the worker. The progress file stays, for a restart."""
         self.actions.close()
         self._solver.close()
+        self.tasks.close()
+
+    def _start(self, mission: Mission, now: float, *, resume: bool) -> None:
+        self.tasks.open(mission, now)
+        if self._run is not None:
+            self._run.policy.halt(now, self._inputs.motions(now))
+            self._earlier_plans += self._run.policy.plans
+        self.actions.stop()
+        self._solver.drop()
+        self._solver.load(mission)
+        if not resume:
+            self._file.remove()
+        if warning := mission.between_samples_warning():
+            self._warn(warning)
+        self._inputs.watch(mission)
+        self._dispatcher.take_over(mission.world)
+        self._run = MissionRun(
+            mission, self._options, self._inputs, self._solver, self._dispatcher, self._file, self.tasks
+        )
+        self._rejection = ""
+        self._floor.watch(mission.world)
+        self.on_world(self._floor.applied_to(mission.world))
 
     def _act(self, run: MissionRun, now: float) -> None:
         """Start a job only once the steps have caught up with the clock, as its wait may be over by then."""
@@ -194,8 +211,7 @@ class Executive:
         if run.outcome is not None:
             self.actions.stop()
         elif run.progress.due(now) is None:
-            save = partial(self._file.save, run.progress, now)
-            self.actions.start(run.progress, now, run.policy.room_is_clear, save)
+            self.actions.start(run.progress, now, run.policy.room_is_clear, partial(run.save, now))
 
     def _take_snapshot(self, run: MissionRun, now: float, motions: Motions, reason: str) -> Snapshot:
         progress, inputs = run.progress, self._inputs
@@ -233,6 +249,6 @@ class Executive:
             self._warn("the clock went back, so the mission starts again")
             self._inputs.forget_times()
             self._dispatcher = Dispatcher(self._options.replan_distance)
-            self.start(run.progress.mission, now)
+            self._start(run.progress.mission, now, resume=False)
             if run.outcome is State.CANCELLED:
                 self.cancel(now)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from tbt_planner.logic.k3 import Trit
+from tbt_planner.semantics.monitor import NodeState
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,14 +29,17 @@ class RobotState:
 
 @dataclass(frozen=True, kw_only=True)
 class TaskState:
-    """One task that the mission has accepted.
+    """One task that the mission has accepted, or has just rejected.
 
     Attributes:
         tree: the text that it was sent as.
-        state: ``queued``, ``executing``, or the value of a final ``State``.
-        robots: those that it has been given.
+        state: ``queued``, ``executing``, ``rejected``, or the value of a final ``State``.
+        robots: those that it has. One that the planner chose comes first.
         start: the mission's step that is the task's step 0.
         end: the mission's step at which it ended.
+        step: its own last step.
+        given_up: the nodes that were given up just before that step.
+        nodes: its tree's, once it has started.
     """
 
     id: str
@@ -45,6 +49,9 @@ class TaskState:
     robots: tuple[str, ...] = ()
     start: int | None = None
     end: int | None = None
+    step: int = -1
+    given_up: tuple[int, ...] = ()
+    nodes: tuple[NodeState, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

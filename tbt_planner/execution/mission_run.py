@@ -16,7 +16,10 @@ from tbt_planner.execution.replanning.policies import Policy, is_on_site
 from tbt_planner.execution.replanning.policy import ReplanPolicy
 from tbt_planner.execution.replanning.rounds import of_this_round
 from tbt_planner.execution.replanning.site.policy import SitePolicy
-from tbt_planner.execution.snapshot import NodeOutlook, State
+from tbt_planner.execution.snapshot import OUTCOMES, NodeOutlook, State
+from tbt_planner.execution.tasks.assignment import Crew
+from tbt_planner.execution.tasks.queue import TaskQueue
+from tbt_planner.execution.tasks.tree_robots import TreeRobots
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.plan import NodeReport
@@ -25,7 +28,8 @@ from tbt_planner.model.world import World
 _SIGNAL_GRACE = 1.0
 """The seconds that a mission's start waits for a signal's first message, once all robots are heard."""
 
-_OUTCOMES = {Trit.TRUE: State.SUCCEEDED, Trit.UNKNOWN: State.UNCERTIFIED, Trit.FALSE: State.FAILED}
+_UNFIT = ("silent", "blocked")
+"""The states in which a robot gets no task."""
 
 
 class MissionRun:
@@ -46,12 +50,15 @@ class MissionRun:
         solver: AsyncSolver,
         dispatcher: Dispatcher,
         file: ProgressFile,
+        tasks: TaskQueue,
     ) -> None:
         self._options = options
         self._inputs = inputs
         self._solver = solver
         self._dispatcher = dispatcher
         self._file = file
+        self._tasks, self._tree_robots = tasks, TreeRobots(mission)
+        self._is_resumed = False
         self._heard_since = math.inf
         self._ready = False
         self._waiting = ""
@@ -107,16 +114,23 @@ class MissionRun:
             self.progress.advance(self._inputs.seen(time), signals, may_grow=not self.policy.impossible)
             if self._is_over(now):
                 self.progress.monitor.finish()
-                self.end(_OUTCOMES[self.progress.monitor.status], now, motions)
+                self.end(OUTCOMES[self.progress.monitor.status], now, motions)
                 return
+            if self.progress.mission.accepts_tasks:
+                self._work_on_tasks(now, motions)
             self.policy.review(signals)
         if self.progress.due(now) is None:
             if stepped:
-                self._file.save(self.progress, now)
+                self.save(now, durable=False)
             if not self._waiting:
                 self.policy.steer(now, motions, signals, stepped=stepped)
         if self.policy.executing:
             self._expected = self.policy.expected
+
+    def save(self, now: float, *, durable: bool = True) -> None:
+        """Write the progress. Unless that must be ``durable``, a power cut may undo the tasks' last steps."""
+        self._file.save(self.progress, now)
+        self._tasks.save(durable=durable)
 
     def change_world(self, world: World) -> None:
         """Have the plan reviewed in this world at the next update, unless it is the present one."""
@@ -135,6 +149,7 @@ class MissionRun:
         self.outcome, self._last_words, self._waiting = outcome, reason, ""
         self.policy.halt(now, motions)
         self.policy.explain(now)
+        self._tasks.cancel_all(f"the mission has ended ({outcome.value})", now)
         self._file.save(self.progress, now, outcome)
 
     def reason(self, now: float) -> str:
@@ -180,18 +195,26 @@ class MissionRun:
 
     def fleet(self, now: float, motions: Motions) -> Fleet:
         """Return what each robot and each task is doing."""
-        batteries = self._inputs.batteries(now)
+        batteries, tasks = self._inputs.batteries(now), self._tasks.robots()
         robots = (
-            RobotState(name=name, state=state, reason=reason, battery=batteries.get(name, math.nan))
+            RobotState(
+                name=name,
+                state=state,
+                reason=reason,
+                task=tasks.get(name, ""),
+                battery=batteries.get(name, math.nan),
+            )
             for name, (state, reason) in self.robots(now, motions).items()
         )
-        return Fleet(robots=tuple(robots))
+        return Fleet(robots=tuple(robots), tasks=self._tasks.states(now))
 
     def nodes(self) -> tuple[NodeOutlook, ...]:
         """Return each node's state, with what the plan expects of it."""
         states = [NodeOutlook(**vars(node)) for node in self.progress.monitor.nodes()]
         if self.outcome is not None:
             states = [replace(node, active=False) for node in states]
+        elif self.progress.mission.accepts_tasks and states[0].status is Trit.TRUE:
+            states[0] = replace(states[0], status=Trit.UNKNOWN, end=None, active=True)
         if not self.policy.executing and self.outcome is not State.SUCCEEDED:
             return tuple(states)
         for plan in of_this_round(self._expected, self.progress.monitor.step):
@@ -199,6 +222,20 @@ class MissionRun:
                 states[plan.id], planned_status=plan.status, planned_start=plan.start, planned_end=plan.end
             )
         return tuple(states)
+
+    def _work_on_tasks(self, now: float, motions: Motions) -> None:
+        """End tasks after a step. Start others once the steps have caught up with the clock."""
+        progress, policy, tasks = self.progress, self.policy, self._tasks
+        on_own_tree = self._tree_robots.needed(progress.monitor)
+        on_own_tree |= set() if progress.monitor.tree_ended else policy.needed() - tasks.robots().keys()
+        tasks.collect(policy.hopeless(), policy.unplanned(), now)
+        if progress.due(now) is None:
+            states = self.robots(now, motions)
+            excuses = {name: f"is {state}" for name, (state, _) in states.items() if state in _UNFIT}
+            excuses |= dict.fromkeys(on_own_tree, "the mission's own tree needs")
+            fit = {name: own for name, own in motions.items() if name not in excuses and not self._waiting}
+            tasks.assign(progress, Crew(fit, excuses), now, is_resumed=self._is_resumed)
+        self._inputs.watch_tasks(tasks.trees())
 
     def _new_policy(self) -> Policy:
         mission = self.progress.mission
@@ -226,8 +263,11 @@ class MissionRun:
         self._ready = True
         if (saved := self._file.load(self.progress.mission, now, motions)) is not None:
             self.progress, self.outcome = saved
+            self._is_resumed = True
             self.policy = self._new_policy()
             self._last_words = "this run had ended before the planner was restarted" if self.outcome else ""
+        if self.outcome is not None:
+            self._tasks.cancel_all(self._last_words, now)
         return self.outcome is None
 
     def _is_over(self, now: float) -> bool:
@@ -235,7 +275,7 @@ class MissionRun:
         monitor, last_step = self.progress.monitor, self.policy.last_step
         if monitor.status is Trit.FALSE or (monitor.tree_ended and monitor.tree_status is not Trit.TRUE):
             return True
-        if not monitor.tree_ended or self._waiting:
+        if not monitor.tree_ended or self._waiting or self.progress.mission.accepts_tasks:
             return False
         mission = self.progress.mission
         quickest = mission.objective == "time" or not mission.capped

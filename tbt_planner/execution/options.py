@@ -91,5 +91,9 @@ class Options(ObstacleOptions):
         1.0,
         "How far a signal must recover past a threshold: of a full battery, or of the threshold.",
     )
+    max_tasks: int = number(200, 1, 1000, "The most tasks that may be queued or running.")
+    task_plan_timeout: float = number(
+        60.0, 1.0, 86400.0, "Seconds after which a task fails for which no plan is found, with no proof."
+    )
     progress_file: str = text("", "Where progress is kept for a restart. Empty keeps none.")
     run_id: str = text("", "Names this run. Progress is taken up only by a planner with the same name.")

@@ -28,6 +28,7 @@ class Progress:
         last_seen: the same when it was last sampled.
         sample: the last sample.
         given_up: the nodes that were given up just before it.
+        tasks_given_up: the same for the tasks, by id.
     """
 
     def __init__(self, mission: Mission, max_extra_steps: int) -> None:
@@ -40,7 +41,8 @@ class Progress:
         self.last_seen: dict[str, Motion] = {}
         self.sample: dict[str, float] = {}
         self.given_up: tuple[int, ...] = ()
-        self._giving_up: tuple[int, ...] = ()
+        self.tasks_given_up: dict[str, tuple[int, ...]] = {}
+        self._giving_up: dict[str, tuple[int, ...]] = {}
         self._max_extra_steps = max_extra_steps
         self._nobody = {name: math.nan for robot in mission.world.robots for name in robot.motion_signals}
         root = mission.root
@@ -77,7 +79,7 @@ class Progress:
         """Let these nodes of the mission's own tree, or of a task's, fail at the next step."""
         for node in nodes:
             (self.tasks[task] if task else self.monitor).give_up(node)
-            self._giving_up += () if task else (node,)
+            self._giving_up[task] = (*self._giving_up.get(task, ()), node)
 
     def advance(self, motions: Mapping[str, Motion], signals: Mapping[str, float], *, may_grow: bool) -> None:
         """Take the next sample. If it ``may_grow``, the horizon keeps ahead of an open tree."""
@@ -96,7 +98,10 @@ class Progress:
             ):
                 monitor.horizon = monitor.step + 2
         monitor.update(self.sample)
-        self.given_up, self._giving_up = self._giving_up, ()
+        for task in self.tasks.values():
+            task.update(self.sample)
+        self.given_up = self._giving_up.pop("", ())
+        self.tasks_given_up, self._giving_up = self._giving_up, {}
 
     def sample_of(self, paths: Mapping[str, Trajectory], time: float) -> dict[str, float]:
         """Return the robots' signals at that time, if they keep to these paths."""

@@ -36,6 +36,10 @@ class State(Enum):
         return self in (State.SUCCEEDED, State.FAILED, State.UNCERTIFIED, State.CANCELLED)
 
 
+OUTCOMES = {Trit.TRUE: State.SUCCEEDED, Trit.UNKNOWN: State.UNCERTIFIED, Trit.FALSE: State.FAILED}
+"""The state in which a tree with that final status leaves its mission or its task."""
+
+
 @dataclass(frozen=True)
 class NodeOutlook(NodeState):
     """What has happened to one node, and what the plan expects of it. Starts and ends are mission steps."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,11 +45,11 @@ class Task:
     place: Point | None = None
 
 
-def parse_task(text: str, world: World, check: Callable[[Node], object] = lambda _: None) -> Task:
+def parse_task(text: str, world: World) -> Task:
     """Read a task that anyone may have sent. This runs no code and reads no file.
 
     Raises:
-        InputError: it is wrong for every robot, or ``check`` has raised this for its tree.
+        InputError: it is wrong for every robot.
     """
     trees: dict[str, Node] = {}
     errors = []
@@ -65,7 +64,6 @@ def parse_task(text: str, world: World, check: Callable[[Node], object] = lambda
     if not trees:
         raise errors[0]
     (first, tree), *others = trees.items()
-    check(tree)
     robots = robots_of(tree, world)
     if others:
         named, needs_robot = robots & robots_of(others[0][1], world), tree != others[0][1]

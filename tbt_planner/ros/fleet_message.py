@@ -1,9 +1,11 @@
-"""The message on ``~/fleet``."""
+"""The messages about robots and tasks."""
+
+from dataclasses import replace
 
 from tbt_planner.execution.fleet import TaskState
-from tbt_planner.execution.snapshot import Snapshot
-from tbt_planner.msg import ActionOutcome, FleetStatus, RobotStatus, TaskStatus
-from tbt_planner.ros.convert import header, sendable
+from tbt_planner.execution.snapshot import NodeOutlook, Snapshot
+from tbt_planner.msg import ActionOutcome, FleetStatus, RobotStatus, TaskStatus, TreeStatus
+from tbt_planner.ros.convert import header, sendable, status_message
 
 
 def fleet_message(snapshot: Snapshot, frame: str) -> FleetStatus:
@@ -41,6 +43,20 @@ def fleet_message(snapshot: Snapshot, frame: str) -> FleetStatus:
     )
 
 
+def task_status_message(task: TaskState, snapshot: Snapshot, frame: str) -> TreeStatus:
+    """Return a task's progress. Its steps count from its own start."""
+    nodes = tuple(NodeOutlook(**vars(node)) for node in task.nodes)
+    start = None
+    if snapshot.mission is not None and snapshot.start_time is not None and task.step >= 0:
+        step = snapshot.step if task.end is None else task.end
+        start = snapshot.start_time + (step - task.step) * snapshot.mission.world.time_step
+    own = Snapshot(time=snapshot.time, state=snapshot.state, mission=snapshot.mission, plans=snapshot.plans)
+    own = replace(own, nodes=nodes, step=task.step, horizon=-1, start_time=start, given_up=task.given_up)
+    message = status_message(own, frame)
+    message.state, message.reason = task.state, sendable(task.reason)
+    return message
+
+
 def _task_message(task: TaskState) -> TaskStatus:
     return TaskStatus(
         id=task.id,
@@ -50,4 +66,6 @@ def _task_message(task: TaskState) -> TaskStatus:
         robots=list(task.robots),
         start=-1 if task.start is None else task.start,
         end=-1 if task.end is None else task.end,
+        step=task.step,
+        given_up=list(task.given_up),
     )

@@ -4,6 +4,7 @@ import dataclasses
 import gc
 import os
 import sys
+import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -34,6 +35,10 @@ from tbt_planner.ros.parameters import Parameters
 from tbt_planner.ros.reading import Reader
 from tbt_planner.ros.runtime import BaseNode, run
 from tbt_planner.ros.signals import SignalInput
+from tbt_planner.ros.task_action import TaskAction
+
+_CATCH_UP_SECONDS = 0.05
+"""The time after which steps that are overdue, as after a restart, make way for the other callbacks."""
 
 
 class PlannerNode(BaseNode):
@@ -67,6 +72,7 @@ class PlannerNode(BaseNode):
             cancel=self._cancel,
             check=partial(check_actions, declared=self._action_types),
         )
+        self._tasks = TaskAction(self, self._reader, self._executive, options.frame_id, self._update)
         self._robots: dict[str, tuple[Subscription, Subscription]] = {}
         self._signals: list[SignalInput] = []
         self._published: Snapshot | None = None
@@ -79,8 +85,9 @@ class PlannerNode(BaseNode):
         gc.freeze()  # a full collection would otherwise walk all that the imports have made
 
     def close(self) -> bool:
-        has_client = self._executive.actions.close() or self._action.has_goal
+        has_client = self._executive.actions.close() or self._action.has_goal or self._tasks.has_goal
         self._action.abort("the planner has shut down")
+        self._tasks.abort("the planner has shut down; after a restart the task goes on, under its id")
         self._executive.close()
         self._reader.close()
         return has_client
@@ -142,8 +149,10 @@ class PlannerNode(BaseNode):
         self._update()
 
     def _update(self) -> None:
-        now = self.now()
-        while (snapshot := self._executive.update(now)) is not self._published:
+        now, deadline = self.now(), time.monotonic() + _CATCH_UP_SECONDS
+        while (
+            time.monotonic() < deadline and (snapshot := self._executive.update(now)) is not self._published
+        ):
             self._published = snapshot
             if self._reader.loading:
                 snapshot = dataclasses.replace(
@@ -153,6 +162,7 @@ class PlannerNode(BaseNode):
                 reason = f"use_sim_time is set, and no time has come on {self.resolve_topic_name('/clock')}"
                 snapshot = dataclasses.replace(snapshot, reason=reason)
             self._action.report(self._outputs.publish(snapshot))
+            self._tasks.report(snapshot)
             if self._action.has_goal and self._stays_infeasible(snapshot):
                 self._executive.cancel(now, snapshot.reason)
 

@@ -1,6 +1,7 @@
 """All that the executive hears from outside."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping
 
 from tbt_planner.execution.inputs.battery import BatteryState
@@ -8,9 +9,10 @@ from tbt_planner.execution.inputs.odometry import Locator, Odometry
 from tbt_planner.execution.inputs.signals import Battery, Signal, conditions_on
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.trajectory import Motion
-from tbt_planner.logic.formula import signals_of
+from tbt_planner.logic.formula import Predicate, signals_of
 from tbt_planner.mission.mission import Mission
 from tbt_planner.model.world import World
+from tbt_planner.semantics.node import Node
 
 _QUIET_SECONDS = 10.0
 """The least time between two warnings with the same text."""
@@ -60,6 +62,9 @@ class Inputs:
         self._signals: dict[str, Signal] = {}
         self._batteries: dict[str, str] = {}
         self._read: set[str] = set()
+        self._own_read: set[str] = set()
+        self._own_conditions: Mapping[str, list[Predicate]] = {}
+        self._tasks: tuple[Node, ...] = ()
         self._topics: dict[str, str] = {}
         self._warned: dict[str, tuple[str, float]] = {}
         self._standing: dict[str, str] = {}
@@ -84,6 +89,16 @@ class Inputs:
         for name, signal in self._signals.items():
             signal.watch(conditions.get(name, ()), world.signals.get(name, math.nan))
         self._warned, self._standing = {}, {}
+        self._own_read, self._own_conditions, self._tasks = self._read, conditions, ()
+
+    def watch_tasks(self, trees: tuple[Node, ...]) -> None:
+        """Listen also for the conditions of the tasks that are running now."""
+        if len(trees) == len(self._tasks) and all(map(operator.is_, trees, self._tasks)):
+            return
+        self._tasks, found = trees, [self._own_conditions, *map(conditions_on, trees)]
+        self._read = self._own_read | {name for own in found for name in own if name in self._signals}
+        for name, signal in self._signals.items():
+            signal.change_conditions(dict.fromkeys(part for own in found for part in own.get(name, ())))
 
     def forget_times(self) -> None:
         """Drop the readings that can go stale, as the clock was reset. Call ``watch`` next."""

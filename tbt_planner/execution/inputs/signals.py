@@ -39,10 +39,14 @@ class Signal:
 
     def watch(self, conditions: Iterable[Predicate], default: float = math.nan) -> None:
         """Start afresh with the conditions on this signal, and its value before the first reading."""
-        self._conditions = tuple(conditions)
-        self._thresholds = thresholds(self._conditions)
+        self.change_conditions(conditions)
         self._default = default
         self._held = self._reading
+
+    def change_conditions(self, conditions: Iterable[Predicate]) -> None:
+        """Go on with other conditions, as a task has started or ended."""
+        self._conditions = tuple(conditions)
+        self._thresholds = thresholds(self._conditions)
 
     def add(self, reading: float, now: float) -> None:
         self._take(as_meant(reading, self._levels()), None if math.isfinite(reading) else NOT_FINITE, now)

@@ -57,6 +57,12 @@ class Policy(Protocol):
     def hopeless(self) -> dict[str, str]:
         """Return the tasks that are proved to have no plan, each with the reason."""
 
+    def unplanned(self) -> dict[str, str]:
+        """Return the tasks for which no plan was found though nothing is in the way, each with the reason."""
+
+    def needed(self) -> set[str]:
+        """Return the robots on which the present plan of the trees rests."""
+
     def room_is_clear(self, robot: str) -> bool:
         """Whether the other robots keep out of the ``room`` of this one's action, which may then start."""
 

@@ -101,6 +101,12 @@ class ReplanPolicy:
     def hopeless(self) -> dict[str, str]:
         return {}
 
+    def unplanned(self) -> dict[str, str]:
+        return {}
+
+    def needed(self) -> set[str]:
+        return {robot.name for robot in self._world.robots}
+
     def room_is_clear(self, robot: str) -> bool:
         return False
 

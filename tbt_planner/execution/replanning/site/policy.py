@@ -122,8 +122,13 @@ class SitePolicy:
         return states | {robot: ("acting", f"'{wait.name}'") for robot, wait in self._holds.waits.items()}
 
     def hopeless(self) -> dict[str, str]:
-        stuck = self._needs.stuck.items()
-        return {owner: own.reason for (owner, _), own in stuck if owner and own.cause is Cause.IMPOSSIBLE}
+        return self._stuck_tasks(Cause.IMPOSSIBLE)
+
+    def unplanned(self) -> dict[str, str]:
+        return self._stuck_tasks(Cause.NOT_FOUND)
+
+    def needed(self) -> set[str]:
+        return {self._names[robot] for robot in self._needs.needed}
 
     def room_is_clear(self, robot: str) -> bool:
         return robot in self._holds.extents
@@ -391,6 +396,10 @@ class SitePolicy:
                     self.remark = (
                         f"'{monitors[owner].nodes()[node].name}' was given up, as no plan for it was found"
                     )
+
+    def _stuck_tasks(self, cause: Cause) -> dict[str, str]:
+        stuck = self._needs.stuck.items()
+        return {owner: own.reason for (owner, _), own in stuck if owner and own.cause is cause}
 
     def _who(self, robots: frozenset[int]) -> str:
         return self._names[min(robots)] if len(robots) == 1 else "a branch of the tree"
