@@ -8,7 +8,6 @@ import os
 import numpy as np
 from matplotlib.figure import Figure
 
-from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.planning.result import MissionPlan
 from tbt_planner.semantics.node import Node

@@ -1,13 +1,11 @@
 """Live runs with the keys of a site. Collisions are judged on the true motion, by shapely."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import shapely
-from drawn_sites import go, obstacles, site
-from live_rig import Rig
+from drawn_sites import go, site
+from live_rig import Rig, least_room
 
 from benchmarks.rehearsal import InlineWorker
 from tbt_planner import Trit, load_mission, make_mission
@@ -35,20 +33,10 @@ def live(mission, **options):
     return Rig(mission, worker=InlineWorker(0.1), **{"time_limit": 1.0} | options)
 
 
-def room(rig, since=0):
-    """The least true clearance of any disc, from the obstacles and from the other discs."""
-    world, paths = rig.mission.world, {name: np.array(path[since:]) for name, path in rig.path.items()}
-    walls = obstacles(world)
-    gaps = [walls.distance(shapely.multipoints(paths[r.name])) - r.radius for r in world.robots]
-    for a, b in itertools.combinations(world.robots, 2):
-        gaps.append(np.linalg.norm(paths[a.name] - paths[b.name], axis=1).min() - a.radius - b.radius)
-    return np.nanmin(gaps)
-
-
 def succeeds(rig):
     end = rig.finish()
     assert end.state is State.SUCCEEDED, end.reason
-    assert room(rig) > 0
+    assert least_room(rig) > 0
     return end
 
 
@@ -57,7 +45,7 @@ def test_the_shipped_site_succeeds_on_one_plan_with_its_margin_and_no_horizon():
     end = succeeds(rig)
     assert (end.plans, end.diagnostics.solves, end.reason) == (1, 1, "")
     assert {snapshot.horizon for snapshot in rig.history} == {-1}
-    assert room(rig) > 0.04
+    assert least_room(rig) > 0.04
     for _, _, sent in rig.sent:
         assert np.linalg.norm(sent.velocities, axis=1).max() <= 0.9 * 0.8 + 1e-6
         assert np.linalg.norm(sent.accelerations, axis=1).max() <= 0.8 * 0.6 + 1e-6
@@ -124,7 +112,7 @@ def test_a_robot_that_starts_inside_the_tracking_margin_is_led_out():
     rig.to_step(3)
     since = len(rig.path["a"])
     succeeds(rig)
-    assert room(rig) < 0.006 and room(rig, since) > 0.04
+    assert least_room(rig) < 0.006 and least_room(rig, since) > 0.04
 
 
 def test_a_robot_in_an_obstacles_own_margin_is_led_out_and_ends_uncertified():
@@ -177,7 +165,7 @@ def test_a_point_robot_keeps_its_whole_margin_round_a_polygon():
     rig = live(make_mission(settings), time_limit=5.0)
     assert rig.to_step(1).reason == ""
     succeeds(rig)
-    assert room(rig) > 0.04
+    assert least_room(rig) > 0.04
 
 
 def test_a_cancelled_fleet_brakes_within_its_l2_limit():

@@ -1,6 +1,10 @@
 """A live run in one process whose inputs a test can change, and which records all that happens."""
 
+import itertools
+
 import numpy as np
+import shapely
+from drawn_sites import obstacles
 
 from benchmarks.rehearsal import InlineWorker, Rehearsal
 from tbt_planner.execution.executive import Executive
@@ -35,6 +39,16 @@ def study(**changes):
 
 def reach(region, **options):
     return {"reach": region, "name": region, **options}
+
+
+def least_room(rig, since=0):
+    """The least true clearance of any disc, from the obstacles and from the other discs."""
+    world, paths = rig.mission.world, {name: np.array(path[since:]) for name, path in rig.path.items()}
+    walls = obstacles(world)
+    gaps = [walls.distance(shapely.multipoints(paths[r.name])) - r.radius for r in world.robots]
+    for a, b in itertools.combinations(world.robots, 2):
+        gaps.append(np.linalg.norm(paths[a.name] - paths[b.name], axis=1).min() - a.radius - b.radius)
+    return np.nanmin(gaps)
 
 
 class StandIn:
