@@ -94,8 +94,9 @@ def main() -> None:
             others.append(sum(run.snapshot.trajectories[r] is not paths[r] for r in paths if r != robot))
             run.tick(), run.tick(), run.tick(), run.tick()
     print(
-        f"first plan {first * 1e3:.0f} ms; one robot {median(times) * 1e3:.0f} ms at the median of {len(times)}, "
-        f"{median(times) / first:.3f} of that; 90% within {np.quantile(times, 0.9, method='lower') * 1e3:.0f} ms; "
+        f"first plan {first * 1e3:.0f} ms; one robot {median(times) * 1e3:.0f} ms at the median of "
+        f"{len(times)}, {median(times) / first:.3f} of that; "
+        f"90% within {np.quantile(times, 0.9, method='lower') * 1e3:.0f} ms; "
         f"{others.count(0)} changed no other robot's trajectory; the mission is {run.snapshot.state.value}"
     )
 

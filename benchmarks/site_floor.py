@@ -1,4 +1,4 @@
-"""Our own site for the live benchmarks: its places, and a judge of clearance that shares no code with ours."""
+"""Our own site for the live benchmarks: its places, and a judge of clearance by Shapely."""
 
 from __future__ import annotations
 

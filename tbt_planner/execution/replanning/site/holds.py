@@ -115,12 +115,12 @@ class Holds:
                 opened.append(robot)
         return opened
 
-    def errands(self, world: World, paths: Paths) -> list[f.Formula]:
-        """Return for each robot whose path ends in a room that an action waits for that it must get out."""
+    def errands(self, world: World, paths: Paths, now: float) -> list[f.Formula]:
+        """Return that a robot must get out, for each that is or ends in a room that an action waits for."""
         errands = []
         for name in self._without_room():
             robot, (x, y) = world.robot(name), paths[name].positions[-1].tolist()
-            for other in self._within_room(world, name, paths, [max(path.end for path in paths.values())]):
+            for other in self._within_room(world, name, paths, [now, math.inf]):
                 reach = self._reach(robot, other) + _OUT_OF_ROOM * self._options.tracking_margin
                 sides = [
                     side

@@ -406,7 +406,10 @@ class SitePolicy:
 
     def _innermost(self) -> list[tuple[frozenset[int], Stuck]]:
         """Return the robots of each stuck goal, but for a goal that is stuck only because a part of it is."""
-        stuck = [(robots, own) for (_, robots), own in self._needs.stuck.items()]
+        silent = set(map(self._names.index, self._holds.silent))
+        stuck = [
+            (robots, own) for (_, robots), own in self._needs.stuck.items() if not robots or robots - silent
+        ]
         return [(robots, own) for robots, own in stuck if not any(r and r < robots for r, _ in stuck)]
 
 

@@ -50,7 +50,7 @@ class Situation:
         table = self._timetable(world, paths, step, progress.time_of(step))
         self._needs.review(
             {owner: monitor.remaining() for owner, monitor in self.monitors.items()},
-            holds.errands(world, paths),
+            holds.errands(world, paths, now),
             self._moved(world, paths, progress.time_of(step), signals),
             table,
             step,
@@ -91,7 +91,7 @@ class Situation:
             timetable=table,
             fixed={self._indices[robot]: why for robot, why in holds.reasons().items()},
             extents={self._indices[robot]: extent for robot, extent in holds.extents.items()},
-            errands=tuple(holds.errands(world, paths)),
+            errands=tuple(holds.errands(world, paths, now)),
             stuck=dict(needs.stuck),
             split=frozenset(needs.split),
             horizons=self._horizons(origin),
