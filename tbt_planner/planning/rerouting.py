@@ -21,6 +21,9 @@ from tbt_planner.model.world import World
 from tbt_planner.planning.margins import deepened, with_longer_stops
 from tbt_planner.planning.site_margins import gaps, stricter
 
+_HEADWAY_SECONDS = 0.8
+"""With its whole margin, a robot passes no place within this time of another. So it can stop if that does."""
+
 _FROM_LIVE_OBSTACLES, _LEAVING_SECONDS = 0.6, 2.0
 """The least share of the margin that a route keeps from live obstacles, once it has had the time to leave."""
 
@@ -136,14 +139,16 @@ def reroute(
     from tbt_planner.routing.workers import Workers
 
     world, share = request.world, request.shares[1]
-    apart = gaps(request.occupied, share * request.margin)
+    apart, sizes = gaps(request.occupied, share * request.margin), gaps(request.occupied, 0.0)
+    has_headway = share == 1 and request.margin and "separation" in world.guards
+    headway = math.ceil(_HEADWAY_SECONDS / world.time_step) if has_headway else 0
     job = Job(
         world=stricter(world, request.margin, share, request.movers | request.spare),
         formula=_of_these_alone(request.deep_tasks(), world, request.movers | request.spare),
         steps=request.steps,
         quickest=request.quickest,
         first_only=not improving,
-        others=Others(request.timetable, request.movers, request.spare, apart),
+        others=Others(request.timetable, request.movers, request.spare, apart, headway, sizes),
         thorough=thorough,
     )
     with closing(Workers(deadline, stop, None if improving else 1)) as workers:

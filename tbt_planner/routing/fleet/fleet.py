@@ -71,9 +71,13 @@ class Fleet:
         driving = max(way / own.speed + 2 * math.sqrt(way / own.accel) for own in atlas.limits)
         turns = [robot.turn * world.time_step for robot in world.robots if robot.is_differential]
         self.grace = math.ceil(driving + math.pi / 2 / min(turns, default=math.inf))
-        self._x, self._y = np.zeros((2, 2, len(world.robots)))
-        self._yields_from = np.zeros(len(world.robots), np.int64)
-        self._planned = np.zeros(len(world.robots), bool)
+        # With a headway, each robot has two more columns, for its shadows: one behind it and one ahead.
+        self._headway = others.headway if others and len(radii) > 1 else 0
+        if others and self._headway:
+            self._gaps = np.hstack([others.gaps, others.sizes, others.sizes])
+        columns = self._gaps.shape[1]
+        self._x, self._y = np.zeros((2, 2, columns))
+        self._yields_from, self._planned = np.zeros(columns, np.int64), np.zeros(columns, bool)
         first = dict(enumerate(others.routes(atlas.floor.origin, world.time_step) if others else ()))
         first |= {robot: self._braking(robot) for robot in self.movers}
         self._stand_ins = [first[robot] for robot in range(len(first))]
@@ -128,13 +132,22 @@ class Fleet:
     def put(self, robot: int, route: Route) -> None:
         """Give a robot a route."""
         self._cover(route.steps, route.finish + self.grace)
-        self._x[:, robot], self._y[:, robot] = route.over(len(self._x) - 2).T
+        rows, columns = np.arange(len(self._x))[:, None], self._columns(robot)
+        if self._headway:
+            # The shadow ahead draws away slowly, as a robot that has braked may find another close behind.
+            rows = np.hstack([rows, rows - self._headway, rows + np.minimum(rows // 3, self._headway)])
+        self._x[:, columns], self._y[:, columns] = (axis.take(rows, mode="clip") for axis in route.points.T)
         self.routes[robot], self._planned[robot] = route, route.arrivals is not None
-        self._yields_from[robot] = route.finish + self.grace
+        self._yields_from[columns] = (
+            route.finish + self.grace + np.array([0, self._headway, 0])[: rows.shape[1]]
+        )
+
+    def _columns(self, robot: int) -> slice:
+        return slice(robot, None, len(self.routes))
 
     def _cover(self, *steps: int) -> None:
         """Lengthen the table, so that nothing changes after its last row."""
-        if (more := max(step for step in (0, *steps) if step < NEVER) + 3 - len(self._x)) > 0:
+        if (more := max(step for step in (0, *steps) if step < NEVER) + 3 + self._headway - len(self._x)) > 0:
             self._x, self._y = (np.pad(table, ((0, more), (0, 0)), "edge") for table in (self._x, self._y))
 
     def lift(self, robot: int) -> None:
@@ -147,9 +160,9 @@ class Fleet:
         """Return the others as a robot sees them. Those in ``firm`` make way only from the given step."""
         yields_from = np.full_like(self._yields_from, ABSENT) if alone else self._yields_from.copy()
         for other, step in (firm or {}).items():
-            yields_from[other] = step
+            yields_from[self._columns(other)] = step
             self._cover(step)
-        yields_from[robot] = ABSENT
+        yields_from[self._columns(robot)] = ABSENT
         gaps = self._gaps[robot]
         ranges = np.maximum(gaps, math.sqrt(2) * self._separation) + self._speed
         return Traffic(
@@ -166,7 +179,9 @@ class Fleet:
 
     def meetings(self, robot: int, route: Route) -> dict[int, int]:
         """Return the robots that a route would come too close to, each with the first such step, in order."""
-        first = first_meetings(self.traffic(robot), route.points)
+        traffic = self.traffic(robot)
+        traffic.yields_from[len(self.routes) :] = ABSENT
+        first = first_meetings(traffic, route.points)
         return {
             int(other): int(first[other]) for other in np.argsort(first)[: np.count_nonzero(first < NEVER)]
         }

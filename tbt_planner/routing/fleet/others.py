@@ -20,12 +20,16 @@ class Others:
         movers: the indices of the robots that get a new route in any case.
         spare: those that may be given visits as well.
         gaps: (robots, robots), the distance that two centres keep.
+        headway: a robot keeps clear of where another was this many steps before, and will be as many after.
+        sizes: (robots, robots), the distance that it keeps from those places.
     """
 
     timetable: Timetable
     movers: frozenset[int]
     spare: frozenset[int]
     gaps: Array
+    headway: int
+    sizes: Array
 
     def routes(self, origin: Array, time_step: float) -> list[Route]:
         """Return each row as a route. One that brakes between two steps is off by up to accel · dt² / 8."""

@@ -91,11 +91,28 @@ def test_a_blocked_robot_waits_with_the_reason_while_the_other_finishes_and_then
 def test_a_robot_right_behind_one_that_brakes_for_a_pallet_brakes_too():
     rig = live(site("ba.........BA", BOTH))
     rig.to_step(10)
-    assert rig.position("a")[0] - rig.position("b")[0] < 1 and rig.speed("b") > 0.3
+    assert rig.position("a")[0] - rig.position("b")[0] < 1.3 and rig.speed("b") > 0.3
     rig.pallets.drop("pallet", (rig.position("a")[0] + 1.2, 0.3))
     rig.wait(5)
     assert rig.speed("a") + rig.speed("b") < 0.02
     rig.pallets.lift("pallet")
+    succeeds(rig)
+
+
+@pytest.mark.parametrize("drive", ["holonomic", "differential"])
+def test_a_robot_at_full_speed_stops_behind_one_whose_motors_fail(drive):
+    fast = {
+        "limits": {"accel": 0.6, "speed": 0.8, "norm": "l2"},
+        "robots": {r: {"drive": drive} for r in "ab"},
+    }
+    rig = live(site("ba" + "." * 14 + "B.A", BOTH, **fast), simulator={"delay": 0.1, "accel_reserve": 5.0})
+    rig.to_step(14)
+    assert rig.position("a")[0] - rig.position("b")[0] < 2 and rig.speed("b") > 0.6
+    command = rig.simulator.command
+    rig.simulator.command = lambda robot, velocity: command(robot, (0, 0, 0) if robot == "a" else velocity)
+    rig.wait(12)
+    assert least_room(rig) > 0
+    rig.simulator.command = command
     succeeds(rig)
 
 

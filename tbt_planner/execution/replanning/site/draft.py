@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from tbt_planner.execution.replanning.replan import SHARES
-from tbt_planner.execution.replanning.site.goals import Goal, Goals
+from tbt_planner.execution.replanning.site.goals import Goal, Goals, Key
 from tbt_planner.execution.replanning.site.request import SiteAnswer
 from tbt_planner.execution.replanning.site.standing import Group, Standing
 from tbt_planner.execution.replanning.site.whole import Whole
@@ -43,18 +43,18 @@ class Draft:
         self._steps = max(horizon - request.origin, 1)
         self.reader, self.table, self.stale = Goals(request.world), request.timetable, set(request.stale)
         self.answer = SiteAnswer(horizon, split=set() if request.retry else set(request.split))
-        self.standing = self.judged(request.monitors)
+        self.standing = self.judged(request.monitors, request.met if request.quickest else ())
 
     def evaluator(self) -> Evaluator:
         """Return the evaluator of the present timetable."""
         return evaluator_of(self._request.world, self.table, None if self._request.quickest else self._steps)
 
-    def judged(self, monitors: Mapping[str, Monitor]) -> Standing:
+    def judged(self, monitors: Mapping[str, Monitor], known: Collection[Key] = ()) -> Standing:
         """Return how the goals of these monitors stand."""
         formulas = {owner: monitor.remaining(self.answer.horizon) for owner, monitor in monitors.items()}
         goals = self.reader.of(formulas, self.answer.split)
         goals += [self.reader.goal(errand, "") for errand in self._request.errands]
-        return Standing(self.reader, goals, self.evaluator())
+        return Standing(self.reader, goals, self.evaluator(), known)
 
     def group(
         self, goals: Iterable[Goal], robots: Iterable[int], others: Iterable[Goal] = (), *, wide: bool = False

@@ -27,6 +27,7 @@ class Needs:
         astray: the robots that are under way for a goal which they will not meet.
         let_go: the robots that are under way for a goal that is gone.
         on_signals: the robots whose goals read an outside signal.
+        met: the goals of one robot that are True.
         stuck: the goals for which the last try found no plan.
         split: those of them of which the front is planned.
         failures: the tries that those have had since the inputs last changed.
@@ -41,6 +42,7 @@ class Needs:
         self.astray: set[int] = set()
         self.let_go: set[int] = set()
         self.on_signals: set[int] = set()
+        self.met: set[Key] = set()
         self.stuck: dict[Key, Stuck] = {}
         self.split: set[Key] = set()
 
@@ -70,6 +72,7 @@ class Needs:
         self.split &= self.stuck.keys()
         fresh = [goal for goal in standing.open if goal.key not in self.stuck]
         self.unplanned = bool(fresh)
+        self.met = {goal.key for goal in standing.met if len(goal.robots) == 1} - keys
         for goal, robots in standing.met.items():
             # A hold that has begun again lasts longer than it was planned to.
             if len(robots) == 1 and self.finish[robot := min(robots)] <= step + 1:

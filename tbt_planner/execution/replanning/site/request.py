@@ -51,6 +51,7 @@ class SiteRequest:
         fixed: those that cannot be given tasks, each with the reason.
         extents: by robot, how much larger than its disc the room is that it may take up.
         errands: further formulas to make True.
+        met: goals of one robot that were True at the last step. They are judged again if its route changes.
         stuck: the goals for which the last try found no plan.
         split: the goals of which only the front is planned, as the whole is stuck.
         retry: whether to try those again.
@@ -68,6 +69,7 @@ class SiteRequest:
     fixed: Mapping[int, str] = field(default_factory=dict)
     extents: dict[int, float] = field(default_factory=dict)
     errands: tuple[Formula, ...] = ()
+    met: frozenset[Key] = frozenset()
     stuck: Mapping[Key, Stuck] = field(default_factory=dict)
     split: frozenset[Key] = frozenset()
     retry: bool = False

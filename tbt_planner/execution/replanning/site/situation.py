@@ -92,6 +92,7 @@ class Situation:
             fixed={self._indices[robot]: why for robot, why in holds.reasons().items()},
             extents={self._indices[robot]: extent for robot, extent in holds.extents.items()},
             errands=tuple(holds.errands(world, paths, now)),
+            met=frozenset(key for key in needs.met if needs.finish[min(key[1])] >= origin),
             stuck=dict(needs.stuck),
             split=frozenset(needs.split),
             horizons=self._horizons(origin),

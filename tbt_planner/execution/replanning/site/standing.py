@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from tbt_planner.execution.replanning.site.goals import Goal, Goals
+from tbt_planner.execution.replanning.site.goals import Goal, Goals, Key
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 
@@ -32,8 +32,11 @@ class Standing:
         open: the other goals.
     """
 
-    def __init__(self, reader: Goals, goals: Iterable[Goal], evaluator: Evaluator) -> None:
-        judged = {goal: reader.needs(goal, evaluator) for goal in goals}
+    def __init__(
+        self, reader: Goals, goals: Iterable[Goal], evaluator: Evaluator, known: Collection[Key] = ()
+    ) -> None:
+        """Judge the goals, but for those that are ``known`` to be met by all their robots."""
+        judged = {g: g.robots if g.key in known else reader.needs(g, evaluator) for g in goals}
         self.met = {goal: robots for goal, robots in judged.items() if robots is not None}
         self.open = [goal for goal in judged if goal not in self.met]
 

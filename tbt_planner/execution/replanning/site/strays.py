@@ -16,6 +16,9 @@ STRAYED = 3
 _AGAIN_SECONDS = 2.5
 """A robot that leaves a new trajectory within this time cannot keep up, and has not merely been pushed."""
 
+_STALLING = 0.7
+"""A robot that is off its trajectory and below this share of its speed is taken to be stopping."""
+
 _SLOW_SECONDS = 30.0
 """How long such a robot is planned at the speed that it was seen to make."""
 
@@ -41,10 +44,11 @@ class Strays:
             path, motion = self._dispatcher.paths[robot], motions[robot]
             planned, again = path.at(now), now - self._mended.get(robot, -math.inf) < _AGAIN_SECONDS
             far = planned.distance(motion) > STRAYED * self._tolerance
-            if again or far or now - since > patience or is_still(path, now, math.inf):
+            speed, wanted = math.hypot(*motion.velocity), math.hypot(*planned.velocity)
+            stalls = speed < _STALLING * wanted - 2 * STANDING
+            if again or far or stalls or now - since > patience or is_still(path, now, math.inf):
                 stopping.append(robot)
-            speed = math.hypot(*motion.velocity)
-            if again and 2 * STANDING < speed < math.hypot(*planned.velocity) - 2 * STANDING:
+            if again and 2 * STANDING < speed < wanted - 2 * STANDING:
                 self._slow[robot] = speed, now + _SLOW_SECONDS
         for robot in stopping:
             self.mend(robot, now)
