@@ -268,7 +268,7 @@ class MissionRun:
             self._last_words = "this run had ended before the planner was restarted" if self.outcome else ""
         if self.outcome is not None:
             self._tasks.cancel_all(self._last_words, now)
-        return self.outcome is None
+        return saved is None  # the action runner must see the saved waits before a step can end or pause them
 
     def _is_over(self, now: float) -> bool:
         """Whether the root cannot succeed any more, or the tree has succeeded and the plan has ended."""

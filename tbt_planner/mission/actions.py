@@ -12,7 +12,7 @@ from tbt_planner.document.value import Value
 from tbt_planner.logic.quantities import in_steps, parse_duration
 from tbt_planner.model.action import Action
 from tbt_planner.model.action_types import NotInstalledError, action_class
-from tbt_planner.trees.from_yaml import DURATION
+from tbt_planner.trees.yaml_shapes import DURATION
 
 MAX_ACTIONS = 200
 

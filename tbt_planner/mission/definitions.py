@@ -13,7 +13,8 @@ from tbt_planner.document.value import Value
 from tbt_planner.mission.actions import ACTIONS
 from tbt_planner.mission.energy_keys import CHARGERS, ENERGY
 from tbt_planner.model.region import MAX_CORNERS
-from tbt_planner.trees.from_yaml import ANGLE, DURATION, LEVEL, NODE, node_schema
+from tbt_planner.trees.from_yaml import node_schema
+from tbt_planner.trees.yaml_shapes import ANGLE, DURATION, LEVEL, NODE
 
 VERSION = 2
 MAX_STEPS = 10_000

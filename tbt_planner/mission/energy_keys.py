@@ -9,7 +9,8 @@ from tbt_planner.document.shapes import Key, Record, Shape
 from tbt_planner.document.value import Value
 from tbt_planner.model.energy import Energy, percent
 from tbt_planner.model.world import World
-from tbt_planner.trees.from_yaml import LEVEL, region_name
+from tbt_planner.trees.from_yaml import region_name
+from tbt_planner.trees.yaml_shapes import LEVEL
 
 MAX_CHARGERS = 100
 

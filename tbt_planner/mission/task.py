@@ -86,7 +86,7 @@ def task_tree(text: str, world: World, robot: str | None) -> Node:
     tree = import_tree(build_tree(document, world), world.speaking_of(robot))
     if _size(tree) > MAX_NODES:
         raise InputError(f"with its repeats, it has more nodes than a task's limit of {MAX_NODES}", "task")
-    if len(f.all_parts(f.And(tuple(node.leaf for node in tree.every())))) > MAX_FORMULA_SIZE:
+    if len(f.all_parts(f.And(tuple(node.reads for node in tree.every())))) > MAX_FORMULA_SIZE:
         raise InputError(f"its formulas are larger than a task's limit of {MAX_FORMULA_SIZE:,}", "task")
     for one in unturned(tree, world):
         raise InputError(f"'facing' needs a heading; give {one.name} a 'heading' in the mission", "task")

@@ -20,7 +20,7 @@ from rclpy.parameter import Parameter
 from unique_identifier_msgs.msg import UUID
 
 from tbt_planner.errors import InputError
-from tbt_planner.execution.actions.clients import Clients, Ended, Ending, Job
+from tbt_planner.execution.actions.clients import Caller, Clients, Ended, Ending, Job
 from tbt_planner.model.action import Action, Call
 from tbt_planner.model.action_types import action_class, goal_message
 from tbt_planner.model.world import World
@@ -61,7 +61,7 @@ class RosClients(Clients):
         self._lost.append((client, goal_id, time.monotonic() + SERVER_SECONDS))
 
     @contextmanager
-    def node_for(self, name: str, on_error: Callable[[Exception], None]) -> Iterator[Node]:
+    def node_for(self, name: str, caller: Caller) -> Iterator[Node]:
         """A node and a thread of its own keep a callback that blocks or raises away from all else."""
         planner = self._node
         own_name = f"{planner.get_name()}_run_{next(self._numbers)}"
@@ -72,9 +72,9 @@ class RosClients(Clients):
             cli_args=["--ros-args", "-r", f"__node:={own_name}"],  # or a launch's own would rename it
             parameter_overrides=[Parameter("use_sim_time", value=planner.simulated)],
         )
-        executor, stop = SingleThreadedExecutor(context=planner.context), threading.Event()
+        executor, stop = _BetweenTicks(caller, planner.context), threading.Event()
         executor.add_node(node)
-        spinner = threading.Thread(target=_spin, args=(executor, stop, on_error), name=name, daemon=True)
+        spinner = threading.Thread(target=executor.serve, args=(stop,), name=name, daemon=True)
         spinner.start()
         try:
             yield node
@@ -166,14 +166,25 @@ def _uuid(goal_id: str) -> UUID:
     return UUID(uuid=list(bytes.fromhex(goal_id)))
 
 
-def _spin(
-    executor: SingleThreadedExecutor, stop: threading.Event, on_error: Callable[[Exception], None]
-) -> None:
-    while not stop.is_set() and executor.context.ok():
-        try:
-            executor.spin_once(timeout_sec=0.2)
-        except InvalidHandle:
-            pass  # the behaviour's own thread has just destroyed what the executor was about to wait on
-        except Exception as error:
-            on_error(error)
-            stop.wait(0.05)
+class _BetweenTicks(SingleThreadedExecutor):
+    """Serves a behaviour's node. rclpy drops an answer that is served before the call that asked returns."""
+
+    def __init__(self, caller: Caller, context: Any) -> None:
+        super().__init__(context=context)
+        self._caller = caller
+
+    def wait_for_ready_callbacks(self, *args: Any, **kwargs: Any) -> Any:
+        ready = super().wait_for_ready_callbacks(*args, **kwargs)
+        self._caller.await_tick()
+        return ready
+
+    def serve(self, stop: threading.Event) -> None:
+        """Serve callbacks until ``stop`` is set."""
+        while not stop.is_set() and self.context.ok():
+            try:
+                self.spin_once(timeout_sec=0.2)
+            except InvalidHandle:
+                pass  # the behaviour's own thread has just destroyed what this was about to wait on
+            except Exception as error:
+                self._caller.on_error(error)
+                stop.wait(0.05)

@@ -114,6 +114,11 @@ class Node(ABC):
         own = self.steady or (self.leaf == f.TRUE and bool(self.children))
         return own and all(child.all_steady for child in self.children)
 
+    @property
+    def reads(self) -> f.Formula:
+        """A formula with every predicate that a run of this node judges, without those of its children."""
+        return self.leaf
+
     @cached_property
     def conditions(self) -> list[f.Formula]:
         """The formulas in this subtree that one sample decides."""

@@ -181,6 +181,7 @@ class NodeRun:
         if not self.lapsed(now, motion):
             return self
         again = NodeRun.fresh(self.slot)
+        again.committed = self.committed
         for index, child in enumerate(self.children):
             if (kept := child.reopened(now, motion)) is not child or child.succeeded:
                 again.children[index] = kept

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import fields
 from typing import Any
+from uuid import UUID
 
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
@@ -46,7 +47,7 @@ def restore_run(slot: Slot, data: dict[str, Any]) -> NodeRun:
         given_up=bool(data["given_up"]),
         early=[restore_run(slot.children[index], early) for index, early in data["early"]],
         committed=bool(data.get("committed")),
-        sent=str(data.get("sent", "")),
+        sent=UUID(str(data["sent"])).hex if "sent" in data else "",
         note=str(data.get("note", "")),
         in_doubt=bool(data.get("in_doubt")),
     )

@@ -14,73 +14,17 @@ from py_trees.common import OneShotPolicy
 from py_trees.composites import Selector, Sequence
 
 from tbt_planner.document import shapes
-from tbt_planner.document.shapes import DECIMAL, FLAG, NAME, TEXT, Key, Record, Schema, Shape
+from tbt_planner.document.shapes import FLAG, NAME, Key, Record, Schema, Shape
 from tbt_planner.document.value import Value
-from tbt_planner.logic.quantities import parse_angle, parse_level
 from tbt_planner.model.world import World
 from tbt_planner.trees.assignment import ANY_ROBOT, for_robot
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
 from tbt_planner.trees.charge import Charge
 from tbt_planner.trees.composites import CheapestSelector, CountParallel, FirstSelector, Recovery, Within
-from tbt_planner.trees.importer import MAX_NODES
+from tbt_planner.trees.loop_rules import FOREVER
 from tbt_planner.trees.places import placed
-from tbt_planner.trees.py_trees_rules import FOREVER
 from tbt_planner.trees.waits import Do, WaitFor, goal_fields
-
-
-def _level(value: Value) -> float:
-    written = shapes.text(value, "a battery level such as 0.8 or 80%")
-    with value.blamed():
-        return parse_level(written)
-
-
-def _angle(value: Value) -> float:
-    written = shapes.text(value, "an angle such as 1.57 (radians) or 90deg")
-    with value.blamed():
-        return parse_angle(written)
-
-
-def _goal(value: Value) -> str | dict[str, str]:
-    return _GOALS.read(value) if isinstance(value.data, dict) else NAME.read(value)
-
-
-def _success(value: Value) -> str | int:
-    is_count = shapes.text(value, "all, one or a count").lstrip("+-")[:1].isdigit()
-    return (_COUNT if is_count else _POLICY).read(value)
-
-
-def _times(value: Value) -> int:
-    if not shapes.text(value, "a count or forever")[:1].isalpha():
-        return int(_COUNT.read(value))
-    _FOREVER.read(value)
-    return FOREVER
-
-
-LEVEL = Shape(
-    _level, {"type": ["number", "string"], "minimum": 0, "maximum": 1, "pattern": rf"^\+?{DECIMAL}\s*%?$"}
-)
-ANGLE = Shape(
-    _angle,
-    {
-        "type": ["number", "string"],
-        "minimum": -6.3,
-        "maximum": 6.3,
-        "pattern": rf"^[-+]?{DECIMAL}\s*(deg|°|rad)?$",
-    },
-)
-DURATION = Shape(
-    lambda value: shapes.text(value, "a duration such as 10 (steps) or 5s"),
-    {"type": ["integer", "string"], "minimum": 0, "pattern": rf"^\+?{DECIMAL}\s*(ms|s|min)?$"},
-)
-NODE = Shape(lambda value: value, {"$ref": "#/definitions/node"})
-
-_NODES = shapes.list_of(NODE, "[{reach: A}, {reach: B}]", 1, MAX_NODES)
-_GOALS = shapes.table(NAME, "robots", 1, 1000)
-_COUNT = shapes.number(1, whole=True)
-_POLICY = shapes.choice("all", "one")
-_FOREVER = shapes.choice("forever")
-_TIMES = Shape(_times, {"anyOf": [_COUNT.schema, _FOREVER.schema]})
-_FORMULA = Shape(TEXT.read, {"type": ["string", "boolean"], "minLength": 1})
+from tbt_planner.trees.yaml_shapes import ANGLE, DURATION, FORMULA, GOAL, LEVEL, NODE, NODES, SUCCESS, TIMES
 
 _CONSTANTS = {"success": behaviours.Success, "failure": behaviours.Failure, "running": behaviours.Running}
 
@@ -103,7 +47,7 @@ class _Kind:
 
     @property
     def has_children(self) -> bool:
-        return self.holds is NODE or self.holds is _NODES
+        return self.holds is NODE or self.holds is NODES
 
     @cached_property
     def shape(self) -> Shape[Record]:
@@ -266,24 +210,24 @@ def _wrapper(key: str, description: str, decorator: Callable[[str, Behaviour], B
 _KINDS = {
     kind.key: kind
     for kind in (
-        _Kind("sequence", _NODES, "Do these one after another.", _sequence, _MEMORY),
+        _Kind("sequence", NODES, "Do these one after another.", _sequence, _MEMORY),
         _Kind(
             "selector",
-            _NODES,
+            NODES,
             "Do one of these.",
             _selector,
             {**_MEMORY, "choose": Key(shapes.choice("cheapest", "first"), "Which child that works to take.")},
         ),
         _Kind(
             "parallel",
-            _NODES,
+            NODES,
             "Start all of these together.",
             _parallel,
-            {"success": Key(Shape(_success, {"anyOf": [_POLICY.schema, _COUNT.schema]}), "How many must.")},
+            {"success": Key(SUCCESS, "How many must.")},
         ),
         _Kind(
             "reach",
-            Shape(_goal, {"anyOf": [NAME.schema, _GOALS.schema]}),
+            GOAL,
             "Get inside a region, or get each robot inside its own at the same step.",
             _reach,
             {
@@ -310,7 +254,7 @@ _KINDS = {
         ),
         _Kind(
             "formula",
-            _FORMULA,
+            FORMULA,
             "Make an STL formula True.",
             lambda node, _: Satisfy(node["formula"], robot=node.get("robot")),
             _ROBOT,
@@ -318,7 +262,7 @@ _KINDS = {
         _Kind("wait", DURATION, "Succeed after this long.", lambda node, _: Wait(node["wait"])),
         _Kind(
             "wait_for",
-            _FORMULA,
+            FORMULA,
             "Keep running until this condition is True.",
             _wait_for,
             {**_ROBOT, "takes": Key(DURATION, "The time after which a plan expects it. The robot stands.")},
@@ -343,7 +287,7 @@ _KINDS = {
             NODE,
             "Do this node several times over.",
             _repeat,
-            {"times": Key(_TIMES, "How often, as in 'times: 3' or 'times: forever'.", required=True)},
+            {"times": Key(TIMES, "How often, as in 'times: 3' or 'times: forever'.", required=True)},
         ),
         _Kind(
             "retry",
@@ -351,7 +295,7 @@ _KINDS = {
             "Do this node again if it fails.",
             _retry,
             {
-                "times": Key(_TIMES, "The most attempts, as in 'times: 3'.", required=True),
+                "times": Key(TIMES, "The most attempts, as in 'times: 3'.", required=True),
                 "recovery": Key(NODE, "A node to do before each further attempt."),
             },
         ),
@@ -360,7 +304,7 @@ _KINDS = {
             NODE,
             "Run this node, and fail as soon as a condition is False.",
             _guard,
-            {"while": Key(_FORMULA, "The condition, as in 'while: battery >= 30%'.", required=True)},
+            {"while": Key(FORMULA, "The condition, as in 'while: battery >= 30%'.", required=True)},
         ),
         _wrapper("inverter", "Swap this node's success and failure.", decorators.Inverter),
         _wrapper("force_success", "Succeed when this node ends either way.", decorators.FailureIsSuccess),

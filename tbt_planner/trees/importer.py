@@ -21,8 +21,9 @@ from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.sweep import Kinematics
 from tbt_planner.trees.assignment import ANY_ROBOT, choices, robot_of
 from tbt_planner.trees.behaviours import Holds, Leaf, Satisfy
+from tbt_planner.trees.parts import Parts, Rule
 from tbt_planner.trees.places import place_of
-from tbt_planner.trees.py_trees_rules import REFUSALS, RULES, Parts, Rule
+from tbt_planner.trees.py_trees_rules import REFUSALS, RULES
 from tbt_planner.trees.standing import with_places
 from tbt_planner.trees.waits import Run
 
@@ -142,10 +143,10 @@ class _Importer:
         self._count += 1 + below * (node.rounds - 1)
         if self._count > MAX_NODES:
             raise InputError(f"with its repeats, the tree has more nodes than the limit of {MAX_NODES:,}")
-        if depth(node.leaf) > MAX_FORMULA_DEPTH:
+        if depth(node.reads) > MAX_FORMULA_DEPTH:
             raise InputError(f"the formula is nested deeper than the limit of {MAX_FORMULA_DEPTH}")
         text = behaviour.given if isinstance(behaviour, Satisfy) and isinstance(behaviour.given, str) else ""
-        self._grow(sum(1 for _ in node.leaf.walk()) + len(text))
+        self._grow(sum(1 for _ in node.reads.walk()) + len(text))
 
     def _grow(self, size: int) -> None:
         self._size += size

@@ -5,9 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import operator
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 from py_trees import behaviours, composites, decorators, timers
 from py_trees.behaviour import Behaviour
@@ -16,71 +13,35 @@ from py_trees.common import ParallelPolicy, Status
 from tbt_planner.errors import InputError
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
-from tbt_planner.logic.quantities import in_steps, parse_duration
-from tbt_planner.model.action import Call
-from tbt_planner.model.action_types import goal_message
-from tbt_planner.model.world import World
+from tbt_planner.logic.quantities import parse_duration
 from tbt_planner.semantics import nodes
 from tbt_planner.semantics.node import Node
 from tbt_planner.trees import checks
 from tbt_planner.trees.charge import Charge
 from tbt_planner.trees.composites import CheapestSelector, CountParallel, FirstSelector, Recovery, Within
-from tbt_planner.trees.names import outside_signals, standing
-from tbt_planner.trees.waits import Do, OwnJob, Run, WaitFor
+from tbt_planner.trees.loop_rules import (
+    FOREVER,
+    forever_node,
+    is_endless,
+    recovery_node,
+    repeat_node,
+    retry_node,
+)
+from tbt_planner.trees.parts import Parts, Rule, is_one_shot, is_whole
+from tbt_planner.trees.wait_rules import charge_node, do_node, jobs_of, run_node, wait_for_node
+from tbt_planner.trees.waits import Do, Run, WaitFor
 
 T, U, F = Trit.TRUE, Trit.UNKNOWN, Trit.FALSE
-
-FOREVER = -1
-"""The count of a repeat with no end, as py_trees and BehaviorTree.CPP write it."""
-
-
-@dataclass(frozen=True)
-class Parts:
-    """What a rule builds a node from: the behaviour's name, the world and the imported children."""
-
-    name: str
-    world: World
-    children: tuple[Node, ...]
-
-    def leaf(self, kind: str, formula: f.Formula, **fields: Any) -> Node:
-        """Return a node that means this formula, and has no children."""
-        steady = f.signals_of(formula) <= outside_signals(self.world)
-        return nodes.Leaf(self.name, kind, leaf=formula, steady=steady, **fields)
-
-    def wait(self, kind: str, robot: str | None, takes: int, **fields: Any) -> Node:
-        """Return a node in which that robot, if any, stands for the expected number of steps."""
-        if robot is not None:
-            fields |= {
-                "stand": standing(self.world, robot),
-                "stops": (self.world.robot(robot).velocity_signals,),
-            }
-        return nodes.Wait(self.name, kind, who=robot, takes=takes, **fields)
-
-    def node(self, kind: str, cls: type[Node], **fields: Any) -> Node:
-        """Return a node over the children."""
-        if not self.children:
-            raise InputError(f"a {kind} needs at least one child")
-        return cls(self.name, kind, self.children, **fields)
-
-
-Rule = Callable[[Any, Parts], Node]
 
 
 def _sequence(sequence: Behaviour, parts: Parts) -> Node:
     for child, following in itertools.pairwise(parts.children):
-        if child.has_open and _is_endless(child):
+        if child.has_open and is_endless(child):
             raise InputError(
                 f"{child.name!r} goes on for ever, so {following.name!r} would never start; "
                 "give the repeat a count, or put it in a parallel with what is to end it"
             )
     return parts.node("sequence", nodes.Sequence, memory=_has_memory(sequence))
-
-
-def _is_endless(node: Node) -> bool:
-    """Whether it cannot succeed without an endless repeat's success."""
-    ways, needed = node.deciders(1)
-    others = sum(sign < 0 or not _is_endless(node.children[index]) for index, sign in ways)
-    return isinstance(node, nodes.Forever) or others < needed <= len(ways)
 
 
 def _has_memory(composite: Behaviour) -> bool:
@@ -89,50 +50,8 @@ def _has_memory(composite: Behaviour) -> bool:
 
 def _selector(selector: Behaviour, parts: Parts) -> Node:
     """Children that send different actions are no equal ways to one end. A later one is a fallback."""
-    ordered = len(set(map(_jobs, parts.children))) > 1
+    ordered = len(set(map(jobs_of, parts.children))) > 1
     return parts.node("selector", nodes.Selector, memory=_has_memory(selector), ordered=ordered)
-
-
-def _jobs(tree: Node) -> frozenset[object]:
-    jobs = (node.job for node in tree.every() if isinstance(node, nodes.Wait) and node.job is not None)
-    return frozenset(job.action.name if isinstance(job, Call) else job for job in jobs)
-
-
-def _do(do: Do, parts: Parts) -> Node:
-    action, robot = parts.world.action(do.action), parts.world.robot(None).name
-    call = Call(action, do.goal)
-    if action.is_installed:
-        goal_message(call)
-    return parts.wait("do", robot, action.takes, job=call, room=action.room)
-
-
-def _charge(charge: Charge, parts: Parts) -> Node:
-    formula = charge.formula(parts.world)
-    return nodes.Charge(parts.name, charge.kind, leaf=formula, stops=charge.stops(parts.world, formula))
-
-
-def _run(run: Run, parts: Parts) -> Node:
-    world, room = parts.world, run.room
-    if isinstance(room, bool) or not isinstance(room, int | float) or not 0 <= room <= 100:
-        raise InputError(f"'room' is a number of metres from 0 to 100, found {room!r}")
-    timeout = None if run.timeout is None else in_steps(run.timeout, world.time_step) * world.time_step
-    takes = parse_duration(run.takes, world.time_step, "up")
-    return parts.wait("run", world.robot(None).name, takes, job=OwnJob(run, timeout), room=float(room))
-
-
-def _expected(wait: WaitFor, parts: Parts) -> Node:
-    world, until, robot = parts.world, wait.until(parts.world), parts.world.default_robot
-    if wait.takes is None:
-        return parts.leaf("wait_for", f.Eventually(until))
-    if robot is not None and f.signals_of(until) & set(world.robot(robot).state_signals):
-        raise InputError(f"{robot} stands during a wait with 'takes', so this cannot wait for its motion")
-    return parts.wait("wait_for", robot, parse_duration(wait.takes, world.time_step, "up"), until=until)
-
-
-def _recovery(recovery: Recovery, parts: Parts) -> Node:
-    if not _is_whole(recovery.retries) or recovery.retries < 0:
-        raise InputError(f"allow 0 or more retries, found {recovery.retries!r}")
-    return _retry(recovery.retries + 1, parts, "recovery")
 
 
 def _parallel(parallel: composites.Parallel, parts: Parts) -> Node:
@@ -173,7 +92,7 @@ def _refuse_unset_checks(parts: Parts) -> None:
 def _survives_ticking_again(behaviour: Behaviour, node: Node) -> bool:
     """Whether a success stays one when the parent ticks the behaviour again."""
     node = node.copy_for(None)
-    if _is_one_shot(node) or isinstance(behaviour, Within):
+    if is_one_shot(node) or isinstance(behaviour, Within):
         return True
     if node.condition is not None:
         return node.all_steady
@@ -183,49 +102,13 @@ def _survives_ticking_again(behaviour: Behaviour, node: Node) -> bool:
     return isinstance(node, nodes.Sequence) and all(survive)
 
 
-def _is_one_shot(node: Node) -> bool:
-    return isinstance(node, nodes.Remap) and node.once
-
-
 def _count_parallel(parallel: CountParallel, parts: Parts) -> Node:
     count, size = parallel.count, len(parts.children)
-    if size and not (_is_whole(count) and 1 <= count <= size):
+    if size and not (is_whole(count) and 1 <= count <= size):
         raise InputError(f"the count of successes must be from 1 to {size}, found {count!r}")
     return parts.node(
         "parallel", nodes.Parallel, count=count, strict=parallel.strict, in_order=parallel.strict
     )
-
-
-def _repeat(repeat: decorators.Repeat, parts: Parts) -> Node:
-    count = repeat.num_success
-    if not _is_whole(count) or (count < 1 and count != FOREVER):
-        raise InputError(f"repeat 1 or more times, or {FOREVER} for no end, found {count!r}")
-    if count == FOREVER:
-        return _forever(parts)
-    _refuse_one_shots(parts)
-    return parts.node("repeat", nodes.Repeat, count=count)
-
-
-def _forever(parts: Parts) -> Node:
-    _refuse_one_shots(parts)
-    return parts.node("repeat", nodes.Forever)
-
-
-def _refuse_one_shots(parts: Parts) -> None:
-    if any(map(_is_one_shot, parts.children[0].every())):
-        raise InputError("a OneShot below a Repeat runs in the first round only; move it before the Repeat")
-
-
-def _retry(count: Any, parts: Parts, kind: str = "retry") -> Node:
-    if count != math.inf and not (_is_whole(count) and count >= 1):
-        raise InputError(f"allow 1 or more attempts, or math.inf for no limit, found {count!r}")
-    if any(_is_one_shot(node) for child in parts.children for node in child.every()):
-        raise InputError("a OneShot runs in the first attempt only; move it before the node that retries")
-    return parts.node(kind, nodes.Retry, attempts=None if count == math.inf else count)
-
-
-def _is_whole(count: object) -> bool:
-    return isinstance(count, int) and not isinstance(count, bool)
 
 
 def _timeout(parts: Parts, duration: object) -> Node:
@@ -260,7 +143,7 @@ def _wait_for(parts: Parts, kind: str, status: Status) -> Node:
     if condition is not None:
         return parts.leaf(kind, f.Eventually(condition if success else ~condition))
     if success and parts.children[0].has_open:
-        return _retry(math.inf, parts, kind)
+        return retry_node(math.inf, parts, kind)
     return parts.node(kind, nodes.Remap, on_success=T if success else U, on_failure=U if success else T)
 
 
@@ -269,7 +152,7 @@ def _success_is_running(behaviour: Behaviour, parts: Parts) -> Node:
     if child.condition is not None:
         return parts.leaf("success_is_running", f.Always(child.condition) & f.UNKNOWN)
     if child.has_open:
-        return _forever(parts)
+        return forever_node(parts)
     if child.ends.failed is not f.FALSE:
         raise InputError(f"this runs its child for ever, so use Repeat, with a count of {FOREVER}")
     return _remap("success_is_running", U, F)(behaviour, parts)
@@ -300,13 +183,13 @@ RULES: dict[type, Rule] = {
     CountParallel: _count_parallel,
     Within: lambda b, parts: _timeout(parts, b.duration),
     decorators.Timeout: lambda b, parts: _timeout(parts, f"{b.duration}s"),
-    decorators.Repeat: _repeat,
-    decorators.Retry: lambda b, parts: _retry(b.num_failures, parts),
-    Recovery: _recovery,
-    Charge: _charge,
-    Do: _do,
-    WaitFor: _expected,
-    Run: _run,
+    decorators.Repeat: repeat_node,
+    decorators.Retry: lambda b, parts: retry_node(b.num_failures, parts),
+    Recovery: recovery_node,
+    Charge: charge_node,
+    Do: do_node,
+    WaitFor: wait_for_node,
+    Run: run_node,
     decorators.Inverter: _inverter,
     decorators.OneShot: lambda _, parts: parts.node("one_shot", nodes.Remap, once=True),
     decorators.FailureIsSuccess: _remap("force_success", T, T),

@@ -21,6 +21,9 @@ from tbt_planner.trees.waits import Run
 
 TICK_SECONDS = 0.1
 
+_BLOCKED_SECONDS = 0.2
+"""How long a call of a behaviour takes before its node's callbacks no longer wait for it."""
+
 _PARTING_SECONDS = 0.3
 """How long a behaviour's node outlasts its last ``terminate``, so that a cancel request gets out."""
 
@@ -39,6 +42,7 @@ class BehaviourThread:
         self._attempt: Attempt | None = None
         self._node: object = None
         self._stack = ExitStack()
+        self._idle, self._busy_since = threading.Event(), -math.inf
         self.is_set_up = False
         if after is not None:
             self._calls.put(after.join)
@@ -68,17 +72,26 @@ class BehaviourThread:
         """Wait for the end that ``close`` asked for."""
         self._thread.join(seconds)
 
+    def await_tick(self) -> None:
+        """Hold a callback back during a tick, as py_trees_ros does, unless the tick may be waiting for it."""
+        self._idle.wait(max(self._busy_since + _BLOCKED_SECONDS - time.monotonic(), 0.0))
+
+    def on_error(self, error: Exception) -> None:
+        """Have the attempt that is under way fail."""
+        self._calls.put(partial(self._fail, error))
+
     def _serve(self) -> None:
         while (call := self._calls.get()) is not None:
+            self._busy_since = time.monotonic()
+            self._idle.clear()
             try:
                 call()
             except BaseException as error:  # a user's sys.exit() too
                 self._fail(error)
+            self._idle.set()
 
     def _open(self) -> None:
-        self._node = self._stack.enter_context(
-            self._clients.node_for(self._run.name, self._on_callback_error)
-        )
+        self._node = self._stack.enter_context(self._clients.node_for(self._run.name, self))
 
     def _set_up(self) -> None:
         for behaviour in self._run.decorated.iterate():
@@ -109,9 +122,6 @@ class BehaviourThread:
                     self._run.decorated.stop(Status.INVALID)
             finally:
                 attempt.ending = ending
-
-    def _on_callback_error(self, error: Exception) -> None:
-        self._calls.put(partial(self._fail, error))
 
     def _fail(self, error: BaseException) -> None:
         """Fail the attempt that is under way, and let the behaviour clean up. With none, log the error."""

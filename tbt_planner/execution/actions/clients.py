@@ -1,6 +1,5 @@
 """What the action runner needs from outside: real servers in ``ros/``, or stand-ins in ``simulation/``."""
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple, Protocol
 
@@ -30,6 +29,16 @@ class Job(Protocol):
         """Ask it to stop. That must take effect even if it is never polled again."""
 
 
+class Caller(Protocol):
+    """The thread that ticks a behaviour, as the thread that serves its node's callbacks sees it."""
+
+    def await_tick(self) -> None:
+        """Return once no tick is under way, or that one has blocked."""
+
+    def on_error(self, error: Exception) -> None:
+        """Take what a callback has raised."""
+
+
 class Clients:
     """The way to the actions' servers. This base has none, so each goal fails."""
 
@@ -43,8 +52,8 @@ class Clients:
     def cancel_lost(self, call: Call, robot: str, goal_id: str) -> None:
         """Cancel a goal that the planner sent before it was restarted, in case that is still going."""
 
-    def node_for(self, name: str, on_error: Callable[[Exception], None]) -> AbstractContextManager[object]:
-        """Return the ROS node for a behaviour's ``setup``. ``on_error`` takes what its callbacks raise.
+    def node_for(self, name: str, caller: Caller) -> AbstractContextManager[object]:
+        """Return the ROS node for a behaviour's ``setup``.
 
         It is called on that behaviour's thread. The node's callbacks are served until the block ends.
         """

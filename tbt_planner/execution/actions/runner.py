@@ -194,7 +194,9 @@ class ActionRunner:
     def _hindrance(self, entry: _Entry) -> str:
         if entry.job is None:
             return (
-                f"the room round {entry.robot} is not clear" if entry.wait.room and not entry.lent_at else ""
+                f"the room round {entry.robot} is not clear"
+                if entry.wait.room and entry.lent_at is None
+                else ""
             )
         return "" if entry.is_over else entry.job.hindrance
 

@@ -67,7 +67,7 @@ class BatteryManager:
     def __init__(self, mission: Mission, options: Options) -> None:
         self._world, self._options, self._ways = mission.world, options, Ways(mission.world)
         self._batteries = {robot.index: Battery.of(robot) for robot in mission.world.robots if robot.energy}
-        self._read = {name for node in mission.tree.every() for name in f.signals_of(node.leaf)}
+        self._read = {name for node in mission.tree.every() for name in f.signals_of(node.reads)}
         self._is_shift = mission.accepts_tasks or _has_unknown_future(mission.tree)
         self._step, self._due = -1, 0
         self._free: list[str] = []

@@ -29,7 +29,7 @@ def signal_topic(mission: Mission, name: str) -> str:
 def signals_read(mission: Mission) -> set[str]:
     """Return the signals on which the mission's verdict can depend, beside the guards' positions."""
     guarded = {r.battery_signal for r in mission.world.robots if r.energy and r.energy.reserve is not None}
-    return guarded | {name for node in mission.tree.every() for name in signals_of(node.leaf)}
+    return guarded | {name for node in mission.tree.every() for name in signals_of(node.reads)}
 
 
 def signals_at(world: World, motions: Mapping[str, Motion]) -> dict[str, float]:

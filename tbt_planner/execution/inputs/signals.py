@@ -136,7 +136,7 @@ class Battery(Signal):
 def conditions_on(tree: Node) -> dict[str, list[Predicate]]:
     """Return for each signal the tree's conditions that read it alone."""
     found: dict[str, list[Predicate]] = {}
-    parts = (part for node in tree.every() for part in node.leaf.walk() if isinstance(part, Predicate))
+    parts = (part for node in tree.every() for part in node.reads.walk() if isinstance(part, Predicate))
     for part in dict.fromkeys(parts):
         if len(part.terms) == 1:
             found.setdefault(part.terms[0][0], []).append(part)

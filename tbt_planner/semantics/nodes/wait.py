@@ -66,6 +66,10 @@ class Wait(Leaf):
     def deadline(self) -> None:
         return None
 
+    @property
+    def reads(self) -> f.Formula:
+        return self.stand if self.until is None else self.stand & self.until
+
     @cached_property
     def as_run(self) -> f.Formula:
         """An outcome has no robustness."""

@@ -157,7 +157,9 @@ def test_an_action_under_way_at_a_restart_fails_in_doubt_and_is_not_sent_again(t
     on_disk = []
     servers = Servers(on_send=lambda goal: on_disk.append(goal.id in json.dumps(file.read_text())))
     rig, _ = started(
-        shop(by("r1", *first, {"retry": do("pick"), "times": 3})), servers, progress_file=str(file)
+        shop(by("r1", *first, {"guard": {"retry": do("pick"), "times": 3}, "while": "x < 5"})),
+        servers,
+        progress_file=str(file),
     )
     goal = next_goal(rig, servers)
     rig.executive = None
