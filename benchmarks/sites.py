@@ -1,6 +1,6 @@
 """Fleets on maps, beside a plain baseline and judged by code that is not ours.
 
-    python -m benchmarks.sites FOLDER [missions | stgcs | peers] [--only NAME ...]
+    python -m benchmarks.sites FOLDER [missions | drives | stgcs | peers] [--only NAME ...]
 
 FOLDER holds the missions with their maps, ``judge.py``, ``baseline.py`` and ``stgcs/``. Each row is measured
 in a process of its own, with the compiled code loaded. Our times run from the mission's file, as the
@@ -17,6 +17,7 @@ import os
 import sys
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean, median
 from types import ModuleType
@@ -27,6 +28,8 @@ import numpy as np
 
 from benchmarks.measuring import duration, in_fresh_process, peak_megabytes, percent, print_head, print_row
 from tbt_planner import MissionPlan, load_mission, plan_mission
+from tbt_planner.model.robot import TURN
+from tbt_planner.planning.planner import PlanRequest, SolveOptions
 from tbt_planner.planning.site_planner import SitePlanner
 
 BASELINE_SECONDS = 40
@@ -106,10 +109,7 @@ def missions(folder: Path, only: list[str] | None) -> None:
         "gap",
         "peak MB",
     )
-    paths = sorted(
-        folder.glob("*.yaml"), key=lambda path: (path.stem.split("_")[0], len(path.stem), path.stem)
-    )
-    for path in (path for path in paths if not only or path.stem in only):
+    for path in _paths(folder, only):
         seconds, theirs = in_fresh_process(_baseline, folder, path)
         ours = in_fresh_process(_ours, folder, path, None)
         print_row(
@@ -123,6 +123,66 @@ def missions(folder: Path, only: list[str] | None) -> None:
             percent(ours["gap"]),
             f"{ours['peak']:.0f}",
         )
+
+
+def _with_drive(folder: Path, path: Path, drive: str) -> tuple[float, list[float]]:
+    """Return the processor seconds to the first plan, and the last plan's finishes."""
+    load_planner()
+    mission, began = load_mission(path), time.process_time()
+    robots = tuple(replace(robot, drive=drive) for robot in mission.world.robots)
+    mission = replace(mission, world=replace(mission.world, robots=robots))
+    request = PlanRequest(
+        world=mission.world,
+        tasks=mission.tree.formula,
+        steps=mission.steps,
+        objective="time",
+        tree=mission.tree,
+    )
+    SitePlanner(first_only=True).plan(request, SolveOptions())
+    seconds, plan = time.process_time() - began, plan_mission(mission)
+    if drive == "differential" and (rate := _fastest_turn(plan)) > 1.001 * TURN:
+        raise SystemExit(f"{path.name}: a robot turns at {rate:.3g} rad/s")
+    return seconds, _judged(folder, path, _controls(plan))
+
+
+def _fastest_turn(plan: MissionPlan) -> float:
+    """Return how fast the line of any robot's velocity turns, at 20 points a step and across its stands.
+
+    It reads the velocities alone, and not the plan's headings, which the judge knows nothing of.
+    """
+    fastest, step = 0.0, plan.mission.world.time_step
+    for robot in plan.robots.values():
+        samples = robot.velocity @ (1, 1j)
+        times = np.arange(0, len(samples) - 1, 0.05)
+        velocity = np.interp(times, np.arange(len(samples)), samples)
+        moving = np.abs(velocity) > 1e-5
+        lines, times = np.append(0, 2 * np.angle(velocity[moving])), np.append(0, times[moving])
+        fastest = max(fastest, (np.abs(np.diff(np.unwrap(lines))) / 2 / np.diff(times) / step).max())
+    return fastest
+
+
+def drives(folder: Path, only: list[str] | None) -> None:
+    """Print each mission for differential robots, which all start along x, beside holonomic ones."""
+    print_head(
+        "mission", "holonomic", "differential", "ratio", "ratio of sums", "first plan's processor time"
+    )
+    for path in _paths(folder, only):
+        free, wheeled = (
+            in_fresh_process(_with_drive, folder, path, kind) for kind in ("holonomic", "differential")
+        )
+        print_row(
+            path.stem,
+            f"{max(free[1]):g} s",
+            f"{max(wheeled[1]):g} s",
+            f"{max(wheeled[1]) / max(free[1]):.3f}",
+            f"{sum(wheeled[1]) / sum(free[1]):.3f}",
+            f"{duration(wheeled[0])} ({duration(free[0])})",
+        )
+
+
+def _paths(folder: Path, only: list[str] | None) -> list[Path]:
+    paths = (path for path in folder.glob("*.yaml") if not only or path.stem in only)
+    return sorted(paths, key=lambda path: (path.stem.split("_")[0], len(path.stem), path.stem))
 
 
 def stgcs(folder: Path, only: list[str] | None) -> None:
@@ -155,7 +215,7 @@ def main() -> None:
     """Run the table that the command line names."""
     from benchmarks.site_peers import peers
 
-    tables = {"missions": missions, "stgcs": stgcs, "peers": peers}
+    tables = {"missions": missions, "drives": drives, "stgcs": stgcs, "peers": peers}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.sites", description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("table", nargs="?", choices=tables, default="missions")

@@ -46,10 +46,12 @@ class HeadingControl:
             self._deadband.open()
         else:
             error = self._deadband.passed(error)
+        on_the_spot = wanted.turn_rate and math.hypot(*wanted.velocity) < STILL
         rate, most = options.turn_gain * error, options.turn
         if wanted.turn_rate or steer:
-            rate += trajectory.at(now + options.lookahead).turn_rate
-        if wanted.turn_rate and math.hypot(*wanted.velocity) < STILL:  # no base stops turning at once
+            rate += wanted.turn_rate if on_the_spot else trajectory.at(now + options.lookahead).turn_rate
+        if on_the_spot:  # no base stops turning at once
             coming = (trajectory.at(now + seconds).heading or 0.0 for seconds in (0.0, *_FORESIGHT))
-            most = min(most, options.turn_gain * max(abs(error + later - wanted.heading) for later in coming))
+            left = max(abs(error + later - wanted.heading) for later in coming)
+            most = min(most, math.sqrt(2 * options.turn_braking * left))
         return math.copysign(min(abs(rate), most), rate)

@@ -23,6 +23,7 @@ class TrackerOptions(OdometryOptions):
     drive: str = text("holonomic", "The kind of base.", ("holonomic", "differential"))
     turn: float = number(TURN, 0.01, 100.0, "The greatest turning rate that is commanded, in rad/s.")
     turn_gain: float = number(4.0, 0.0, 50.0, "Radians a second of correction for each radian of error.")
+    turn_braking: float = number(3.0, 0.01, 1000.0, "The deceleration at the end of a turn, in rad/s².")
     lookahead: float = number(0.05, 0.0, 2.0, "Seconds that the base takes to follow a command.")
     trajectory_timeout: float = number(
         1.0, 0.6, 60.0, "Seconds after a trajectory's stamp at which it stops."

@@ -36,7 +36,8 @@ def test_only_a_robot_that_needs_a_heading_has_one():
 
 def test_facing_means_the_same_in_yaml_python_and_xml(tmp_path):
     (tmp_path / "tree.xml").write_text(
-        '<root BTCPP_format="4"><BehaviorTree ID="T"><Reach region="A" stop="true" facing="90deg"/></BehaviorTree></root>'
+        '<root BTCPP_format="4"><BehaviorTree ID="T">'
+        '<Reach region="A" stop="true" facing="90deg"/></BehaviorTree></root>'
     )
     (tmp_path / "m.yaml").write_text(
         "{time_step: 1, steps: 9, limits: {accel: 1}, robots: {r: {}}, regions: {A: {x: [1, 2], y: [1, 2]}},"

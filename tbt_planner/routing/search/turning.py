@@ -11,7 +11,7 @@ from tbt_planner.routing.arrays import Record
 from tbt_planner.routing.geometry import length, norm
 from tbt_planner.routing.search.state import Search
 from tbt_planner.routing.search.steering import distance_to_go
-from tbt_planner.routing.space.lattice import squared_clearance
+from tbt_planner.routing.space.lattice import depth_in, squared_clearance
 from tbt_planner.solvers.compiled import inlined, kernel
 
 _CRAWL = 1e-5
@@ -20,8 +20,8 @@ _CRAWL = 1e-5
 _ON_THE_MOVE = 0.3
 """The radians that a robot with a long way ahead steers out on the move, and not on the spot."""
 
-_TIGHT = 2.5
-"""The clearance below which a place is tight, in the robot's radii."""
+_TIGHT, _MOST_CELLS = 1.5, 15
+"""A place is tight where the robot has less room than so many radii, and than the lattice can measure."""
 
 
 @inlined
@@ -53,8 +53,9 @@ def facing_of(search: Search, node: Record) -> float:
 
 @kernel
 def _is_tight(search: Search, node: Record) -> bool:
-    room = _TIGHT * search.body.radius + search.lattice.cell
-    return squared_clearance(search.lattice, node["x"], node["y"]) < room * room
+    lattice, x, y = search.lattice, node["x"], node["y"]
+    room = search.body.radius + min(_TIGHT * search.body.radius, _MOST_CELLS * lattice.cell)
+    return squared_clearance(lattice, x, y) < room * room or depth_in(lattice.fence, x, y) < room
 
 
 @kernel
@@ -85,7 +86,7 @@ def departure(search: Search, node: Record, dx: float, dy: float, roughly: bool)
         return heading
     aim = _nearest(heading, direction + math.pi * _reverses(search, node, direction))
     is_far = roughly and distance_to_go(search, node) > 4 * (body.speed + body.speed**2 / body.accel)
-    if is_far and not _is_tight(search, node):  # a step is not worth spending on the last little turn
+    if is_far:  # a step is not worth spending on the last little turn
         steps = math.ceil((abs(aim - heading) - min(_ON_THE_MOVE, body.turn)) / body.turn)
         return heading + math.copysign(min(max(steps, 0) * body.turn, abs(aim - heading)), aim - heading)
     return aim
