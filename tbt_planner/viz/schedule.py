@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.progression import STANDING
+from tbt_planner.model.angles import wrapped
 from tbt_planner.planning.result import MissionPlan
 from tbt_planner.semantics.finish import proofs
 from tbt_planner.semantics.nodes import Wait
@@ -75,6 +76,8 @@ def schedule_of(plan: MissionPlan) -> list[Itinerary]:
         activities = np.full(len(moving), Activity.DONE.value)
         activities[: round(robot.finish / time_step)] = Activity.WAITING
         activities[moving] = Activity.DRIVING
+        if robot.heading is not None:
+            activities[np.abs(wrapped(np.diff(robot.heading))) > _ROUNDING] = Activity.DRIVING
         for visit in sorted(visits[name], key=lambda visit: visit.activity):
             activities[visit.arrival : visit.end] = visit.activity
         rows.append(Itinerary(name, robot.finish, sorted(visits[name]), activities))
