@@ -16,57 +16,32 @@ from statistics import median
 
 import numpy as np
 
+from benchmarks.exact_robots import ExactRobots
 from benchmarks.rehearsal import InlineWorker
 from benchmarks.sites import first_plan, load_planner
 from tbt_planner import load_mission
 from tbt_planner.execution.executive import Executive
-from tbt_planner.execution.inputs.odometry import Odometry, turned
 from tbt_planner.execution.options import Options
-from tbt_planner.execution.snapshot import State
-from tbt_planner.execution.trajectory import Motion
+from tbt_planner.simulation.simulator import SimulatorOptions
 
-PUSH, TICK = 0.12, 0.1
-"""The metres of a push, and the seconds between two messages of odometry."""
-
-
-def odometry_of(motion: Motion, now: float) -> Odometry:
-    """Return the exact odometry of a motion."""
-    yaw = motion.heading or 0.0
-    return Odometry(
-        stamp=now,
-        position=tuple(motion.position.tolist()),
-        velocity=tuple(turned(motion.velocity, -yaw).tolist()),
-        turn_rate=motion.turn_rate,
-        orientation=(0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)),
-        frame="map",
-    )
+PUSH = 0.12
+"""The metres by which a robot is found off its trajectory."""
 
 
-class _Exact:
-    def __init__(self, path: Path) -> None:
-        self.mission, self.now = load_mission(path), 0.0
-        self.executive = Executive(Options(smoothing=0.0), InlineWorker(), warn=lambda _: None)
-        self.executive.start(self.mission, self.now)
-        self.snapshot = self.executive.update(self.now)
-
-    def tick(self, pushed: str = "", offset: np.ndarray | float = 0.0) -> float:
-        """Move on. Return the seconds until the pushed robot had a new trajectory."""
-        self.now += TICK
-        for robot in self.mission.world.robots:
-            path = self.snapshot.trajectories.get(robot.name)
-            motion = (
-                path.at(self.now) if path else Motion(np.array(robot.position), np.zeros(2), robot.heading)
-            )
-            motion = Motion(
-                motion.position + offset * (robot.name == pushed), motion.velocity, motion.heading
-            )
-            self.executive.on_odometry(robot.name, odometry_of(motion, self.now), self.now)
-        began, plans, seconds = time.perf_counter(), self.snapshot.plans, math.inf
-        for _ in range(4):
-            self.snapshot = self.executive.update(self.now)
-            if self.snapshot.plans > plans:
-                seconds = min(seconds, time.perf_counter() - began)
-        return seconds
+def pushed(run: ExactRobots, robot: str, angle: float) -> tuple[float, int]:
+    """Return the seconds until a pushed robot has a new trajectory, and how many others have one by then."""
+    run.move({robot: PUSH * np.array([math.cos(angle), math.sin(angle)])})
+    before, began = run.snapshot, time.perf_counter()
+    for _ in range(4):
+        run.publish(run.executive.update(run.now))
+        if run.snapshot.plans > before.plans:
+            changed = [
+                name
+                for name, path in run.snapshot.trajectories.items()
+                if path is not before.trajectories[name]
+            ]
+            return time.perf_counter() - began, len(changed) - 1
+    return math.inf, 0
 
 
 def main() -> None:
@@ -77,22 +52,17 @@ def main() -> None:
     args = parser.parse_args()
     load_planner()
     first = median(first_plan(args.mission)[1] for _ in range(3))
-    run, rng, times, others = _Exact(args.mission), np.random.default_rng(0), [], []
-    while len(times) < args.pushes and not run.snapshot.state.final:
-        run.tick()
-        paths = run.snapshot.trajectories
-        driving = [robot for robot, path in paths.items() if np.hypot(*path.at(run.now).velocity) > 0.1]
-        # Just after every other step, so that the step's own work is not counted.
-        if (
-            driving
-            and run.snapshot.state is State.EXECUTING
-            and run.snapshot.time == run.now
-            and run.snapshot.step % 2
-        ):
-            robot, angle = str(rng.choice(driving)), rng.uniform(0, math.tau)
-            times.append(run.tick(robot, PUSH * np.array([math.cos(angle), math.sin(angle)])))
-            others.append(sum(run.snapshot.trajectories[r] is not paths[r] for r in paths if r != robot))
-            run.tick(), run.tick(), run.tick(), run.tick()
+    mission, executive = load_mission(args.mission), Executive(Options(smoothing=0.0), InlineWorker())
+    executive.start(mission, 0.0)
+    run = ExactRobots(executive, mission.world, SimulatorOptions(odometry_rate=10.0))
+    rng, results = np.random.default_rng(0), []
+    while len(results) < args.pushes and not run.snapshot.state.final:
+        # Each push comes just after a step, so that the step's own work is not counted.
+        step = run.snapshot.step + 3
+        run.run(60, until=lambda snapshot: snapshot.step >= step)  # noqa: B023
+        if driving := [robot for robot, motion in run.motions.items() if np.hypot(*motion.velocity) > 0.1]:
+            results.append(pushed(run, str(rng.choice(driving)), rng.uniform(0, math.tau)))
+    times, others = zip(*results, strict=True)
     print(
         f"first plan {first * 1e3:.0f} ms; one robot {median(times) * 1e3:.0f} ms at the median of "
         f"{len(times)}, {median(times) / first:.3f} of that; "

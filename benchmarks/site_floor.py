@@ -70,8 +70,8 @@ def walls() -> shapely.STRtree:
 def clearances(positions: np.ndarray) -> tuple[float, float]:
     """Return the discs' least distance from the walls and from each other, for (samples, robots, 2)."""
     _, from_walls = walls().query_nearest(shapely.points(positions.reshape(-1, 2)), return_distance=True)
+    pairs = itertools.combinations(range(positions.shape[1]), 2)
     apart = min(
-        np.linalg.norm(positions[:, a] - positions[:, b], axis=1).min()
-        for a, b in itertools.combinations(range(positions.shape[1]), 2)
+        (np.linalg.norm(positions[:, a] - positions[:, b], axis=1).min() for a, b in pairs), default=np.inf
     )
     return float(from_walls.min()) - RADIUS, float(apart) - 2 * RADIUS
