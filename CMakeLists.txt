@@ -26,7 +26,7 @@ function(install_executable folder name MODULE)
 endfunction()
 
 install_executable(bin tbt-planner ${PROJECT_NAME}.cli)
-foreach(node planner rviz simulator tracker)
+foreach(node orders planner rviz simulator tracker)
   install_executable(lib/${PROJECT_NAME} ${node} ${PROJECT_NAME}.ros.${node})
 endforeach()
 

@@ -98,6 +98,9 @@ def nodes(context):
     if is_on("tbt_planner_simulator"):
         # Its robots move on the trackers' commands alone.
         own = {**texts("mission", "map_file"), "follow_trajectories": False}
+        if is_on("orders"):
+            own |= {"action_failure_rate": 0.25, "action_overrun": 2.0}
+            actions.append(node("orders", texts("mission")))
         actions.append(node("simulator", own | ({"drop_pallet": True} if is_on("drop_pallet") else {})))
     return [RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: folder.cleanup())), *actions]
 

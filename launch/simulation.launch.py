@@ -34,6 +34,12 @@ def generate_launch_description():
                 choices=["true", "false", "True", "False"],
                 description="Drop a pallet in a robot's way.",
             ),
+            DeclareLaunchArgument(
+                "orders",
+                default_value="false",
+                choices=["true", "false", "True", "False"],
+                description="Send demo orders, and let some actions fail.",
+            ),
             GroupAction(
                 [
                     # Each namespace has its own simulator, and so its own clock.

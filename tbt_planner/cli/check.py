@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tbt_planner.cli.common import Exit, add_map_file_argument, add_mission_argument, find_mission, print_json
@@ -12,6 +14,7 @@ from tbt_planner.logic.k3 import Trit
 
 if TYPE_CHECKING:
     from tbt_planner.recording import Verdict
+    from tbt_planner.recording.tasks import TaskVerdict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,7 +86,8 @@ def run(args: argparse.Namespace) -> int:
         print_json(verdict.as_json())
     else:
         _print_summary(verdict)
-    return Exit.SUCCESS if verdict.status is Trit.TRUE else Exit.FAILURE
+    is_disputed = any(task.is_disputed for task in verdict.tasks or ())
+    return Exit.SUCCESS if verdict.status is Trit.TRUE and not is_disputed else Exit.FAILURE
 
 
 def _print_summary(verdict: Verdict) -> None:
@@ -99,3 +103,15 @@ def _print_summary(verdict: Verdict) -> None:
         print(line if value is None else f"{line}{' ' * (max(widths) - width)}  robustness {value:+.3g}")
     for line in filter(None, (verdict.reason, *verdict.notes)):
         print(printable(line))
+    if verdict.tasks:
+        _print_tasks(verdict.tasks)
+
+
+def _print_tasks(tasks: Sequence[TaskVerdict]) -> None:
+    """Count them all, and give a line to each that has started and is no Success."""
+    words = ["not judged" if task.status is None else task.status.status for task in tasks]
+    print(f"Tasks: {', '.join(f'{count} {word}' for word, count in Counter(words).most_common())}")
+    for word, task in zip(words, tasks, strict=True):
+        if task.status is not Trit.TRUE and task.task.state != "queued":
+            claim = ", though the planner said that it succeeded" * task.is_disputed
+            print(printable(f"  {task.task.id}: {word}{claim}: {task.reason}"))

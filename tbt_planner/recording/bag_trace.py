@@ -15,8 +15,9 @@ from tbt_planner.recording.bag_floor import with_floors
 from tbt_planner.recording.bag_odometry import read_motions
 from tbt_planner.recording.bag_signals import read_signals
 from tbt_planner.recording.bag_topics import STATUS, Topics, open_bag
-from tbt_planner.recording.outcomes import with_outcomes
+from tbt_planner.recording.outcomes import FLEET, with_outcomes
 from tbt_planner.recording.run import Decisions, RecordedRun, resampled, signal_names
+from tbt_planner.recording.tasks import recorded_tasks
 from tbt_planner.recording.unused import so_many
 
 _log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ def read_bag(
         if statuses and not resample:
             if (replay := _replay(statuses, finished, mission)) is not None:
                 replay = replace(replay, start=seconds_of(statuses[0].start_time))
-                replay = with_outcomes(replay, topics, statuses, mission)
+                replay = _with_tasks(with_outcomes(replay, topics, statuses, mission), topics, mission)
                 return with_floors(replay, topics, mission.world, options, place)
             _log.warning(
                 "%s: the planner's statuses of %d steps lack steps or signals of this mission, "
@@ -47,7 +48,17 @@ def read_bag(
         readings |= read_signals(topics, mission, clock, place)
         start = seconds_of(statuses[0].start_time) if statuses and statuses[0].step == 0 else None
         run = with_outcomes(resampled(readings, mission, place, start), topics, statuses, mission)
+        run = _with_tasks(run, topics, mission)
         return with_floors(run, topics, mission.world, options, place, (readings, clock))
+
+
+def _with_tasks(run: RecordedRun, topics: Topics, mission: Mission) -> RecordedRun:
+    if not mission.accepts_tasks:
+        return run
+    own = [topic for topic in topics.of_type(FLEET) if topic.rsplit("/", 2)[0] + "/" == topics.namespace]
+    fleets = (fleet for _, _, fleet in topics.messages(own[:1]))
+    origin = run.start if run.decisions else None
+    return replace(run, tasks=recorded_tasks(fleets, origin, mission.world.time_step))
 
 
 def _warn_of_resets(topics: Topics, place: str) -> None:

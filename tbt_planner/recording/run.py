@@ -16,6 +16,7 @@ from tbt_planner.model.robot import QUANTITIES
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.recording.oddities import LONG_GAP, check_path, explain_signal
+from tbt_planner.recording.tasks import RecordedTask
 from tbt_planner.recording.unused import warn_of_unused
 from tbt_planner.semantics.waits import Outcome
 
@@ -55,6 +56,7 @@ class RecordedRun:
         start: the time of step 0, on the recording's clock.
         floors: by step, the world whose map and live obstacles were known from then on. It may be empty.
         outcomes: by step, how the actions and behaviours ended that counted there.
+        tasks: those that the planner accepted, in their order.
     """
 
     trace: Mapping[str, Array]
@@ -62,6 +64,7 @@ class RecordedRun:
     start: float = 0.0
     floors: Mapping[int, World] = field(default_factory=dict)
     outcomes: Mapping[int, Sequence[Outcome]] = field(default_factory=dict)
+    tasks: Sequence[RecordedTask] = ()
 
     @property
     def last(self) -> int:

@@ -13,6 +13,7 @@ from tbt_planner.planning.result import node_json
 from tbt_planner.recording.outcomes import job_nodes
 from tbt_planner.recording.run import RecordedRun
 from tbt_planner.recording.scores import node_robustness
+from tbt_planner.recording.tasks import TaskVerdict, check_task
 from tbt_planner.semantics.monitor import Monitor, NodeState
 from tbt_planner.semantics.nodes import Sequence as SequenceNode
 from tbt_planner.semantics.report import passing_over
@@ -49,6 +50,7 @@ class Verdict:
         time_step: in seconds.
         reason: why the root is not a Success, or what the guards could not see.
         notes: how the run was read, where that bears on the result.
+        tasks: each task that the run has accepted, or None for a mission that accepts none.
     """
 
     nodes: Sequence[NodeState]
@@ -59,6 +61,7 @@ class Verdict:
     time_step: float
     reason: str | None
     notes: Sequence[str]
+    tasks: Sequence[TaskVerdict] | None = None
 
     @property
     def status(self) -> Trit:
@@ -78,6 +81,7 @@ class Verdict:
             ],
             "reason": self.reason,
             "notes": list(self.notes),
+            **({} if self.tasks is None else {"tasks": [task.as_json() for task in self.tasks]}),
         }
 
 
@@ -112,6 +116,8 @@ def _verdict(mission: Mission, run: RecordedRun) -> Verdict:
         notes.append(
             "The run holds no outcome of an action. Those are in a bag of the planner's topic fleet."
         )
+    if mission.accepts_tasks and not run.tasks:
+        notes.append("The run holds no task. Those are in a bag of the planner's topic fleet.")
     if mission.capped and monitor.horizon > mission.steps:
         notes.append(f"The horizon grew from the mission's {mission.steps} steps to {monitor.horizon}.")
     if monitor.tree_status is not Trit.TRUE and _true_with_later_starts(mission, run, phases):
@@ -131,6 +137,7 @@ def _verdict(mission: Mission, run: RecordedRun) -> Verdict:
         time_step=mission.world.time_step,
         reason=_reason(monitor),
         notes=notes,
+        tasks=[check_task(task, mission, run) for task in run.tasks] if mission.accepts_tasks else None,
     )
 
 
@@ -156,9 +163,9 @@ def _watch(mission: Mission, run: RecordedRun) -> tuple[Monitor, list[list[Phase
                 monitor.horizon = run.last
         due += [(step, outcome) for outcome in run.outcomes.get(step, ())]
         monitor.update(sample, outcomes=[outcome for _, outcome in reversed(due)])
-        if step == run.last and (
-            decisions.finished if decisions else monitor.tree_ended or step >= mission.steps
-        ):
+        finished = decisions.finished if decisions else monitor.tree_ended or step >= mission.steps
+        # A mission that stays open for tasks has no other end than that of its recording.
+        if step == run.last and (finished or mission.accepts_tasks):
             monitor.finish()
         nodes, patience = monitor.nodes(), 0 if decisions else _LATE_STEPS
         due = [(at, one) for at, one in due if step < at + patience and nodes[one.node].end != step]

@@ -25,12 +25,16 @@ from tbt_planner.ros.bag import Bag
 from tbt_planner.ros.pallet_story import PalletStory
 from tbt_planner.ros.recorder import Recorder
 from tbt_planner.ros.runtime import session
+from tbt_planner.ros.shift_story import ShiftStory
 from tbt_planner.viz.animation import Moment
 from tbt_planner.viz.outline import GUARD_KINDS
 from tbt_planner.viz.terminal import tree_text
 
 _GIVE_UP_SECONDS = {State.IDLE: 0.0, State.NO_PLAN: 15.0, State.WAITING: 60.0, State.PLANNING: 120.0}
 """The seconds in a state after which the demo gives up. An idle planner has refused the mission."""
+
+_MOST_MOMENTS = 3000
+"""The pictures show the first five minutes of a shift."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,14 @@ def run_demo(
     stream: TextIO,
     map_file: str | None = None,
     pallet: bool = False,
+    orders: bool = False,
+    seconds: float = math.inf,
 ) -> DemoResult:
     """Run the mission until it ends or has no plan, and tell its story on ``stream``.
 
     ``arguments`` are ROS's, for both nodes. The run has its own clock, and stays on this host. The simulator
     publishes ``map_file`` on the mission's map topic. With ``pallet``, it drops one in a robot's way.
+    With ``orders``, a third node sends tasks. The run is stopped after ``seconds`` of its own clock.
 
     Raises:
         InputError: a node ended by itself.
@@ -72,6 +79,9 @@ def run_demo(
         "planner": {"solver": solver, "progress_file": ""},
         "simulator": {"real_time_factor": 0.0, "drop_pallet": pallet, "map_file": map_file or ""},
     }
+    if orders:
+        own["orders"] = {}
+        own["simulator"] |= {"action_failure_rate": 0.25, "action_overrun": 2.0}
     children: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(name: str) -> None:
@@ -85,6 +95,9 @@ def run_demo(
         story, ending = _Story(stream), _Ending(world)
         recorder = Recorder(world, lambda status: story.tell(status, recorder.batteries), bag)
         starter, pallets = _Starter(recorder, speed), PalletStory(world, recorder.moments)
+        shift = ShiftStory(world.time_step, stream)
+        if orders:
+            recorder.on_fleet, recorder.most_moments = shift.tell, _MOST_MOMENTS
         executor = SingleThreadedExecutor()
         executor.add_node(recorder)
         try:
@@ -93,7 +106,10 @@ def run_demo(
             while not stops and not ending.has_come(recorder.status):
                 executor.spin_once(timeout_sec=0.1)
                 if recorder.status.state and "simulator" not in children:
-                    start("simulator")
+                    for name in list(own)[1:]:
+                        start(name)
+                if recorder.status.step * world.time_step >= seconds:
+                    break
                 starter.poll()
                 for line in pallets.news():
                     print(f"\n{line}", file=stream, flush=True)
@@ -102,6 +118,8 @@ def run_demo(
                         raise InputError(f"the {name} has ended with exit status {child.returncode}")
             for line in pallets.summary() or ["No pallet fell in a robot's way."] * pallet:
                 print(line, file=stream)
+            if orders:
+                print(shift.summary(), file=stream)
         finally:
             processes.stop(list(children.values()))
             executor.shutdown()

@@ -36,7 +36,8 @@ class Recorder(BaseNode):
     Attributes:
         status: the planner's last status.
         batteries: each robot's last reading.
-        moments: the run from step 0 on, ten times a second.
+        moments: the run from step 0 on, ten times a second, up to ``most_moments``.
+        on_fleet: takes each message of ``~/fleet``.
     """
 
     def __init__(self, world: World, on_status: Callable[[TreeStatus], None], bag: Bag | None) -> None:
@@ -49,6 +50,8 @@ class Recorder(BaseNode):
         self.status = TreeStatus()
         self.batteries = {robot.name: math.nan for robot in world.robots}
         self.moments: list[Moment] = []
+        self.most_moments = math.inf
+        self.on_fleet: Callable[[FleetStatus], None] = lambda _: None
         self._listen(TreeStatus, "tbt_planner/status", qos.LATCHED, self._on_status)
         for name in self.batteries:
             self._listen(Odometry, f"{name}/odom", qos.STREAM, partial(self._on_odometry, name))
@@ -57,7 +60,7 @@ class Recorder(BaseNode):
                 MultiDOFJointTrajectory, f"{name}/trajectory", qos.LATCHED, partial(self._on_trajectory, name)
             )
             self._listen(Path, f"{name}/plan", qos.LATCHED)
-        self._listen(FleetStatus, "tbt_planner/fleet", qos.LATCHED)
+        self._listen(FleetStatus, "tbt_planner/fleet", qos.LATCHED, self._on_fleet)
         self._listen(GridMessage, "tbt_planner/map", qos.LATCHED)
         self._floor = FloorInput(ObstacleOptions(), lambda _: None, str)  # the planner gives the warnings
         self._world = replace(world, map_topic=None)
@@ -104,6 +107,9 @@ class Recorder(BaseNode):
         self._note(seconds_of(status.header.stamp), 0.0)
         self._show(status)
 
+    def _on_fleet(self, fleet: FleetStatus) -> None:
+        self.on_fleet(fleet)
+
     def _on_odometry(self, robot: str, message: Odometry) -> None:
         position = message.pose.pose.position
         self._positions[robot] = position.x, position.y
@@ -121,6 +127,8 @@ class Recorder(BaseNode):
     def _note(self, time: float, least_gap: float) -> None:
         self._time = max(self._time, time)
         status = self.status
+        if len(self.moments) >= self.most_moments:
+            return
         if status.step >= 0 and (not self.moments or self._time - self.moments[-1].time >= least_gap):
             if self._floor.update(self._time, {name: complex(*at) for name, at in self._positions.items()}):
                 self._world = self._floor.applied_to(self._world)

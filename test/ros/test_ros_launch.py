@@ -45,7 +45,7 @@ def test_the_study_succeeds_under_launch_testing(study, tmp_path, compiled):
     assert len(re.findall("Ran 1 test", done.stdout + done.stderr)) == 2
 
 
-@pytest.mark.parametrize("file", ["battery", "fleet", "site", "simulation", "planner"])
+@pytest.mark.parametrize("file", ["battery", "fleet", "site", "shift", "simulation", "planner"])
 def test_each_launch_file_takes_the_same_arguments(file, tmp_path):
     command = ["ros2", "launch", "tbt_planner", f"{file}.launch.py", "--show-args"]
     listed = subprocess.check_output(

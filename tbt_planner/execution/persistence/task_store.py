@@ -21,13 +21,15 @@ _SCHEMA = f"""
     PRAGMA journal_mode = WAL;
     PRAGMA cache_size = -256;
     CREATE TABLE IF NOT EXISTS tasks (
-        accepted INTEGER PRIMARY KEY, id TEXT UNIQUE NOT NULL, ended INTEGER, state TEXT, progress TEXT
+        accepted INTEGER PRIMARY KEY, mission TEXT, id TEXT, ended INTEGER, state TEXT, progress TEXT,
+        UNIQUE (mission, id)
     );
     CREATE INDEX IF NOT EXISTS by_end ON tasks (ended);
     PRAGMA user_version = {_VERSION};
 """
 """``accepted`` and ``ended`` count up. ``state`` is a ``TaskState``, and ``progress`` a running task's."""
 
+_ONE = "WHERE mission = ? AND id = ?"
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
 
 Saved = dict[str, Any]
@@ -37,6 +39,9 @@ class TaskStore:
     """Keeps each task from its acceptance until long after its end. Only what changes is written.
 
     With no progress file, it uses a temporary one. Each method raises InputError if the disk fails.
+
+    Attributes:
+        mission: the name of the mission whose tasks are meant. Those of another wait until that runs again.
     """
 
     def __init__(self, progress_file: str, warn: Callable[[str], None]) -> None:
@@ -44,39 +49,43 @@ class TaskStore:
         is_kept = progress_file and (path.is_file() or not path.exists())
         self._path = path.with_name(f"{path.name}.tasks") if is_kept else None
         self._warn = warn
+        self.mission = ""
         self._connection: sqlite3.Connection | None = None
 
     def open_tasks(self) -> list[tuple[TaskState, Saved | None]]:
         """Return the tasks that have not ended, the oldest first, each with any progress."""
         with self._transaction() as database:
-            query = "SELECT id, state, progress FROM tasks WHERE ended IS NULL ORDER BY accepted"
-            return [
-                (_state_of(task, state), _loaded(saved)) for task, state, saved in database.execute(query)
-            ]
+            query = "SELECT mission, id, state, progress FROM tasks WHERE ended IS NULL ORDER BY accepted"
+            rows = database.execute(query).fetchall()
+        if others := {row[0] for row in rows} - {self.mission}:
+            self._warn(f"{self._path}: tasks are still open for another mission: {', '.join(sorted(others))}")
+        own = (row[1:] for row in rows if row[0] == self.mission)
+        return [(_state_of(task, state), _loaded(saved)) for task, state, saved in own]
 
     def find(self, task: str) -> TaskState | None:
         """Return a task as it was last written."""
         with self._transaction() as database:
-            row = database.execute("SELECT state FROM tasks WHERE id = ?", (task,)).fetchone()
+            row = database.execute(f"SELECT state FROM tasks {_ONE}", (self.mission, task)).fetchone()
         return None if row is None else _state_of(task, row[0])
 
     def add(self, task: TaskState) -> None:
         """Write a new task."""
         with self._transaction() as database:
-            database.execute("INSERT INTO tasks (id, state) VALUES (?, ?)", (task.id, _json(task)))
+            row = (self.mission, task.id, _json(task))
+            database.execute("INSERT INTO tasks (mission, id, state) VALUES (?, ?, ?)", row)
 
     def save(self, running: Mapping[str, Saved], *, durable: bool) -> None:
         """Write the progress of the running tasks. Unless ``durable``, a power cut may undo that."""
         with self._transaction(durable=durable) as database:
-            rows = ((json.dumps(saved), task) for task, saved in running.items())
-            database.executemany("UPDATE tasks SET progress = ? WHERE id = ?", rows)
+            rows = ((json.dumps(saved), self.mission, task) for task, saved in running.items())
+            database.executemany(f"UPDATE tasks SET progress = ? {_ONE}", rows)
 
     def end(self, task: TaskState) -> None:
         """Write how a task has ended, and forget the oldest of those that have."""
         with self._transaction() as database:
             (number,) = database.execute("SELECT coalesce(max(ended), 0) + 1 FROM tasks").fetchone()
-            change = "UPDATE tasks SET ended = ?, state = ?, progress = NULL WHERE id = ?"
-            database.execute(change, (number, _json(task), task.id))
+            change = f"UPDATE tasks SET ended = ?, state = ?, progress = NULL {_ONE}"
+            database.execute(change, (number, _json(task), self.mission, task.id))
             database.execute("DELETE FROM tasks WHERE ended <= ?", (number - REMEMBERED,))
 
     def close(self) -> None:

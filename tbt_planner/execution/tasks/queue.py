@@ -30,7 +30,7 @@ _MOST_REJECTIONS = 20
 class TaskQueue:
     """The open tasks of one mission at a time. A task is on disk before anything is said of it.
 
-    A mission that accepts tasks takes up those that a restart has left open.
+    A mission that accepts tasks takes up those that a restart has left open under its name.
 
     Attributes:
         changes: it goes up whenever a task comes or goes.
@@ -75,6 +75,8 @@ class TaskQueue:
             found: TaskState | None = self._orders[task_id].shown
         else:
             found = self._unwritten.get(task_id) or (self._store.find(task_id) if self._is_loaded else None)
+        if found is None and task_id and not text.strip():
+            raise InputError("no task has this id; to add one, send its tree")
         if found is not None and text.strip() and found.tree and text != found.tree:
             raise InputError("an earlier task with another tree has this id; give each task its own")
         return found
@@ -195,6 +197,7 @@ class TaskQueue:
     def _load(self, now: float) -> None:
         assert self._mission is not None
         self._write_ends()
+        self._store.mission = ascii(self._mission.name)
         saved_tasks, self._is_loaded = self._store.open_tasks(), True
         for state, saved in saved_tasks:
             order = self._orders[state.id] = Order(state)

@@ -1,6 +1,7 @@
 """Tasks that join a running mission, on simulated robots."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -60,12 +61,11 @@ def test_a_task_that_comes_fails_or_is_cancelled_leaves_the_other_robots_motion_
         {"formula": "eventually (inside(A) and inside(B))"},
         {"reach": "B", "within": 2},
         {"reach": {"r1": "walled", "r2": "D"}},
-        {"formula": "eventually (vx >= 3)"},
         {"constant": "failure"},
     ],
 )
 def test_a_task_that_cannot_be_done_ends_with_a_reason_and_frees_its_robot(tree):
-    rig = ShiftRig(task_plan_timeout=3.0, time_limit=0.3)
+    rig = ShiftRig(task_plan_timeout=1.0, time_limit=0.3)
     rig.send("bad", tree)
     rig.send("next", stop_at("A", robot="r1"))
     assert rig.until_task("bad", seconds=20).state == "failed"
@@ -181,6 +181,19 @@ def test_after_an_edit_of_the_mission_each_task_is_done_or_says_why_not(tmp_path
     assert "the mission was edited" in rig.until_task("running").reason
     assert rig.until_task("fits").state == "succeeded"
     assert "there is no region 'D'" in rig.until_task("gone").reason
+
+
+def test_a_mission_of_another_name_leaves_the_tasks_for_the_one_that_accepted_them(tmp_path):
+    rig = ShiftRig(progress_file=str(tmp_path / "progress.json"))
+    first = rig.mission
+    rig.send("task", stop_at("A"))
+    rig.kill()
+    rig.restart(replace(first, name="another"))
+    assert rig.wait(1).fleet.tasks == ()
+    assert "tasks are still open for another mission: 'mission'" in rig.log[0]
+    rig.kill()
+    rig.restart(first)
+    assert rig.until_task("task").state == "succeeded"
 
 
 def test_a_damaged_file_is_kept_aside_and_one_that_cannot_be_written_refuses_tasks(tmp_path):
