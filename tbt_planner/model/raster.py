@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbt_planner.model.grid import Grid, SiteMap
 from tbt_planner.model.world import World
@@ -42,10 +43,8 @@ def _painted(base: Grid, others: Sequence[Grid]) -> Grid:
     """Return the base with each cell blocked whose centre the others block, or that holds a finer cell's."""
     blocked = base.blocked.copy()
     for other in others:
-        if (other.blocked.shape, other.origin, other.yaw, other.resolution) == (
-            blocked.shape, base.origin, base.yaw, base.resolution,
-        ):  # fmt: skip
-            blocked |= other.blocked
+        if (other.yaw, other.resolution) == (base.yaw, base.resolution):
+            _paste(blocked, other.blocked, complex(base.in_cells(other.corners)[0]))
             continue
         corners = base.in_cells(other.corners)
         rows, columns = (
@@ -62,3 +61,11 @@ def _painted(base: Grid, others: Sequence[Grid]) -> Grid:
             cells = cells[(cells.imag >= 0) & (cells.imag < blocked.shape[0])]
             blocked[cells.imag.astype(int), cells.real.astype(int)] = True
     return replace(base, blocked=blocked)
+
+
+def _paste(blocked: NDArray[np.bool_], cells: NDArray[np.bool_], corner: complex) -> None:
+    """Add the cells of a grid with the same yaw and resolution. Its origin is at column + i · row."""
+    row, column = round(corner.imag), round(corner.real)
+    cells = cells[max(-row, 0) :, max(-column, 0) :]
+    window = blocked[max(row, 0) :, max(column, 0) :][: cells.shape[0], : cells.shape[1]]
+    window |= cells[: window.shape[0], : window.shape[1]]

@@ -13,7 +13,7 @@ from geometry_msgs.msg import Point, Pose, Quaternion
 from nav_msgs.msg import MapMetaData
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
+from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
 from tbt_planner.execution.executive import Executive
 from tbt_planner.execution.inputs.floor import grid_topics
@@ -50,9 +50,10 @@ def grid_message(grid: OccupancyGrid) -> GridMessage:
 
 
 class GridInput:
-    """Subscribes with the best service that all of a topic's publishers offer.
+    """Has one subscription for a topic's latched publishers and one for its others, while there are any.
 
-    So a map that was latched long ago arrives, and so does a grid from a best-effort publisher.
+    So a map that was latched long ago arrives, and so does a grid from a best-effort publisher. Where both
+    kinds share a topic, a latched grid comes twice, which does no harm.
     """
 
     def __init__(
@@ -60,40 +61,44 @@ class GridInput:
     ) -> None:
         self._node, self._name, self._depth, self._receive = node, topic, depth, receive
         self._topic = node.resolve_topic_name(topic)
-        self._publishers: set[bytes] = set()
-        self._offer = (True, False)
-        self._subscription = self._subscribe()
+        self._kinds = {_KIND}
+        self._subscriptions: dict[tuple[bool, bool], Subscription] = {}
+        self.match_publishers()
 
     def match_publishers(self) -> None:
-        """Subscribe anew if a new publisher calls for it. Call this now and then.
-
-        One that leaves never does, as the others' latched grids would come again and undo what it has said.
-        """
+        """Subscribe with the best reliability that each kind of publisher offers. Call this now and then."""
         publishers = self._node.get_publishers_info_by_topic(self._topic)
-        before, self._publishers = self._publishers, {bytes(p.endpoint_gid) for p in publishers}
-        if self._publishers <= before:
-            return
-        for kind in {p.topic_type for p in publishers} - {_KIND}:
+        for kind in {publisher.topic_type for publisher in publishers} - self._kinds:
+            self._kinds.add(kind)
             self._node.warn(f"{self._topic} carries {kind}, and only {_KIND} is read")
-        reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
-        latched = all(p.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for p in publishers)
-        if (reliable, latched) != self._offer:
-            self.close()
-            self._offer = reliable, latched
-            self._subscription = self._subscribe()
+        reliable: dict[bool, bool] = {}
+        for offer in (publisher.qos_profile for publisher in publishers):
+            latched = offer.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            reliable[latched] = (
+                reliable.get(latched, True) and offer.reliability == ReliabilityPolicy.RELIABLE
+            )
+        wanted = set(reliable.items()) or set(self._subscriptions) or {(False, True)}
+        for service in self._subscriptions.keys() - wanted:
+            self._node.destroy_subscription(self._subscriptions.pop(service))
+        for service in wanted - self._subscriptions.keys():
+            self._subscriptions[service] = self._subscribe(*service)
 
     def close(self) -> None:
         """Unsubscribe."""
-        self._node.destroy_subscription(self._subscription)
+        for subscription in self._subscriptions.values():
+            self._node.destroy_subscription(subscription)
 
-    def _subscribe(self) -> Subscription:
-        reliable, latched = self._offer
+    def _subscribe(self, latched: bool, reliable: bool) -> Subscription:
         service = QoSProfile(
             depth=self._depth,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
-        return self._node.create_subscription(GridMessage, self._name, self._receive, service)
+        # rclpy would warn that a publisher of the other kind is not heard.
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return self._node.create_subscription(
+            GridMessage, self._name, self._receive, service, event_callbacks=quiet
+        )
 
 
 class FloorTopics:
@@ -121,7 +126,6 @@ class FloorTopics:
             is_map = world is not None and world.map_topic is not None and name == world.map_topic.name
             receive = partial(self._receive, name, topics[name])
             self._inputs[name] = GridInput(self._node, name, 1 if is_map else PATCHES.depth, receive)
-            self._inputs[name].match_publishers()
 
     def _receive(self, topic: str, robot: str, message: GridMessage) -> None:
         locate = partial(self._frames.pose, robot)

@@ -80,6 +80,10 @@ def test_the_node_answers_and_reads_the_last_grid_of_a_best_effort_flood(rig):
         grid_message(grid(PALLET)),
     )
     empty = grid_message(grid(everywhere(0)))
+    # A latched grid must arrive as well, although its topic has a publisher of the other kind.
+    latched = rig.node.create_publisher(OccupancyGrid, "rover/obstacles", LATCHED)
+    latched.publish(grid_message(grid(everywhere(100), x=(-5, -4), y=(0, 1))))
+    rig.wait_for(lambda: shown, "latched grid")
     rig.wait_for_state("executing")
     ticker.until = ticker.now  # so the share of the time for reading is soon used up, on any machine
     rig.between_spins.append(send := lambda: flood.publish(empty))
@@ -90,8 +94,8 @@ def test_the_node_answers_and_reads_the_last_grid_of_a_best_effort_flood(rig):
     )
     rig.between_spins.remove(send)
     ticker.until = math.inf
-    rig.wait_for(lambda: flood.publish(last) or ticker.run_for(0.5) or shown, "pallet")
-    assert np.count_nonzero(shown[-1].data) == 16 * 24
+    rig.wait_for(lambda: flood.publish(last) or ticker.run_for(0.5) or len(shown) > 1, "pallet")
+    assert np.count_nonzero(shown[-1].data) == 20 * 20 + 16 * 24
 
 
 def test_the_shipped_parameters_drive_a_robot_by_its_localiser_and_its_costmap(rig):

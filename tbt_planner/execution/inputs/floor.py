@@ -28,6 +28,9 @@ _SHARE, _BURST = 0.25, 0.1
 _CELL_SECONDS, _KEPT_CELL_SECONDS = 5e-8, 1e-6
 """About the time that a grid takes for each occupied cell, and for each that its layer keeps."""
 
+_HEAVY_SECONDS = 0.02
+"""After a grid that takes this long, the next ones wait for as long as the node was really held up."""
+
 _CHANGE_SECONDS = 0.09
 """The least time between two changes of the floor. At each, the plan is checked again."""
 
@@ -66,6 +69,7 @@ class FloorInput:
         self._map_topic: str | None = None
         self._map: Grid | None = None
         self._last_heard: dict[str, float] = {}
+        self._heavy_at: float | None = None
         self._told: tuple[Grid | None, tuple[Grid, ...]] = (None, ())
         self._busy_until = self._retried = self._changed = -math.inf
 
@@ -84,7 +88,7 @@ class FloorInput:
             if name != map_topic
         }
         self._world, self._tracks, self._walls, self._last_heard = world, Tracks(world), None, {}
-        self._told = self._map, self._obstacles
+        self._told, self._heavy_at = (self._map, self._obstacles), None
         self._busy_until = self._retried = self._changed = -math.inf
 
     def add(self, name: str, grid: OccupancyGrid, now: float, locate: Locate | None = None) -> None:
@@ -104,6 +108,10 @@ class FloorInput:
     def update(self, now: float, positions: Mapping[str, complex]) -> bool:
         """Note where the robots are, and read what there is time for. Return whether the floor changed."""
         self._follow(now, positions)
+        if self._heavy_at is not None and now > self._heavy_at:
+            # All that a large change brought about has held up this call, the more so on a busy machine.
+            self._busy_until = max(self._busy_until, now + min(now - self._heavy_at, 1.0) * (1 / _SHARE - 1))
+            self._heavy_at = None
         if abs(now - self._retried) >= _RETRY_SECONDS:
             self._retried = now
             for topic in self._topics.values():
@@ -111,7 +119,8 @@ class FloorInput:
                     topic.waiting.append(topic.unplaced)
         self._busy_until = max(self._busy_until, now - _BURST)
         while self._busy_until <= now and (name := self._next_topic()) is not None:
-            self._busy_until += self._read(name, now) / _SHARE
+            self._busy_until += (cost := self._read(name, now)) / _SHARE
+            self._heavy_at = now if cost >= _HEAVY_SECONDS else self._heavy_at
         if (
             abs(now - self._changed) < _CHANGE_SECONDS
             or (floor := (self._map, self._obstacles)) == self._told

@@ -27,7 +27,7 @@ _MAX_OCCUPIED = 2_000_000
 _MAX_PIECES, _MAX_AREA = 1000, 50_000_000
 """The most grids that a layer keeps, and the most cells in them, blocked or not."""
 
-_TILE, _TILES_ACROSS = 64, 16
+_TILE, _MOST_TILES = 64, 24
 """A message's cells are kept in tiles of this side, or in larger ones if there would be more than so many."""
 
 _AT_ONCE = 1 << 15
@@ -179,8 +179,13 @@ class _Cells:
     def tiles(self, chosen: Flags) -> Iterator[Grid]:
         """Yield these cells as small grids."""
         rows, columns = self._rows[chosen], self._columns[chosen]
-        side = max(_TILE, math.ceil(max(self.grid.blocked.shape) / _TILES_ACROSS))
-        tile: Indices = rows // side * _TILES_ACROSS + columns // side
-        order = np.argsort(tile.astype(np.uint16), kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1) if len(order) else ():
-            yield self.grid.of_cells(rows[own], columns[own])
+        if not len(rows):
+            return
+        side = _TILE
+        while True:
+            tile = rows // side * (self.grid.blocked.shape[1] // side + 1) + columns // side
+            if len(used := np.flatnonzero(np.bincount(tile))) <= _MOST_TILES:
+                break
+            side *= 2
+        for number in used:
+            yield self.grid.of_cells(rows[tile == number], columns[tile == number])
