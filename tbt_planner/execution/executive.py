@@ -194,8 +194,6 @@ class Executive:
         self._solver.load(mission)
         if not resume:
             self._file.remove()
-        if warning := mission.between_samples_warning():
-            self._warn(warning)
         self._inputs.watch(mission)
         self._dispatcher.take_over(mission.world)
         self._run = MissionRun(

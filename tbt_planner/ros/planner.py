@@ -100,6 +100,8 @@ class PlannerNode(BaseNode):
 
     def _start(self, mission: Mission, resume: bool = False) -> None:
         self._executive.start(mission, self.now(), resume=resume)
+        if warning := mission.between_samples_warning():
+            self.warn(warning)
         self._action_types.update(action.type for action in mission.world.actions.values())
         self._earlier_plans = self._published.plans if self._published else 0
         names = {robot.name for robot in mission.world.robots}

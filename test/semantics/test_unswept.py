@@ -1,7 +1,6 @@
 """The warning that names what a robot can still break between two samples."""
 
 import pytest
-from live_rig import Rig
 from monitored import on_a_line, samples
 from random_trees import trace_of
 
@@ -57,9 +56,8 @@ def test_what_cannot_be_broken_there_draws_no_warning(tree):
     assert on_a_line(tree).between_samples_warning() is None
 
 
-def test_a_plan_a_check_and_a_live_run_each_warn(caplog):
+def test_a_plan_and_a_check_each_warn(caplog):
     mission = on_a_line(formula(f"{OUT} until inside(B)"), steps=6)
     plan_mission(mission)
     check_run(mission, RecordedRun(trace_of(list(samples(".AB")))))
     assert caplog.messages == [mission.between_samples_warning()] * 2
-    assert Rig(mission).log == [mission.between_samples_warning()]

@@ -47,7 +47,7 @@ class EternalGuard(Node):
     @cached_property
     def sweep(self) -> Sweep | None:
         """The condition between the samples, if it must hold there."""
-        return self.kinematics and Sweep(self.leaf, self.kinematics)
+        return None if self.kinematics is None else Sweep(self.leaf, self.kinematics)
 
     def combine(self, parts: abc.Sequence[Ends]) -> Ends:
         own = self.sweep.as_long_as(parts[0]) if self.sweep else ends.as_long_as(parts[0], self.leaf)
