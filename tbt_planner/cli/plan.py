@@ -157,6 +157,8 @@ def _print_summary(plan: MissionPlan) -> None:
     if plan.found:
         print(tree_text(folded(rows_of(plan.nodes)), sys.stdout), end="\n\n")
         print(schedule_text(schedule_of(plan), plan.mission.world.time_step, sys.stdout))
+        if "times: forever" in plan.mission.site_keys:
+            print("\nThis is the first round. A live run goes on with further ones.")
         if len(plan.mission.world.robots) > _SCREENFUL:
             print(f"\n{headline}")
     for line in (plan.reason or "").splitlines():

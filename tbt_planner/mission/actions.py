@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from tbt_planner.document import shapes
 from tbt_planner.document.shapes import TEXT, Key, Record, Shape
@@ -53,7 +54,7 @@ def read_actions(settings: Record, *, imports: bool = False) -> dict[str, Action
 
 def _action(name: str, given: Record, time_step: float) -> Action:
     with given.at("takes").blamed():
-        fields = given | {"takes": parse_duration(given["takes"], time_step, "up")}
+        fields: dict[str, Any] = given | {"takes": parse_duration(given["takes"], time_step, "up")}
     if "timeout" in given:
         with given.at("timeout").blamed():
             fields["timeout"] = in_steps(given["timeout"], time_step) * time_step

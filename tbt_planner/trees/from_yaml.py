@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,7 +20,7 @@ from tbt_planner.trees.assignment import ANY_ROBOT, for_robot
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
 from tbt_planner.trees.charge import Charge
 from tbt_planner.trees.composites import CheapestSelector, CountParallel, FirstSelector, Recovery, Within
-from tbt_planner.trees.loop_rules import FOREVER
+from tbt_planner.trees.loop_rules import FOREVER, NO_LIMIT
 from tbt_planner.trees.places import placed
 from tbt_planner.trees.waits import Do, WaitFor, goal_fields
 from tbt_planner.trees.yaml_shapes import ANGLE, DURATION, FORMULA, GOAL, LEVEL, NODE, NODES, SUCCESS, TIMES
@@ -174,7 +173,7 @@ def _repeat(node: Record, world: World) -> Behaviour:
 def _retry(node: Record, world: World) -> Behaviour:
     name, attempt = _counted("Retry", node), build_tree(node["retry"], world)
     if "recovery" not in node:
-        return decorators.Retry(name, attempt, math.inf if node["times"] == FOREVER else node["times"])
+        return decorators.Retry(name, attempt, NO_LIMIT if node["times"] == FOREVER else node["times"])
     if node["times"] == FOREVER:
         raise node.at("times").error("with a 'recovery', give a number of attempts")
     return Recovery(name, attempt, build_tree(node["recovery"], world), node["times"] - 1)

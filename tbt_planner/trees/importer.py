@@ -36,7 +36,7 @@ MAX_FORMULA_SIZE = 200_000
 
 Meaning = str | f.Formula | Behaviour
 
-_KINDS = (Sequence, Selector, PassThrough)
+_KINDS: tuple[object, ...] = (Sequence, Selector, PassThrough)
 """The classes that a class with children can be said to mean."""
 
 _meanings: dict[object, Meaning | Callable[[Any], Meaning]] = {}

@@ -15,6 +15,8 @@ from tbt_planner.trees.parts import Parts, is_one_shot, is_whole
 
 FOREVER = -1
 """The count of a repeat with no end, as py_trees and BehaviorTree.CPP write it."""
+NO_LIMIT: Any = math.inf
+"""The attempts of a retry with no limit. py_trees' Retry would give up at once on -1."""
 
 
 def repeat_node(repeat: decorators.Repeat, parts: Parts) -> Node:
@@ -41,11 +43,11 @@ def _refuse_one_shots(parts: Parts) -> None:
 
 def retry_node(count: Any, parts: Parts, kind: str = "retry") -> Node:
     """Return the node that makes at most ``count`` attempts."""
-    if count != math.inf and not (is_whole(count) and count >= 1):
+    if count != NO_LIMIT and not (is_whole(count) and count >= 1):
         raise InputError(f"allow 1 or more attempts, or math.inf for no limit, found {count!r}")
     if any(is_one_shot(node) for child in parts.children for node in child.every()):
         raise InputError("a OneShot runs in the first attempt only; move it before the node that retries")
-    return parts.node(kind, nodes.Retry, attempts=None if count == math.inf else count)
+    return parts.node(kind, nodes.Retry, attempts=None if count == NO_LIMIT else count)
 
 
 def recovery_node(recovery: Recovery, parts: Parts) -> Node:

@@ -21,6 +21,7 @@ from tbt_planner.trees.charge import Charge
 from tbt_planner.trees.composites import CheapestSelector, CountParallel, FirstSelector, Recovery, Within
 from tbt_planner.trees.loop_rules import (
     FOREVER,
+    NO_LIMIT,
     forever_node,
     is_endless,
     recovery_node,
@@ -143,7 +144,7 @@ def _wait_for(parts: Parts, kind: str, status: Status) -> Node:
     if condition is not None:
         return parts.leaf(kind, f.Eventually(condition if success else ~condition))
     if success and parts.children[0].has_open:
-        return retry_node(math.inf, parts, kind)
+        return retry_node(NO_LIMIT, parts, kind)
     return parts.node(kind, nodes.Remap, on_success=T if success else U, on_failure=U if success else T)
 
 

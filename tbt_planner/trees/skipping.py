@@ -14,7 +14,7 @@ from tbt_planner.errors import InputError
 from tbt_planner.trees.places import place_of
 
 _BOTH = frozenset((True, False))
-_RESULTS = {
+_RESULTS: dict[type, dict[bool, bool]] = {
     decorators.Inverter: {True: False, False: True},
     decorators.FailureIsSuccess: {True: True, False: True},
     decorators.SuccessIsFailure: {True: False, False: False},

@@ -75,14 +75,14 @@ class _Placer:
         return replace(node, children=tuple(children)), self._after(node, after)
 
     def _wait(self, wait: nodes.Wait, places: _Places, busy: frozenset[str]) -> tuple[Node, _Places]:
-        if wait.who is None:
+        if (who := wait.who) is None:
             return wait, places
-        if wait.kind == "wait_for" and wait.who in busy:
+        if wait.kind == "wait_for" and who in busy:
             return wait.without_robot(), places
-        if wait.who in places and wait.stand is standing(self._world, wait.who):
-            place = places[wait.who]
+        if who in places and wait.stand is standing(self._world, who):
+            place = places[who]
             wait = replace(wait, planned_stand=place) if self._offline else replace(wait, stand=place)
-        return wait, _without(places, [wait.who] if wait.room and not self._offline else [])
+        return wait, _without(places, [who] if wait.room and not self._offline else [])
 
     def _after(self, node: Node, after: list[_Places]) -> _Places:
         """Return the places that hold however the node has succeeded."""

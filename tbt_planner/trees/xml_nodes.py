@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ from tbt_planner.trees.assignment import for_robot, robot_of
 from tbt_planner.trees.behaviours import BatteryAtLeast, Holds, Reach, Satisfy, Wait
 from tbt_planner.trees.charge import Charge
 from tbt_planner.trees.composites import CountParallel, FirstSelector, Recovery, Within
+from tbt_planner.trees.loop_rules import NO_LIMIT
 from tbt_planner.trees.skipping import RunOnce
 from tbt_planner.trees.waits import Do, WaitFor, goal_fields
 
@@ -103,7 +103,7 @@ def _repeat(use: Use) -> Behaviour:
 def _retry(use: Use) -> Behaviour:
     if (attempts := use.whole("num_attempts", least=-1)) == 0:
         return behaviours.Failure(use.label)
-    return decorators.Retry(use.label, use.children[0], math.inf if attempts < 0 else attempts)
+    return decorators.Retry(use.label, use.children[0], NO_LIMIT if attempts < 0 else attempts)
 
 
 def _recovery(use: Use) -> Behaviour:

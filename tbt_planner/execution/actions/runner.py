@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 from tbt_planner.execution.actions.behaviour_thread import BehaviourThread
 from tbt_planner.execution.actions.clients import Clients, Ended, Ending, Job
@@ -43,6 +44,14 @@ class _Entry:
     started_at: float = math.inf
     timed_out: tuple[float, str] | None = None
     is_over: bool = False
+
+    @property
+    def lacks_room(self) -> bool:
+        return self.job is None and self.wait.room > 0 and self.lent_at is None
+
+    @property
+    def server(self) -> str | None:
+        return self.wait.job.action.server_of(self.robot) if isinstance(self.wait.job, Call) else None
 
     @property
     def timeout(self) -> float | None:
@@ -126,9 +135,12 @@ class ActionRunner:
             self._prepare(progress.mission)
         due = []
         for entry in self._entries.values():
-            if entry.job is None and entry.wait.room and entry.lent_at is None:
+            if entry.job is not None:
+                continue
+            is_quiet = entry.lent_at is None or now >= entry.lent_at + _QUIET_SECONDS
+            if entry.lacks_room:
                 entry.lent_at = now if room_is_clear(entry.robot) else None
-            elif entry.job is None and (entry.lent_at is None or now >= entry.lent_at + _QUIET_SECONDS):
+            elif is_quiet and self._ahead_of(entry) is None:
                 due.append((entry, goal_id := uuid.uuid4().hex))
                 _monitors(progress)[entry.task].mark_sent(entry.wait.key, goal_id)
         if due:
@@ -192,13 +204,19 @@ class ActionRunner:
         return Ending(False, reason)
 
     def _hindrance(self, entry: _Entry) -> str:
-        if entry.job is None:
-            return (
-                f"the room round {entry.robot} is not clear"
-                if entry.wait.room and entry.lent_at is None
-                else ""
-            )
-        return "" if entry.is_over else entry.job.hindrance
+        if entry.job is not None:
+            return "" if entry.is_over else entry.job.hindrance
+        if (ahead := self._ahead_of(entry)) is not None:
+            return f"{entry.robot} is busy with '{ahead.wait.name}'"
+        return f"the room round {entry.robot} is not clear" if entry.lacks_room else ""
+
+    def _ahead_of(self, entry: _Entry) -> _Entry | None:
+        """Return an earlier job of its robot that it must not overlap, as a second goal may abort a first."""
+        for other in takewhile(lambda other: other is not entry, self._entries.values()):
+            clashes = other.wait.room or entry.wait.room or (entry.server and entry.server == other.server)
+            if other.robot == entry.robot and clashes and not other.is_over:
+                return other
+        return None
 
 
 def _monitors(progress: Progress) -> Mapping[str, Monitor]:

@@ -124,6 +124,23 @@ def test_the_end_of_a_mission_cancels_its_action(end):
     assert goal.cancels == 1
 
 
+def test_one_robots_goals_for_one_server_take_turns():
+    rig, servers = started(shop(by("r1", {"parallel": [do("pick"), do("pick"), do("call")]})))
+    rig.until(lambda snapshot: "r1 is busy with 'pick'" in snapshot.reason)
+    rig.wait(2)
+    assert [goal.name for goal in servers.goals] == ["pick", "call"]
+    servers.goals[0].ending = Ending(True)
+    assert next_goal(rig, servers).name == "pick"
+
+
+def test_an_action_with_room_starts_only_once_the_other_robot_is_out_of_it():
+    robots = {"r1": {"position": [0, 0], "radius": 0.2}, "r2": {"position": [0, 0.7], "radius": 0.2}}
+    rig, servers = started(shop(by("r1", do("dock")), robots=robots))
+    rig.until(lambda snapshot: "the room round r1 is not clear" in snapshot.reason)
+    next_goal(rig, servers)
+    assert np.hypot(*(rig.position("r2") - rig.position("r1"))) >= 0.8 + 0.4
+
+
 def test_a_fallback_is_sent_only_after_the_failure():
     rig, servers = started(shop(by("r1", {"selector": [by("r1", stop_at("A"), do("pick")), do("call")]})))
     next_goal(rig, servers).ending = Ending(False)
