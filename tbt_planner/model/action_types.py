@@ -53,7 +53,7 @@ def goal_message(call: Call) -> Any:
 def _has_actions(package: str) -> bool:
     """Look before importing, so that a slip of the pen runs no unrelated package."""
     spec = importlib.util.find_spec(package)
-    folders = (spec and spec.submodule_search_locations) or ()
+    folders = getattr(sys.modules.get(package), "__path__", spec and spec.submodule_search_locations) or ()
     return any((Path(folder) / "action" / "__init__.py").is_file() for folder in folders)
 
 
