@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from tbt_planner.errors import InputError
+from tbt_planner.execution.batteries.manager import BatteryManager
 from tbt_planner.execution.dispatcher import Dispatcher, Motions
 from tbt_planner.execution.fleet import Fleet, RobotState
 from tbt_planner.execution.following import FollowingWatch
@@ -37,6 +38,7 @@ class MissionRun:
 
     Attributes:
         progress: the statuses and the steps.
+        batteries: what they really drain, and who charges when.
         policy: when to replan, and the active plan.
         outcome: how the mission ended, if it has.
         missing: what its start waits for besides the robots, if anything.
@@ -68,6 +70,7 @@ class MissionRun:
         self._following = FollowingWatch(mission.world)
         self._expected: tuple[NodeReport, ...] = ()
         self.progress = Progress(mission, options.max_extra_steps)
+        self.batteries = BatteryManager(mission, options)
         self.policy = self._new_policy()
         self.outcome: State | None = None
         self.missing = ""
@@ -112,6 +115,7 @@ class MissionRun:
         if time is not None and stepped:
             self.progress.monitor.see_floor(self._world)
             self.progress.advance(self._inputs.seen(time), signals, may_grow=not self.policy.impossible)
+            self.batteries.observe(self.progress, self._inputs.batteries(now), self._world)
             if self._is_over(now):
                 self.progress.monitor.finish()
                 self.end(OUTCOMES[self.progress.monitor.status], now, motions)
@@ -196,6 +200,7 @@ class MissionRun:
     def fleet(self, now: float, motions: Motions) -> Fleet:
         """Return what each robot and each task is doing."""
         batteries, tasks = self._inputs.batteries(now), self._tasks.robots()
+        forecasts = self.batteries.forecasts()
         robots = (
             RobotState(
                 name=name,
@@ -203,6 +208,7 @@ class MissionRun:
                 reason=reason,
                 task=tasks.get(name, ""),
                 battery=batteries.get(name, math.nan),
+                battery_forecast=forecasts.get(name, math.nan),
             )
             for name, (state, reason) in self.robots(now, motions).items()
         )
@@ -234,7 +240,7 @@ class MissionRun:
             excuses = {name: f"is {state}" for name, (state, _) in states.items() if state in _UNFIT}
             excuses |= dict.fromkeys(on_own_tree, "the mission's own tree needs")
             fit = {name: own for name, own in motions.items() if name not in excuses and not self._waiting}
-            tasks.assign(progress, Crew(fit, excuses), now, is_resumed=self._is_resumed)
+            tasks.assign(progress, Crew(fit, excuses, self.batteries), now, is_resumed=self._is_resumed)
         self._inputs.watch_tasks(tasks.trees())
 
     def _new_policy(self) -> Policy:
@@ -242,7 +248,7 @@ class MissionRun:
         if not is_on_site(mission, self._world, self._options):
             return ReplanPolicy(self.progress, self._options, self._solver, self._dispatcher)
         self._solver.load(mission, on_site=True)
-        return SitePolicy(self.progress, self._options, self._solver, self._dispatcher)
+        return SitePolicy(self.progress, self._options, self._solver, self._dispatcher, self.batteries)
 
     def _silence(self, now: float, motions: Motions) -> str:
         """Return which robots' odometry the whole fleet has to wait for."""
@@ -273,7 +279,8 @@ class MissionRun:
     def _is_over(self, now: float) -> bool:
         """Whether the root cannot succeed any more, or the tree has succeeded and the plan has ended."""
         monitor, last_step = self.progress.monitor, self.policy.last_step
-        if monitor.status is Trit.FALSE or (monitor.tree_ended and monitor.tree_status is not Trit.TRUE):
+        lost = monitor.status is Trit.FALSE and not self.batteries.goes_on(monitor)
+        if lost or (monitor.tree_ended and monitor.tree_status is not Trit.TRUE):
             return True
         if not monitor.tree_ended or self._waiting or self.progress.mission.accepts_tasks:
             return False

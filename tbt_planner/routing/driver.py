@@ -233,9 +233,20 @@ class _Search:
         if self._check(planning.fleet) or (planning.fleet is not quick and self._check(quick)):
             return True
         self.findings.reason = "the routes that were found do not make the tree succeed"
-        if (audit := quick.schedule.audit) is not None:
-            self.findings.reason = audit.shortfall(quick.routes, self._steps(quick)) or self.findings.reason
-            audit.correct(quick.routes, self._steps(quick))
+        return self._saves_energy(planning)
+
+    def _saves_energy(self, planning: Planning) -> bool:
+        """Offer shorter routes, if the batteries may be what has failed. Else have the stops corrected."""
+        if (audit := planning.fleet.schedule.audit) is None:
+            return False
+        if not (self._job.quickest or self._job.first_only):
+            Improvement(planning, lambda _: True, quickest=False).run()
+        else:
+            moves.straighten(planning)
+        if self._check(fleet := planning.fleet):
+            return True
+        self.findings.reason = audit.shortfall(fleet.routes, self._steps(fleet)) or self.findings.reason
+        audit.correct(fleet.routes, self._steps(fleet))
         return False
 
     def _check(self, fleet: Fleet) -> bool:

@@ -36,6 +36,7 @@ class Battery:
         refused_at: when it was last refused a task.
         leaving: the charger that it is to leave, and since when.
         accepted: what its plan lacked of the caution when it was made, or None if that is not judged yet.
+        feared: the drain for a metre that this plan had to allow for.
         forecast: the level at the end of that plan.
     """
 
@@ -51,6 +52,7 @@ class Battery:
     refused_at: float = -math.inf
     leaving: tuple[str, float] | None = None
     accepted: float | None = None
+    feared: float = 0.0
     forecast: float = math.nan
 
     @classmethod

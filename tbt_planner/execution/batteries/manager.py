@@ -31,6 +31,9 @@ from tbt_planner.semantics.reserve import RESERVE
 _HYSTERESIS = 0.015
 """By how much more than when it was made a plan must lack of its caution, before it is made again."""
 
+_RELIEF = 0.88
+"""Stops that were planned for a drain are planned again once the drain to fear is down to this share."""
+
 _ROUNDING, _NEARLY, _SURPLUS_SECONDS = 0.002, 0.03, 10.0
 
 _CHANGE, _LONGEST_PAUSE = 0.002, 4
@@ -203,11 +206,14 @@ class BatteryManager:
         left = levels[end] - battery.drain(self._ways.way_back(robot, place) if self._world.chargers else 0.0)
         lowest, caution = float(levels[: end + 1].min()), robot.energy.caution
         lack = max(caution.floor - lowest, caution.floor + caution.spare * bool(len(moving)) - left, 0.0)
+        feared, charges = caution.stretch * battery.drain(1.0), (np.diff(levels[: end + 1]) > 0).any()
         if battery.accepted is None:
-            battery.accepted = lack
+            battery.accepted, battery.feared = lack, feared
         if len(moving) and lowest < robot.energy.least - _ROUNDING - 2 * battery.estimator.error:
             calls.short.add(robot.index)
         elif self._world.chargers and lack > battery.accepted + _HYSTERESIS:
+            calls.wished.add(robot.index)
+        elif charges and not caution.fill and feared < _RELIEF * battery.feared:
             calls.wished.add(robot.index)
 
     def _hand_out(self, idle: list[Battery], used: list[np.ndarray], calls: Calls) -> None:
@@ -252,7 +258,7 @@ class BatteryManager:
             self._batteries[robot].accepted = None
 
     def goes_on(self, monitor: Monitor) -> bool:
-        """Whether a mission has failed only by its reserve, and has a charger. To stop would charge nobody."""
+        """Whether a mission with a charger has failed only by its reserve. To stop would charge nobody."""
         if not (self._world.chargers and RESERVE in self._world.guards):
             return False
         others = (node for node in monitor.nodes() if node.parent == 0 and node.kind != RESERVE)

@@ -19,6 +19,9 @@ _SPARE_PACE, _USEFUL_PACE = 1.1, 0.85
 _SMOOTHING_WORK, _SMOOTHING_SETUP = 12, 500
 """What smoothing costs for each step and for starting, in nodes of a search."""
 
+_STRAIGHTENINGS, _FAR = 2, 3.0
+"""The rounds of smoothing for a shorter way, and how much further than usual a route may move in one."""
+
 
 def reroute(planning: Planning, robot: int, alone: Route, rng: np.random.Generator) -> bool:
     """Plan a robot ahead of some of those that are in the way of the route that it would take ``alone``."""
@@ -53,6 +56,19 @@ def slow_down(planning: Planning) -> None:
             planning.fleet = slow.fleet
             return
         pace = math.sqrt(pace)
+
+
+def straighten(planning: Planning) -> None:
+    """Smooth each route a few times, with its visits where they are. It is then shorter, and drains less."""
+    for _ in range(_STRAIGHTENINGS):
+        for robot in planning.fleet.movers:
+            trial, route = planning.on(planning.fleet.copy()), planning.fleet.routes[robot]
+            if (
+                route.effort
+                and retime(trial, robot, route.arrivals or (), route.steps, _FAR)
+                and trial.fleet.fits()
+            ):
+                planning.fleet = trial.fleet
 
 
 def retime(planning: Planning, robot: int, arrivals: Sequence[int], steps: int, reach: float = 1.0) -> bool:

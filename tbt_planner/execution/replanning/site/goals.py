@@ -37,6 +37,7 @@ class Goals:
 
     def __init__(self, world: World) -> None:
         self._readers = {name: robot.index for robot in world.robots for name in robot.motion_signals}
+        self._readers |= {robot.battery_signal: robot.index for robot in world.robots if robot.energy}
 
     def of(self, formulas: Mapping[str, f.Formula], split: Collection[Key] = ()) -> list[Goal]:
         """Return the goals of each owner's formula. Of one that is ``split``, only its front counts."""

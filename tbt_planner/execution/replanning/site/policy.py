@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tbt_planner.execution.batteries.manager import BatteryManager, Calls
 from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.progress import Progress
@@ -54,7 +55,12 @@ class SitePolicy:
     explaining = False
 
     def __init__(
-        self, progress: Progress, options: Options, solver: AsyncSolver, dispatcher: Dispatcher
+        self,
+        progress: Progress,
+        options: Options,
+        solver: AsyncSolver,
+        dispatcher: Dispatcher,
+        batteries: BatteryManager,
     ) -> None:
         self._progress, self._options, self._solver, self._dispatcher = progress, options, solver, dispatcher
         self._world = world = progress.mission.world
@@ -62,7 +68,8 @@ class SitePolicy:
         self._holds, self._needs = Holds(options), Needs(world)
         self._brakes = Brakes(dispatcher, self._holds, options.tracking_margin)
         self._strays = Strays(dispatcher, options.replan_distance)
-        self._situation = Situation(progress, dispatcher, self._holds, self._needs)
+        self._situation = Situation(progress, dispatcher, self._holds, self._needs, batteries)
+        self._batteries, self._short = batteries, set[int]()
         self._budgets = {pressing: Budget(world.time_step, options.time_limit) for pressing in (True, False)}
         self._pending: _Pending | None = None
         self._checked_on = world
@@ -119,7 +126,11 @@ class SitePolicy:
         stuck = self._innermost()
         idle = self._needs.finish <= self._progress.monitor.step
         states = {self._names[r]: ("blocked", own.reason) for robots, own in stuck for r in robots if idle[r]}
-        return states | {robot: ("acting", f"'{wait.name}'") for robot, wait in self._holds.waits.items()}
+        return (
+            self._batteries.states()
+            | states
+            | {robot: ("acting", f"'{wait.name}'") for robot, wait in self._holds.waits.items()}
+        )
 
     def hopeless(self) -> dict[str, str]:
         return self._stuck_tasks(Cause.IMPOSSIBLE)
@@ -236,12 +247,19 @@ class SitePolicy:
         if opened := holds.open_rooms(world, self._dispatcher.paths, now):
             self._drop()
             self._brakes.watch(world, opened, now)
-        self._situation.review(world, now, motions, signals)
+        self._mind_batteries(self._situation.review(world, now, motions, signals), now, motions)
         self._stop([self._names[robot] for robot in needs.let_go], now, motions)
         astray = (self._names[robot] for robot in needs.astray)
         self._astray_since = {robot: self._astray_since.get(robot, now) for robot in astray}
         self._regain = {r: own for r, own in self._regain.items() if needs.finish[r] > progress.monitor.step}
         self._must_review = False
+
+    def _mind_batteries(self, calls: Calls, now: float, motions: Motions) -> None:
+        """A robot that needs its charger no longer may be asked to make way, or stops on its way there."""
+        self._wished |= calls.wished
+        self._short |= calls.short
+        self._needs.finish[list(calls.released)] = 0
+        self._stop([self._names[robot] for robot in calls.turned_back], now, motions)
 
     def _stop(self, robots: Iterable[str], now: float, motions: Motions) -> None:
         if not (robots := set(robots)):
@@ -257,7 +275,9 @@ class SitePolicy:
         self, now: float, motions: Motions, signals: Mapping[str, float], *, stepped: bool
     ) -> None:
         progress, needs, step = self._progress, self._needs, self._progress.monitor.step
-        pressing = bool(needs.unplanned or self._brakes.due or self._strays.since or self._halted)
+        pressing = bool(
+            needs.unplanned or self._short or self._brakes.due or self._strays.since or self._halted
+        )
         regain = {robot for robot, (due, _) in self._regain.items() if due <= step}
         wanted = pressing or needs.is_retry_due(step) or bool(self._wished or regain)
         if self._pending is not None:
@@ -303,7 +323,7 @@ class SitePolicy:
         request = replace(
             request,
             world=self._strays.slowed(request.world, now),
-            stale=frozenset(map(self._names.index, [*crossed, *bridges])),
+            stale=frozenset(map(self._names.index, [*crossed, *bridges])) | self._short,
             wished=frozenset(() if pressing else self._wished),
             retry=retry,
             thorough=origin == 0 or (retry and needs.failures > 0),
@@ -355,6 +375,7 @@ class SitePolicy:
         needs.take(answer, progress.monitor.step, retried=request.retry and not answer.late)
         self._wished -= set() if answer.late else request.wished
         self._giving_up = (request.origin, answer.given_up) if answer.given_up else None
+        self._short -= set() if answer.late else request.stale
         self._halted = False
         if any(stuck.cause is Cause.IMPOSSIBLE for stuck in answer.stuck.values()) and self.impossible:
             self.halt(now, motions)
@@ -373,6 +394,7 @@ class SitePolicy:
         if not paths:
             return
         self._dispatcher.follow(paths)
+        self._batteries.planned(own)
         for leg in answer.legs:
             name = self._names[leg.robot]
             if not leg.start:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tbt_planner.execution.batteries.manager import BatteryManager, Calls
 from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
 from tbt_planner.execution.progress import Progress
 from tbt_planner.execution.replanning.site.holds import Holds
@@ -32,7 +33,15 @@ class Situation:
     A robot that stands is taken to be where it is measured, as two wheels cannot mend a sideways error.
     """
 
-    def __init__(self, progress: Progress, dispatcher: Dispatcher, holds: Holds, needs: Needs) -> None:
+    def __init__(
+        self,
+        progress: Progress,
+        dispatcher: Dispatcher,
+        holds: Holds,
+        needs: Needs,
+        batteries: BatteryManager,
+    ) -> None:
+        self._batteries = batteries
         self._progress, self._dispatcher, self._holds, self._needs = progress, dispatcher, holds, needs
         mission = progress.mission
         self._quickest = mission.objective == "time" or not mission.capped
@@ -43,19 +52,23 @@ class Situation:
         """The mission's monitor under the empty name, and each task's."""
         return {"": self._progress.monitor, **self._progress.tasks}
 
-    def review(self, world: World, now: float, motions: Motions, signals: Mapping[str, float]) -> None:
-        """Have the goals judged on the trajectories, from the next step on."""
+    def review(self, world: World, now: float, motions: Motions, signals: Mapping[str, float]) -> Calls:
+        """Have the goals and the batteries judged on the trajectories, from the next step on."""
         progress, holds = self._progress, self._holds
         step, paths = progress.monitor.step + 1, self._paths(now, motions, math.inf)
         table = self._timetable(world, paths, step, progress.time_of(step))
+        moved, held = self._moved(world, paths, progress.time_of(step), signals), holds.reasons()
         self._needs.review(
             {owner: monitor.remaining() for owner, monitor in self.monitors.items()},
-            holds.errands(world, paths, now),
-            self._moved(world, paths, progress.time_of(step), signals),
+            [*holds.errands(world, paths, now), *self._batteries.formulas()],
+            moved,
             table,
             step,
             None if self._quickest else max(progress.monitor.horizon - step, 0),
             [self._indices[robot] for robot in holds.waits],
+        )
+        return self._batteries.review(
+            moved, table, self._needs.needed, [self._indices[robot] for robot in held]
         )
 
     def request(
@@ -91,7 +104,7 @@ class Situation:
             timetable=table,
             fixed={self._indices[robot]: why for robot, why in holds.reasons().items()},
             extents={self._indices[robot]: extent for robot, extent in holds.extents.items()},
-            errands=tuple(holds.errands(world, paths, now)),
+            errands=(*holds.errands(world, paths, now), *self._batteries.formulas()),
             met=frozenset(key for key in needs.met if needs.finish[min(key[1])] >= origin),
             stuck=dict(needs.stuck),
             split=frozenset(needs.split),
@@ -122,7 +135,7 @@ class Situation:
 
     def _moved(self, world: World, paths: Paths, time: float, signals: Mapping[str, float]) -> World:
         own = {name: paths[name] for name in self._indices}
-        return world.moved(self._progress.sample_of(own, time) | dict(signals))
+        return self._batteries.adapt(world.moved(self._progress.sample_of(own, time) | dict(signals)))
 
     def _horizons(self, origin: int) -> tuple[int, ...]:
         """Return the horizon, then a little more time, then all that the mission may take."""

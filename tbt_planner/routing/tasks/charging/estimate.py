@@ -236,6 +236,10 @@ class Estimate:
         robot = stop.stand.robot
         return self.stays[robot][1 + self._lists[robot].index(stop)]
 
+    def hold_of(self, stop: Stop) -> int:
+        """Return the steps for which a stop lasts."""
+        return round(self.stay_of(stop).end - self.stay_of(stop).begin)
+
     def _end_of(self, stop: Stop) -> float:
         return self.stay_of(stop).end
 

@@ -237,7 +237,7 @@ class Insertion:
         edges: list[Edge] = []
         for stop in self.stops:
             stay = estimate.stay_of(stop)
-            visits[stop] = visit = replace(stop.stand, event=len(times), hold=round(stay.end - stay.begin))
+            visits[stop] = visit = replace(stop.stand, event=len(times), hold=estimate.hold_of(stop))
             times.append(stay.begin)
             edges += [Edge(visit.event, event, visit.hold + 1) for event in stop.before]
             booked = [last for _, last in self._drains.chargers.bookings[stop.charger] if last <= stay.begin]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from tbt_planner.model import forecast
-from tbt_planner.model.energy import Caution, Errand
+from tbt_planner.model.energy import Caution, Energy, Errand
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import Array
 from tbt_planner.routing.route import Route
@@ -22,6 +22,9 @@ from tbt_planner.routing.tasks.travel import Travel
 
 _MARGINS = (1.0, 1.005, 1.03, 1.1)
 """The factor on the drains at first, and after each correction. A fleet starts at the third."""
+
+_OPTIMISM = 1.0
+"""The share by which real routes may outlast their estimate. Caution gives way to that time."""
 
 
 class Stops:
@@ -52,7 +55,7 @@ class Stops:
         quickest: bool,
     ) -> None:
         self._base, self._atlas, self._travel, self._chargers = base, atlas, travel, chargers
-        self._live, self._steps, self._longest = movers is not None, steps * (not quickest), steps // 3
+        self._live, self._steps, self._most_steps = movers is not None, steps * (not quickest), steps
         self._robots = [
             r for r in chargers.robots if movers is None or r in movers or base.visits[r] or _errand(atlas, r)
         ]
@@ -69,33 +72,38 @@ class Stops:
             yield self._present
 
     def _planned(self) -> Schedule | None:
-        """Return the schedule that keeps the most caution and is in time, or else the one with none."""
-        world, late = self._atlas.world, None
-        wished = {robot: world.robots[robot].energy.caution for robot in self._robots}  # type: ignore[union-attr]
-        modest = {robot: replace(caution, spare=0.0, fill=0.0) for robot, caution in wished.items()}
-        bare = dict.fromkeys(self._robots, Caution())
-        is_busy = len(world.robots) > 1 or bool(self._steps)
-        margin = _MARGINS[min(self._corrections + 2 * is_busy, len(_MARGINS) - 1)]
-        tries = (
-            [(wished, margin), (modest, margin), (bare, 1.0)] if self._live else [(bare, margin), (bare, 1.0)]
-        )
-        for index, (cautions, factor) in enumerate(tries):
-            insertion = self._insertion(cautions, factor, errands=self._live and not index)
-            if insertion.stops and not (self._live or self._corrections or index):
-                exact = self._insertion(cautions, 1.0, errands=False)
-                insertion = insertion if exact.stops or exact.refusal else exact  # no stop for a margin alone
+        """Return the schedule that keeps the most in hand and leaves enough time, or else the last one."""
+        schedule = None
+        for insertion in self._insertions():
             self.refusal = insertion.refusal
             if insertion.refusal is None:
-                late, places = insertion.schedule()
-                late.audit, self._places = self, self._places | places
-                if not late.seems_late or not insertion.stops:
+                schedule, places = insertion.schedule()
+                schedule.audit, self._places = self, self._places | places
+                travel = schedule.estimate - sum(insertion.estimate.hold_of(stop) for stop in insertion.stops)
+                is_tight = self._live and schedule.estimate + _OPTIMISM * travel > self._most_steps
+                if not insertion.stops or not (schedule.seems_late or is_tight):
                     break
-        return late
+        return schedule
+
+    def _insertions(self) -> Iterator[Insertion]:
+        """Yield the stops with all caution and margin, and then with less and less."""
+        world, bare = self._atlas.world, dict.fromkeys(self._robots, Caution())
+        has_traffic = len(world.robots) > 1 or bool(self._steps)
+        margin = _MARGINS[min(self._corrections + 2 * has_traffic, len(_MARGINS) - 1)]
+        if self._live:
+            wished = {robot: (world.robots[robot].energy or Energy()).caution for robot in self._robots}
+            yield self._insertion(wished, margin, errands=True)
+            modest = {robot: replace(caution, spare=0.0, fill=0.0) for robot, caution in wished.items()}
+            yield self._insertion(modest, margin, errands=False)
+        exact = self._insertion(bare, 1.0, errands=False)
+        if not self._live and margin > 1 and (exact.stops or self._corrections):  # no stop for a margin alone
+            yield self._insertion(bare, margin, errands=False)
+        yield exact
 
     def _insertion(self, cautions: dict[int, Caution], margin: float, *, errands: bool) -> Insertion:
         stretch = {robot: max(caution.stretch, margin) for robot, caution in cautions.items()}
         drains = Drains(
-            self._atlas.world, self._travel, self._chargers, stretch, self._longest, self._measured
+            self._atlas.world, self._travel, self._chargers, stretch, self._most_steps // 3, self._measured
         )
         return Insertion(self._base, drains, cautions, self._steps, errands=errands, live=self._live)
 
