@@ -73,7 +73,7 @@ class Shift:
     def __init__(self, seed: int, args: argparse.Namespace, folder: str) -> None:
         self._rng = np.random.default_rng(seed)
         self._mission = mission = shift_mission(args.robots, self._rng)
-        options = Options(time_limit=1.0, progress_file=f"{folder}/progress.json")
+        options = Options(time_limit=1.0, progress_file=f"{folder}/progress.json" * args.save)
         options = options if args.tracked else replace(options, smoothing=0.0)
         self._executive = executive = Executive(options, InlineWorker(SOLVE_DELAY), warn=lambda _: None)
         executive.start(mission, 0.0)
@@ -177,6 +177,7 @@ def main() -> None:
     parser.add_argument("--hours", type=float, default=8.0)
     parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
     parser.add_argument("--robots", type=int, default=8, choices=range(1, 9))
+    parser.add_argument("--save", action="store_true", help="keep the progress and the tasks on disk")
     parser.add_argument("--tracked", action="store_true")
     parser.add_argument("--drain-factor", type=float, default=1.0, help="the true drain over the model's")
     args = parser.parse_args()

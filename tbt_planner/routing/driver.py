@@ -41,8 +41,8 @@ _HASTY = Care(2.0, 0.3, 20_000)
 _TRIES = ((1, 6, _QUICK), (1, 2, _QUICK + _CAREFUL), (2, 2, _QUICK + _CAREFUL))
 """Until there is a plan: how finely the floor is cut, how many schedules are tried, and how hard."""
 
-_BRIEF_TRIES = ((1, 2, (_QUICK[0], Care(2.5, 1.0, 30_000))),)
-"""The same for a job that is not ``thorough``."""
+_BRIEF_TRIES = ((1, 2, (Care(2.3, 1.0, 6_000), Care(5.0, 1.0, 20_000))),)
+"""The same for a job that is not ``thorough``. Its greater weights cost about a step of a route."""
 
 _MOST_REFINED = 8_000_000
 _ORDERS = 3
