@@ -59,6 +59,11 @@ class Dispatcher:
         """Let each robot that is off its trajectory stop where it is, rather than go back unchecked."""
         self.follow(*self.stops(self.off_track(now, motions), now, motions))
 
+    def take_back(self, robots: Collection[str], now: float, motions: Motions) -> None:
+        """Let robots that an action has moved stop where they are, however near their trajectories."""
+        own = {robot: motions[robot] for robot in robots if robot in motions}
+        self.follow({r: brake_straight(own[r], self._limits[r], now, self._norms[r]) for r in own})
+
     def stops(self, robots: Collection[str], now: float, motions: Motions) -> tuple[Paths, str]:
         """Return these robots' stops, and what is wrong with them on a site if no clear ones were found.
 

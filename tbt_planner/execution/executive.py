@@ -158,6 +158,7 @@ class Executive:
         self.actions.collect(run.progress, now)
         run.update(now, motions)
         self._act(run, now)
+        self._dispatcher.take_back(self._snapshot.lent - self.actions.lent, now, motions)
         heartbeat = run.progress.heartbeat(now)
         released = run.outcome is not None and self._dispatcher.standing(heartbeat)
         self._dispatcher.send(heartbeat, {} if released else motions)

@@ -124,6 +124,19 @@ def test_the_end_of_a_mission_cancels_its_action(end):
     assert goal.cancels == 1
 
 
+@pytest.mark.parametrize(("end", "moved"), [("cancel", 0.6), ("abort", 0.6), ("succeed", 0.1)])
+def test_a_robot_stays_where_its_last_action_has_left_it(end, moved):
+    rig, servers = started(shop(by("r1", do("dock"))))
+    goal = next_goal(rig, servers)
+    rig.simulator.push("r1", offset=(moved, 0))
+    rig.wait(1)
+    if end == "cancel":
+        rig.executive.cancel(rig.now)
+    goal.ending = Ending(end == "succeed")
+    rig.wait(3)
+    assert rig.snapshot.state.final and rig.position("r1")[0] == pytest.approx(moved, abs=0.01)
+
+
 def test_one_robots_goals_for_one_server_take_turns():
     rig, servers = started(shop(by("r1", {"parallel": [do("pick"), do("pick"), do("call")]})))
     rig.until(lambda snapshot: "r1 is busy with 'pick'" in snapshot.reason)
