@@ -17,6 +17,7 @@ from tbt_planner.model.world import World
 from tbt_planner.semantics.monitor import Monitor
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.nodes import Wait
+from tbt_planner.semantics.unswept import between_samples_warning
 from tbt_planner.trees import import_tree
 from tbt_planner.trees.assignment import ANY_ROBOT
 from tbt_planner.trees.facing import unturned
@@ -37,12 +38,14 @@ class Task:
         named: the robots that it names.
         needs_robot: whether it is to be given a robot, for its leaves that name none or ``any``.
         place: where that robot goes first, if the tree says so.
+        warning: names what a robot can break between two samples, if anything.
     """
 
     text: str
     named: frozenset[str]
     needs_robot: bool
     place: Point | None = None
+    warning: str | None = None
 
 
 def parse_task(text: str, world: World) -> Task:
@@ -69,7 +72,8 @@ def parse_task(text: str, world: World) -> Task:
         named, needs_robot = robots & robots_of(others[0][1], world), tree != others[0][1]
     else:
         named, needs_robot = robots - {first}, first in robots
-    return Task(text=text, named=named, needs_robot=needs_robot, place=_first_place(tree, world, first))
+    place, warning = _first_place(tree, world, first), between_samples_warning(world, tree)
+    return Task(text=text, named=named, needs_robot=needs_robot, place=place, warning=warning)
 
 
 def task_tree(text: str, world: World, robot: str | None) -> Node:

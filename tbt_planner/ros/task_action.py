@@ -104,6 +104,8 @@ class TaskAction:
                 if tasks.mission() is not mission:
                     raise InputError("the mission was replaced meanwhile; send the task again")
                 accepted = tasks.add(task, request.id, self._node.now())
+                if task.warning:
+                    self._node.warn(f"task {accepted.id}: {task.warning}")
         except InputError as error:
             tasks.reject(request.id, str(error), self._node.now())
             self._update()

@@ -5,6 +5,7 @@ from monitored import on_a_line, samples
 from random_trees import trace_of
 
 from tbt_planner import plan_mission
+from tbt_planner.mission.task import parse_task
 from tbt_planner.recording import RecordedRun, check_run
 
 OUT = "not inside(C)"
@@ -61,3 +62,9 @@ def test_a_plan_and_a_check_each_warn(caplog):
     plan_mission(mission)
     check_run(mission, RecordedRun(trace_of(list(samples(".AB")))))
     assert caplog.messages == [mission.between_samples_warning()] * 2
+
+
+def test_a_task_carries_the_warning_too():
+    world = on_a_line(A).world
+    assert parse_task(f"{{formula: {OUT} until inside(B), name: This}}", world).warning.startswith("'This': ")
+    assert parse_task("reach: B", world).warning is None
