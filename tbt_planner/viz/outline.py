@@ -84,7 +84,9 @@ def _closed_title(rows: Sequence[Row], children: dict[int | None, list[int]], in
     leaf = index
     while active := [child for child in children[leaf] if rows[child].active]:
         leaf = active[0]
-    return rows[index].title if leaf == index else f"{rows[index].short_title}: {rows[leaf].short_title}"
+    if leaf == index or rows[index].title.lower() == rows[index].kind:
+        return rows[leaf].title
+    return f"{rows[index].short_title}: {rows[leaf].short_title}"
 
 
 def _dullness(row: Row) -> int:

@@ -227,6 +227,7 @@ def test_a_large_fleet_shows_what_each_order_is_at_and_takes_few_points():
     assert sum(text.startswith("Order ") and ": Reach g" in text for text in lines) > 20
     assert any(text.endswith(" running") and " more: " in text for text in lines)
     assert "robots: 100 driving" in texts(markers)
+    assert not [marker for marker in markers if marker.ns == "labels"]
 
 
 def test_a_robot_has_its_true_size_and_heading():

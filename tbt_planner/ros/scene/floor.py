@@ -15,8 +15,8 @@ from tbt_planner.ros.scene.pen import Layer, Pen, box_corners
 from tbt_planner.viz.colours import FORBIDDEN, INK, LIVE_OBSTACLE, OBSTACLE, REGION, Colour, tint
 
 _MOST_RECTANGLES = 300
-_ALWAYS_NAMED = 16
-"""With more regions than this, those that have no room for a label go without."""
+_ALWAYS_NAMED, _MOST_NAMED = 16, 40
+"""Up to the first number of regions, each has a label. Up to the second, those do that have room for one."""
 
 
 def region_markers(
@@ -39,6 +39,8 @@ def region_markers(
             yield pen.area(group, parts, tint(colour, 0.45), Layer.REGION)
         edges = [(r.vertices[n - 1], corner) for r in regions for n, corner in enumerate(r.vertices)]
         yield pen.segments(group, edges, colour, 1.5, Layer.OUTLINE)
+    if len(world.regions) > _MOST_NAMED:
+        return
     boxes = {name: _shown_box(region, floor) for name, region in world.regions.items()}
     labels.keep_clear([box for box in boxes.values() if np.ptp(box, axis=0).max() < 50 * pen.pixel])
     for name, box in boxes.items():

@@ -1,5 +1,6 @@
 """Makes markers that lie flat, for a view from above. Places are in metres, and sizes of ink in pixels."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -64,7 +65,7 @@ class Pen:
     def __init__(self, frame: str, pixel: float) -> None:
         self.pixel = pixel
         # With no stamp RViz takes the latest transform, so a latched marker never grows too old to draw.
-        self._header = Header(frame_id=frame)
+        self._blank = Marker(header=Header(frame_id=frame))
 
     def area(self, group: str, parts: Iterable[Polygon], colour: Colour, layer: Layer) -> Marker:
         """Fill convex polygons."""
@@ -116,13 +117,12 @@ class Pen:
         return self.text(group, f"{text}\n{' ' * spaces}", centre, colour)
 
     def _marker(self, group: str, kind: int, colour: Colour, scale: tuple[float, float, float]) -> Marker:
-        return Marker(
-            header=self._header,
-            ns=group,
-            type=kind,
-            scale=Vector3(x=scale[0], y=scale[1], z=scale[2]),
-            color=ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0),
-        )
+        # Most of a new marker's cost is in parts that stay empty, so all share those of one.
+        marker = copy.copy(self._blank)
+        marker.ns, marker.type = group, kind
+        marker.scale = Vector3(x=scale[0], y=scale[1], z=scale[2])
+        marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
+        return marker
 
     def _points(self, points: ArrayLike, layer: Layer) -> list[Point]:
         z = layer * self.pixel
