@@ -19,6 +19,7 @@ from tbt_planner.model.world import World
 from tbt_planner.semantics.monitor import NodeState
 from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.nodes import EternalGuard
+from tbt_planner.semantics.reserve import RESERVE, least_above_reserve
 
 _POINTS_PER_STEP = 16
 _ROUNDING = 1e-6
@@ -80,6 +81,8 @@ class _Scores:
         assert state.start is not None
         children, stop = self._children[state.id], self._stops[state.id]
         end = stop if state.end is None else min(state.end, stop)
+        if state.id in self._guards and node.kind == RESERVE:
+            return least_above_reserve(self._world, self._trace)
         if state.id in self._guards:
             return _clearance(self._world, node.kind, self._trace) if node.kind != "avoid" else self._room()
         if not children:

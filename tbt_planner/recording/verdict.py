@@ -201,7 +201,9 @@ def _reason(monitor: Monitor) -> str | None:
         nodes = monitor.nodes()
         parents = {node.parent for node in nodes}
         in_tree = (
-            node for node in nodes if node.id not in parents and node.kind not in ("avoid", "separation")
+            node
+            for node in nodes
+            if node.id not in parents and node.kind not in ("avoid", "separation", "reserve")
         )
         running = [f"'{node.name}'" for node in in_tree if node.start is not None and node.end is None]
         causes.append(f"the run ends before {' or '.join(running) or 'the tree'} has finished")

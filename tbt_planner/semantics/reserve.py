@@ -3,15 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+
+import numpy as np
 
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.logic.progression import Sample
 from tbt_planner.model.collision import Breach
 from tbt_planner.model.energy import percent
 from tbt_planner.model.forecast import TOLERANCE
+from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 
 RESERVE = "reserve"
+
+
+def least_above_reserve(world: World, trace: Mapping[str, Array]) -> float | None:
+    """Return the guard's robustness: the least by which any reading is above its reserve."""
+    excesses = [
+        trace[robot.battery_signal] - robot.energy.reserve
+        for robot in world.robots
+        if robot.energy and robot.energy.reserve is not None and robot.battery_signal in trace
+    ]
+    least = float(np.fmin.reduce(excesses, axis=None, initial=math.inf))
+    return least if least < math.inf else None
 
 
 class ReserveGuard:

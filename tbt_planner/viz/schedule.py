@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
@@ -14,6 +14,8 @@ from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.logic.progression import STANDING
 from tbt_planner.model.angles import wrapped
+from tbt_planner.model.forecast import NOWHERE, plugged_in
+from tbt_planner.model.system import Array
 from tbt_planner.planning.result import MissionPlan
 from tbt_planner.semantics.finish import proofs
 from tbt_planner.semantics.nodes import Wait
@@ -33,6 +35,7 @@ class Activity(IntEnum):
     DRIVING = 2
     AT_GOAL = 3
     ACTING = 4
+    CHARGING = 5
 
 
 @dataclass(frozen=True, order=True)
@@ -50,12 +53,16 @@ class Visit:
 
 @dataclass(frozen=True, eq=False)
 class Itinerary:
-    """One robot's row of the schedule. ``finish`` is in seconds, and ``activities`` has one for each step."""
+    """One robot's row of the schedule. ``finish`` is in seconds, and ``activities`` has one for each step.
+
+    ``battery`` is the forecast at each sample, if the robot has one.
+    """
 
     robot: str
     finish: float
     visits: list[Visit]
     activities: NDArray[np.int_]
+    battery: Array | None = None
 
     def spans(self, activity: Activity) -> list[tuple[int, int]]:
         """Return the first and the last step of each stretch of an activity."""
@@ -71,6 +78,10 @@ def schedule_of(plan: MissionPlan) -> list[Itinerary]:
     speeds = np.array([np.linalg.norm(robot.velocity, axis=1) for robot in robots.values()])
     standing = np.clip(_CREEPING * speeds.max(axis=1, keepdims=True), _ROUNDING, STANDING)
     moves = np.maximum(speeds[:, :-1], speeds[:, 1:]) > standing
+    for name, stop in _stops(plan):
+        visits[name] = {
+            v for v in visits[name] if v.region != stop.region or not stop.arrival <= v.end <= stop.end + 1
+        } | {stop}
     rows = []
     for (name, robot), moving in zip(robots.items(), moves, strict=True):
         activities = np.full(len(moving), Activity.DONE.value)
@@ -80,7 +91,7 @@ def schedule_of(plan: MissionPlan) -> list[Itinerary]:
             activities[np.abs(wrapped(np.diff(robot.heading))) > _ROUNDING] = Activity.DRIVING
         for visit in sorted(visits[name], key=lambda visit: visit.activity):
             activities[visit.arrival : visit.end] = visit.activity
-        rows.append(Itinerary(name, robot.finish, sorted(visits[name]), activities))
+        rows.append(Itinerary(name, robot.finish, sorted(visits[name]), activities, robot.battery))
     return rows
 
 
@@ -93,6 +104,21 @@ def activities_of(rows: Sequence[Itinerary]) -> set[Activity]:
 def seconds(time: float) -> str:
     """Return a time as the user reads it, such as ``12.5 s``."""
     return f"{time:.7g} s"
+
+
+def battery_text(levels: Array) -> str:
+    """Return a forecast in short: its start, its end, and its lowest level if that lies between."""
+    first, lowest, last = (f"{level:.0%}" for level in (levels[0], levels.min(), levels[-1]))
+    return f"{first} → {last}" if lowest in (first, last) else f"{first} → {lowest} → {last}"
+
+
+def _stops(plan: MissionPlan) -> Iterator[tuple[str, Visit]]:
+    """Yield each time that a robot stands in a charger and draws from it."""
+    world = plan.mission.world
+    for robot, plugs in zip(world.robots, plugged_in(world, *world.motion(plan.trace)), strict=True):
+        for first, end in pairwise(np.flatnonzero(np.diff(plugs, prepend=NOWHERE, append=NOWHERE)).tolist()):
+            if plugs[first] != NOWHERE:
+                yield robot.name, Visit(first, end, list(world.chargers)[plugs[first]], Activity.CHARGING)
 
 
 def _visits(plan: MissionPlan) -> dict[str, set[Visit]]:

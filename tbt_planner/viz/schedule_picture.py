@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
@@ -12,14 +13,16 @@ from matplotlib.transforms import ScaledTranslation
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.viz.colours import INK, OBSTACLE, REGION, status_colour, text_colour, tint
 from tbt_planner.viz.figures import label, shortened, text_size
-from tbt_planner.viz.schedule import Activity, Itinerary, activities_of, seconds
+from tbt_planner.viz.schedule import Activity, Itinerary, activities_of, battery_text, seconds
 
 _LOOKS = {
     Activity.DRIVING: ("driving", (0.80, 0.87, 0.94)),
     Activity.WAITING: ("waiting", tint(status_colour(Trit.UNKNOWN), 0.8)),
     Activity.AT_GOAL: ("at a goal", REGION),
     Activity.ACTING: ("acting", (0.48, 0.33, 0.62)),
+    Activity.CHARGING: ("charging", (0.0, 0.50, 0.56)),
 }
+_BATTERY = (0.0, 0.0, 0.0, 0.17)
 _HALF = 0.4
 """Half of a bar's height, in rows."""
 _TICK = 2.0
@@ -31,7 +34,7 @@ _GAP = 3.0
 def draw_schedule(axes: Axes, rows: Sequence[Itinerary], time_step: float) -> None:
     """Draw each robot's activities over time, between its name and its finish. The axes shrink for those."""
     font = min(0.72 * axes.bbox.height * 72 / axes.figure.dpi / len(rows), 9)
-    names, finishes = [shortened(row.robot) for row in rows], [seconds(row.finish) for row in rows]
+    names, finishes = [shortened(row.robot) for row in rows], list(map(_finish, rows))
     left, right = (
         max(text_size(text, font, bold=True)[0] for text in texts) + 2 * _GAP
         for texts in (names, ["finish", *finishes])
@@ -48,20 +51,30 @@ def draw_schedule(axes: Axes, rows: Sequence[Itinerary], time_step: float) -> No
         colour = text_colour(index)
         label(axes, (-_GAP * point, index), names[index], ha="right", color=colour, size=font, weight="bold")
         label(axes, (margin, index), finishes[index], ha="right", color=INK, size=font)
+        _draw_battery(axes, index, row, time_step)
         _name_goals(axes, index, row, time_step, point, font - 0.5)
     label(axes, (margin, -0.5), "finish", lift=font * 0.7, ha="right", color=OBSTACLE, size=font)
     axes.spines[["left", "right", "top"]].set_visible(False)
     axes.grid(axis="x", color=tint(OBSTACLE, 0.12), linewidth=0.6)
     axes.set_axisbelow(True)
     looks = [look for activity, look in _LOOKS.items() if activity in activities_of(rows)]
+    handles = [Patch(facecolor=colour, label=meaning) for meaning, colour in looks]
+    if any(row.battery is not None for row in rows):
+        handles.append(Patch(facecolor=_BATTERY, label="battery's level"))
     axes.legend(
-        handles=[Patch(facecolor=colour, label=meaning) for meaning, colour in looks],
+        handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=axes.transAxes + ScaledTranslation(0, -0.42, axes.figure.dpi_scale_trans),
-        ncols=len(looks),
+        ncols=len(handles),
         frameon=False,
         fontsize=8.5,
+    )
+
+
+def _finish(row: Itinerary) -> str:
+    return (
+        seconds(row.finish) if row.battery is None else f"{battery_text(row.battery)},  {seconds(row.finish)}"
     )
 
 
@@ -76,6 +89,14 @@ def _draw_bars(axes: Axes, rows: Sequence[Itinerary], time_step: float, least: f
             top, bottom = index - _HALF, index + _HALF
             bars += [[(a, top), (b, top), (b, bottom), (a, bottom)] for a, b in spans]
         axes.add_collection(PolyCollection(bars, facecolors=[colour], linewidths=0), autolim=False)
+
+
+def _draw_battery(axes: Axes, index: int, row: Itinerary, time_step: float) -> None:
+    """Shade the bar up to the forecast, from empty at its lower edge to full at its upper edge."""
+    if row.battery is not None:
+        times, heights = time_step * np.arange(len(row.battery)), index + _HALF * (1 - 2 * row.battery)
+        outline = [(0, index + _HALF), *zip(times, heights, strict=True), (times[-1], index + _HALF)]
+        axes.add_collection(PolyCollection([outline], facecolors=[_BATTERY], linewidths=0), autolim=False)
 
 
 def _name_goals(axes: Axes, index: int, row: Itinerary, time_step: float, point: float, font: float) -> None:

@@ -10,7 +10,7 @@ from typing import TextIO
 import numpy as np
 
 from tbt_planner.files import printable
-from tbt_planner.viz.schedule import Activity, Itinerary, activities_of, seconds
+from tbt_planner.viz.schedule import Activity, Itinerary, activities_of, battery_text, seconds
 from tbt_planner.viz.terminal import has_colours, has_unicode, padded, text_width
 
 _MARKS = {
@@ -19,15 +19,17 @@ _MARKS = {
     Activity.DRIVING: "─",
     Activity.AT_GOAL: "█",
     Activity.ACTING: "▒",
+    Activity.CHARGING: "+",
 }
 _KEY = {
     Activity.DRIVING: "driving",
     Activity.WAITING: "waiting",
     Activity.AT_GOAL: "at a goal",
     Activity.ACTING: "acting",
+    Activity.CHARGING: "charging",
 }
-_ANSI = {"·": "33", "█": "32", "▒": "35"}
-_TO_ASCII = str.maketrans("·─█▒", ".-#=")
+_ANSI = {"·": "33", "█": "32", "▒": "35", "+": "36"}
+_TO_ASCII = str.maketrans("·─█▒→", ".-#=>")
 _PIPE_COLUMNS = 100
 
 
@@ -43,14 +45,20 @@ def schedule_text(rows: Sequence[Itinerary], time_step: float, stream: TextIO | 
     finishes = [seconds(row.finish) for row in rows]
     left, right = max(map(text_width, ["robot", *names])), max(map(len, ["finish", *finishes]))
     room = shutil.get_terminal_size((_PIPE_COLUMNS, 0)).columns - left - right - 7
+    forecasts = ["" if row.battery is None else battery_text(row.battery) for row in rows]
+    wide = max(map(len, ["battery", *forecasts])) + 2 if any(forecasts) else 0
+    room -= wide
     cells = min(max(2 * room // 5, 20), 60)
     coloured, plain = has_colours(stream), {} if has_unicode(stream) else _TO_ASCII
     scale = "0 s" + seconds(steps * time_step).rjust(cells - 3)
-    lines = [f"{padded('robot', left)}  {scale}  {'finish':>{right}}  arrivals"]
-    for name, finish, row in zip(names, finishes, rows, strict=True):
+    lines = [
+        f"{padded('robot', left)}  {scale}  {'finish':>{right}}  {'battery' * bool(wide):{wide}}arrivals"
+    ]
+    for name, finish, forecast, row in zip(names, finishes, forecasts, rows, strict=True):
         bar = _painted(_bar(row, cells), coloured).translate(plain)
         arrivals = _arrivals(row, time_step, room - cells)
-        lines.append(f"{padded(name, left)}  {bar}  {finish:>{right}}  {arrivals}".rstrip())
+        battery = forecast.translate(plain).ljust(wide)
+        lines.append(f"{padded(name, left)}  {bar}  {finish:>{right}}  {battery}{arrivals}".rstrip())
     meanings = (f"{_MARKS[one]} {meaning}" for one, meaning in _KEY.items() if one in activities_of(rows))
     key = _painted("  ".join(meanings), coloured).translate(plain)
     return "\n".join([*lines, f"{'':{left}}  {key}"])

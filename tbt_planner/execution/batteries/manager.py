@@ -209,11 +209,10 @@ class BatteryManager:
         feared, charges = caution.stretch * battery.drain(1.0), (np.diff(levels[: end + 1]) > 0).any()
         if battery.accepted is None:
             battery.accepted, battery.feared = lack, feared
+        is_relieved = charges and not caution.fill and feared < _RELIEF * battery.feared
         if len(moving) and lowest < robot.energy.least - _ROUNDING - 2 * battery.estimator.error:
             calls.short.add(robot.index)
-        elif self._world.chargers and lack > battery.accepted + _HYSTERESIS:
-            calls.wished.add(robot.index)
-        elif charges and not caution.fill and feared < _RELIEF * battery.feared:
+        elif is_relieved or (self._world.chargers and lack > battery.accepted + _HYSTERESIS):
             calls.wished.add(robot.index)
 
     def _hand_out(self, idle: list[Battery], used: list[np.ndarray], calls: Calls) -> None:
