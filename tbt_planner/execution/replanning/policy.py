@@ -310,8 +310,7 @@ class ReplanPolicy:
         if not self.impossible or self._unexplained is not None:
             self.impossible, self.reason = True, "no plan exists from here"
             self.reason += f": {answer.reason}" if answer.reason else ""
-            explains = self._options.explain_time_limit and not self._on_site
-            self._unexplained = pending.request if explains else None
+            self._unexplained = pending.request if self._options.explain_time_limit else None
         if pending.standing:
             self._progress.give_up(answer.missed_deadlines)
             self.explain(now)

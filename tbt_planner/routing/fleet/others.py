@@ -36,7 +36,7 @@ class Others:
         table = self.timetable.over(self.timetable.steps + 1)
         half = table.velocity * (time_step / 2)
         points = np.concatenate([(table.position - half)[:, :1], table.position + half], axis=1) - origin
-        stands = ~half.any(axis=2)
+        stands = np.abs(half).max(axis=2) == 0
         points[:, :-1][stands] = points[:, 1:][stands]
         changes = ~stands[:, :-1] | (np.abs(np.diff(table.heading, axis=1)) > 0)
         steps = (changes * np.arange(1, table.steps + 1)).max(axis=1).tolist()

@@ -21,7 +21,7 @@ def recent_atlas(world: World, refinement: int, make: Callable[[], Atlas]) -> At
     key = world.map, world.obstacles, avoided, edge, min(radii), max(radii), world.time_step, refinement
     if key in _recent and _recent[key].size[0] > _MOST_PLACES:
         del _recent[key]
-    atlas = _recent[key] = _recent.pop(key, None) or make()
+    atlas = _recent[key] = _recent.pop(key) if key in _recent else make()
     while len(_recent) > _MOST_ATLASES or (
         len(_recent) > 1 and sum(kept.size[1] for kept in _recent.values()) > _MOST_BYTES
     ):

@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from tbt_planner.execution.batteries.manager import BatteryManager, Calls
 from tbt_planner.execution.dispatcher import Dispatcher, Motions, Paths
 from tbt_planner.execution.options import Options
@@ -20,19 +18,21 @@ from tbt_planner.execution.replanning.site.brakes import Brakes
 from tbt_planner.execution.replanning.site.holds import Holds
 from tbt_planner.execution.replanning.site.needs import Needs
 from tbt_planner.execution.replanning.site.outlook import Outlook, OutlookRequest
-from tbt_planner.execution.replanning.site.request import Cause, SiteAnswer, SiteRequest, Stuck
+from tbt_planner.execution.replanning.site.request import Cause, SiteAnswer, SiteRequest
+from tbt_planner.execution.replanning.site.sampling import trajectory_of
 from tbt_planner.execution.replanning.site.situation import Situation
+from tbt_planner.execution.replanning.site.status import Status
 from tbt_planner.execution.replanning.site.strays import STRAYED, Strays
+from tbt_planner.execution.replanning.site.wishes import Wishes
 from tbt_planner.execution.trajectory import Trajectory
 from tbt_planner.model.plan import NodeReport
-from tbt_planner.model.timetable import Leg
 from tbt_planner.model.world import World
 
 _PATIENCE = 2
 """The steps for which a robot drives on while it waits for the new route that it needs."""
 
-_ERROR_STEPS, _OUTLOOK_STEPS, _LONGEST_REGAIN = 4, 4, 20
-"""The steps before a try after an error, between two outlooks, and at most between tries for more margin."""
+_ERROR_STEPS, _OUTLOOK_STEPS = 4, 4
+"""The steps before a try after an error, and between two outlooks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +75,10 @@ class SitePolicy:
         self._checked_on = world
         self._must_review = self._halted = True
         self._astray_since: dict[str, float] = {}
-        self._wished: set[int] = set()
-        self._regain: dict[int, tuple[int, int]] = {}
+        self._status, self._wishes = Status(progress, self._needs, self._holds), Wishes()
+        self._has_just_sent = False
         self._giving_up: tuple[int, list[tuple[str, int, bool]]] | None = None
-        self._not_before, self._error = -math.inf, ""
+        self._not_before = -math.inf
         self._outlook_step: float = math.inf
         self._last_outlook = -_OUTLOOK_STEPS
         self.expected: tuple[NodeReport, ...] = ()
@@ -88,32 +88,19 @@ class SitePolicy:
 
     @property
     def impossible(self) -> bool:
-        causes = {stuck.cause for (owner, _), stuck in self._needs.stuck.items() if not owner}
-        proved = Cause.IMPOSSIBLE in causes or (Cause.SIGNALS in causes and not self._is_busy)
-        return proved and not self._progress.tasks
+        return self._status.impossible
 
     @property
     def executing(self) -> bool:
-        lacking = self._error or any(stuck.cause is Cause.NOT_FOUND for stuck in self._needs.stuck.values())
-        return not (self._halted or self.impossible or (lacking and not self._is_busy))
+        return not (self._halted or self._status.impossible or self._status.is_at_a_loss)
 
     @property
     def relaxed(self) -> bool:
-        return bool(self._regain)
+        return bool(self._wishes.relaxed)
 
     @property
     def reason(self) -> str:
-        if self.impossible or not self.executing:
-            reasons = [
-                stuck.reason
-                for stuck in sorted(self._needs.stuck.values(), key=lambda own: not own.is_proved)
-            ]
-            return self._error or next(iter(reasons), "")
-        told = [f"{self._who(robots)} waits: {own.reason}" for robots, own in self._innermost()]
-        told += [
-            f"{robot} is silent, and the others keep clear of it" for robot in sorted(self._holds.silent)
-        ]
-        return "; ".join(filter(None, (*told, self._error)))
+        return self._status.who_waits() if self.executing else self._status.why_no_plan()
 
     def take_over(self, other: Policy) -> None:
         """Go on with the trajectories that another policy has sent."""
@@ -123,20 +110,13 @@ class SitePolicy:
         self.plans, self.expected, self.last_step = other.plans, other.expected, other.last_step
 
     def robots(self) -> dict[str, tuple[str, str]]:
-        stuck = self._innermost()
-        idle = self._needs.finish <= self._progress.monitor.step
-        states = {self._names[r]: ("blocked", own.reason) for robots, own in stuck for r in robots if idle[r]}
-        return (
-            self._batteries.states()
-            | states
-            | {robot: ("acting", f"'{wait.name}'") for robot, wait in self._holds.waits.items()}
-        )
+        return self._batteries.states() | self._status.robots()
 
     def hopeless(self) -> dict[str, str]:
-        return self._stuck_tasks(Cause.IMPOSSIBLE)
+        return self._status.tasks(Cause.IMPOSSIBLE)
 
     def unplanned(self) -> dict[str, str]:
-        return self._stuck_tasks(Cause.NOT_FOUND)
+        return self._status.tasks(Cause.NOT_FOUND)
 
     def needed(self) -> set[str]:
         return {self._names[robot] for robot in self._needs.needed}
@@ -155,15 +135,16 @@ class SitePolicy:
             )
         self._needs.finish[:], self._halted, self._must_review, self.last_step = 0, True, True, None
         self._brakes.renewed(self._names)
-        self._regain.clear()
+        self._wishes.relaxed.clear()
+        self._giving_up = None
 
     def renew(self) -> None:
-        self._wished |= set(range(len(self._names)))
+        self._wishes.robots |= set(range(len(self._names)))
         self._needs.retry_soon()
 
     def inputs_changed(self, world: World) -> None:
         if world is self._world:
-            self._wished |= self._needs.on_signals
+            self._wishes.robots |= self._needs.on_signals
         self._world = world
         self._needs.retry_soon()
         if self._pending is not None and not self._pending.is_pressing:
@@ -180,6 +161,9 @@ class SitePolicy:
                 self._ask(now, math.inf, 0, motions, signals, pressing=True)
             return
         self._mind_hazards(now, motions)
+        has_just_sent, self._has_just_sent = self._has_just_sent, False
+        if has_just_sent and not stepped:  # they go out first, and are reviewed at the next update
+            return
         if self._must_review:
             self._review(now, motions, signals)
         patience = _PATIENCE * self._world.time_step
@@ -194,24 +178,23 @@ class SitePolicy:
             return False
         self._pending, budget, step = None, self._budgets[pending.is_pressing], self._progress.monitor.step
         if isinstance(answer, PlannerError):
-            self._error, self._not_before = answer.reason, now + _ERROR_STEPS * self._world.time_step
+            self._status.error, self._not_before = answer.reason, now + _ERROR_STEPS * self._world.time_step
         elif isinstance(answer, Outlook):
             self.expected = answer.expected or self.expected
-            self._progress.give_up(answer.missed)
+            monitor, then = self._progress.monitor, pending.request.monitors[""]
+            self._progress.give_up(
+                n for n in answer.missed if monitor.nodes()[n].start == then.nodes()[n].start
+            )
         elif not pending.is_outlook:
             if isinstance(answer, TooLate) or answer.late:
                 budget.came_late(self._progress.longest - step)
-                self._wished -= pending.request.wished if budget.exhausted else set()
+                self._wishes.robots -= pending.request.wished if budget.exhausted else set()
             else:
                 budget.reset()
             if isinstance(answer, SiteAnswer):
-                self._error = ""
+                self._status.error = ""
                 self._consider(answer, pending, now, motions)
         return True
-
-    @property
-    def _is_busy(self) -> bool:
-        return bool(self._holds.waits or (self._needs.finish > self._progress.monitor.step).any())
 
     def _may_ask(self, now: float) -> bool:
         return now >= self._not_before and self._solver.loaded(now) and self._giving_up is None
@@ -251,12 +234,12 @@ class SitePolicy:
         self._stop([self._names[robot] for robot in needs.let_go], now, motions)
         astray = (self._names[robot] for robot in needs.astray)
         self._astray_since = {robot: self._astray_since.get(robot, now) for robot in astray}
-        self._regain = {r: own for r, own in self._regain.items() if needs.finish[r] > progress.monitor.step}
+        self._wishes.forget(needs.finish <= progress.monitor.step)
         self._must_review = False
 
     def _mind_batteries(self, calls: Calls, now: float, motions: Motions) -> None:
         """A robot that needs its charger no longer may be asked to make way, or stops on its way there."""
-        self._wished |= calls.wished
+        self._wishes.robots |= calls.wished
         self._short |= calls.short
         self._needs.finish[list(calls.released)] = 0
         self._stop([self._names[robot] for robot in calls.turned_back], now, motions)
@@ -278,8 +261,7 @@ class SitePolicy:
         pressing = bool(
             needs.unplanned or self._short or self._brakes.due or self._strays.since or self._halted
         )
-        regain = {robot for robot, (due, _) in self._regain.items() if due <= step}
-        wanted = pressing or needs.is_retry_due(step) or bool(self._wished or regain)
+        wanted = pressing or needs.is_retry_due(step) or bool(self._wishes.due(step))
         if self._pending is not None:
             if self._pending.is_pressing or not (pressing or (wanted and self._pending.is_outlook)):
                 return
@@ -296,8 +278,6 @@ class SitePolicy:
         start = progress.time_of(origin)
         too_late = [robot for robot, time in self._brakes.due.items() if time < start]
         self._stop(too_late + list(self._strays.since) * (origin > step + 2), now, motions)
-        if not pressing:
-            self._wished |= regain
         self._ask(now, start, origin, motions, signals, pressing=pressing)
 
     def _ask(
@@ -324,7 +304,7 @@ class SitePolicy:
             request,
             world=self._strays.slowed(request.world, now),
             stale=frozenset(map(self._names.index, [*crossed, *bridges])) | self._short,
-            wished=frozenset(() if pressing else self._wished),
+            wished=frozenset(() if pressing else self._wishes.due(self._progress.monitor.step)),
             retry=retry,
             thorough=origin == 0 or (retry and needs.failures > 0),
             lead=self._budgets[pressing].lead,
@@ -356,7 +336,7 @@ class SitePolicy:
             name = self._names[leg.robot]
             before = paths.get(name, self._dispatcher.paths[name])
             before = before if leg.start else pending.bridges.get(name, before)
-            paths[name] = before.then(_trajectory(leg, start, dt))
+            paths[name] = before.then(trajectory_of(leg, start, dt))
         tolerance = STRAYED * self._options.replan_distance
         if any(
             name not in motions or path.at(now).distance(motions[name]) > tolerance
@@ -369,11 +349,10 @@ class SitePolicy:
         ):
             return
         if is_first and answer.late and not answer.legs:
-            self._error = "the time ran out before a plan was found"
+            self._status.error = "the time ran out before a plan was found"
             return
         progress.start_time = now if is_first else progress.start_time
         needs.take(answer, progress.monitor.step, retried=request.retry and not answer.late)
-        self._wished -= set() if answer.late else request.wished
         self._giving_up = (request.origin, answer.given_up) if answer.given_up else None
         self._short -= set() if answer.late else request.stale
         self._halted = False
@@ -386,15 +365,11 @@ class SitePolicy:
 
     def _take(self, answer: SiteAnswer, request: SiteRequest, paths: Paths, now: float) -> None:
         monitor = self._progress.monitor
-        own = {leg.robot for leg in answer.legs if not leg.start}
-        for robot in own | (request.wished & self._regain.keys()):
-            pause = min(2 * self._regain.pop(robot, (0, 1))[1], _LONGEST_REGAIN)
-            if robot in answer.relaxed or robot not in own:
-                self._regain[robot] = request.origin + pause, pause
+        self._wishes.take(answer, request)
         if not paths:
             return
         self._dispatcher.follow(paths)
-        self._batteries.planned(own)
+        self._batteries.planned(answer.planned)
         for leg in answer.legs:
             name = self._names[leg.robot]
             if not leg.start:
@@ -408,6 +383,7 @@ class SitePolicy:
         self.last_step = max(self.last_step or 0, end) if request.quickest else answer.horizon
         self._outlook_step = min(self._outlook_step, self._last_outlook + _OUTLOOK_STEPS - 1)
         self.plans += 1
+        self._has_just_sent = True
 
     def _give_up(self, nodes: list[tuple[str, int, bool]]) -> None:
         self._giving_up, monitors = None, self._situation.monitors
@@ -418,26 +394,3 @@ class SitePolicy:
                     self.remark = (
                         f"'{monitors[owner].nodes()[node].name}' was given up, as no plan for it was found"
                     )
-
-    def _stuck_tasks(self, cause: Cause) -> dict[str, str]:
-        stuck = self._needs.stuck.items()
-        return {owner: own.reason for (owner, _), own in stuck if owner and own.cause is cause}
-
-    def _who(self, robots: frozenset[int]) -> str:
-        return self._names[min(robots)] if len(robots) == 1 else "a branch of the tree"
-
-    def _innermost(self) -> list[tuple[frozenset[int], Stuck]]:
-        """Return the robots of each stuck goal, but for a goal that is stuck only because a part of it is."""
-        silent = set(map(self._names.index, self._holds.silent))
-        stuck = [
-            (robots, own) for (_, robots), own in self._needs.stuck.items() if not robots or robots - silent
-        ]
-        return [(robots, own) for robots, own in stuck if not any(r and r < robots for r, _ in stuck)]
-
-
-def _trajectory(leg: Leg, start: float, time_step: float) -> Trajectory:
-    """Return a leg of a plan whose step 0 is at the time ``start``."""
-    times = start + time_step * np.arange(leg.start, leg.end + 1)
-    accelerations = np.diff(leg.velocity, axis=0, append=leg.velocity[-1:]) / time_step
-    headings = None if np.isnan(leg.heading[0]) else leg.heading
-    return Trajectory(times, leg.position, leg.velocity, accelerations, headings)

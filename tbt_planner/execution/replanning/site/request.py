@@ -116,3 +116,8 @@ class SiteAnswer:
     split: set[Key] = field(default_factory=set)
     given_up: list[tuple[str, int, bool]] = field(default_factory=list)
     late: bool = False
+
+    @property
+    def planned(self) -> set[int]:
+        """The robots whose whole trajectories are new. Any other leg only makes way at its end."""
+        return {leg.robot for leg in self.legs if not leg.start}

@@ -1,4 +1,4 @@
-"""From the trajectories that the robots have been told to a timetable."""
+"""From the trajectories that the robots have been told to a timetable, and back."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tbt_planner.execution.trajectory import INSTANT, Trajectory
-from tbt_planner.model.timetable import Timetable
+from tbt_planner.model.timetable import Leg, Timetable
 from tbt_planner.model.world import World
 
 _STILL = 1e-7
@@ -42,6 +42,14 @@ def timetable_of(world: World, paths: Mapping[str, Trajectory], start: float, le
             )
     velocity[np.abs(velocity) < _STILL] = 0
     return Timetable(position, velocity, heading, np.zeros(len(robots), np.int64))
+
+
+def trajectory_of(leg: Leg, start: float, time_step: float) -> Trajectory:
+    """Return a leg of a plan whose step 0 is at the time ``start``."""
+    times = start + time_step * np.arange(leg.start, leg.end + 1)
+    accelerations = np.diff(leg.velocity, axis=0, append=leg.velocity[-1:]) / time_step
+    headings = None if np.isnan(leg.heading[0]) else leg.heading
+    return Trajectory(times, leg.position, leg.velocity, accelerations, headings)
 
 
 def is_still(path: Trajectory, begin: float, end: float) -> bool:
