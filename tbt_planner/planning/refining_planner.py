@@ -46,9 +46,7 @@ class RefiningPlanner:
     def plan(self, request: PlanRequest, options: SolveOptions) -> Plan:
         budget = Budget(options, self.solver)
         if request.margins is not None:
-            raise InputError(
-                f"a live run cannot take {', '.join(request.world.site_keys) or 'this objective'}"
-            )
+            raise InputError("a site's planner takes no 'margins'; give it a stricter world instead")
         if self.solver != "search" and request.world.map is not None:
             raise InputError(f"{self.solver} cannot take 'map'; plan this mission with the default solver")
         if self.solver != "search" and (key := _heading_key(request)):
