@@ -57,7 +57,10 @@ def _changed(world: World) -> Iterator[tuple[str, str, World]]:
             replace(world, robots=tuple(replace(r, battery=1.0) for r in robots)),
         )
     for factor in (1.25, 2.0):
-        quicker = (replace(r, accel=factor * r.accel, speed=r.speed and factor * r.speed) for r in robots)
+        quicker = (
+            replace(r, accel=factor * r.accel, speed=r.speed and factor * r.speed, turn=factor * r.turn)
+            for r in robots
+        )
         yield "limits", f"{factor:g} times the limits on motion", replace(world, robots=tuple(quicker))
     for share in (0.75, 0.5, 0.25) if any(robot.radius for robot in robots) else ():
         smaller = tuple(replace(robot, radius=share * robot.radius) for robot in robots)
