@@ -13,7 +13,8 @@ BOTH = {"parallel": [go("a", "A", "B"), go("b", "C")]}
 TREES = {
     "a parallel": (BOTH, [{0}, {1}], [{0}, {1}]),
     "under a timeout": ({"timeout": BOTH, "after": "4s"}, [{0}, {1}], [{0}, {1}]),
-    "under a guard on a signal": ({"guard": "open", "child": BOTH}, [{0}, {1}], [{0}, {1}]),
+    "under a guard on a signal": ({"guard": BOTH, "while": "open"}, [{0}, {1}], [{0}, {1}]),
+    "under a guard on a robot": ({"guard": BOTH, "while": "a.y >= 0.1"}, [{0, 1}], [{0}, {0, 1}]),
     "before another step": ({"sequence": [BOTH, go("b", "D")]}, [{0, 1}], [{0}, {1}]),
     "a hand-over": ({"sequence": [go("a", "A"), go("b", "D")]}, [{0, 1}], [{0}]),
     "for any robot": (go(None, "A") | {"robot": "any"}, [{0, 1}], [{0, 1}]),

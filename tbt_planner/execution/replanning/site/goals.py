@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.evaluate import Evaluator
+from tbt_planner.model.robot import STATE
 from tbt_planner.model.world import World
 
 Key = tuple[str, frozenset[int]]
@@ -86,7 +87,7 @@ def _all(parts: Iterable[f.Formula]) -> Iterator[f.Formula]:
 
 def _is_signal(guard: f.Formula) -> bool:
     """Whether a guard reads only what a plan takes to be constant. It then holds for each branch or none."""
-    return not any(name.rpartition(".")[2] in ("x", "y", "vx", "vy") for name in f.signals_of(guard))
+    return not any(name.rpartition(".")[2] in STATE for name in f.signals_of(guard))
 
 
 def _first(formula: f.Formula) -> list[f.Formula]:
@@ -96,8 +97,8 @@ def _first(formula: f.Formula) -> list[f.Formula]:
             return list(conjuncts(children[0]))
         case f.Deadline(child, steps):
             return [f.Deadline(part, steps) for part in _first(child)]
-        case f.AnyHorizon(f.And((child, f.Throughout() as held))):
-            return [f.AnyHorizon(part & held) for part in _first(child)]
+        case f.AnyHorizon(f.And((child, *held))) if all(isinstance(one, f.Throughout) for one in held):
+            return [f.AnyHorizon(f.And((part, *held))) for part in _first(child)]
         case f.And((child, f.Unproved())):
             return _first(child)
     return list(conjuncts(formula))
