@@ -46,11 +46,26 @@ def _at_samples(world: World, node: Node, *, wanted: bool) -> Iterator[Node]:
         kept = [child.kept for child in node.children[:-1] if child.kept is not None]
     else:  # The hold of a reach, and the stand of a wait, ask only to be at a place.
         is_stay = wanted and (node.kind == "reach" or isinstance(node, Wait))
-        kept = [] if is_stay else list(_lasting(node.leaf, wanted))
+        kept = (
+            []
+            if is_stay
+            else list(_lasting(_but_for_a_stay(world, node.leaf) if wanted else node.leaf, wanted))
+        )
     if any(_can_break(world, condition) for condition in kept):
         yield node
     for child in node.children:
         yield from _at_samples(world, child, wanted=wanted != (isinstance(node, Remap) and node.inverts))
+
+
+def _but_for_a_stay(world: World, formula: f.Formula) -> f.Formula:
+    """Return what else is asked by a formula that holds a robot in a region for a while, as a reach does."""
+    match formula:
+        case f.Eventually(f.Always(stay, 0, int(hold))):
+            insides = world.insides()
+            parts = stay.children if isinstance(stay, f.And) and id(stay) not in insides else (stay,)
+            rest = f.And(tuple(part for part in parts if id(part) not in insides))
+            return f.with_fields(formula, child=f.Always(rest, 0, hold))
+    return formula
 
 
 def _lasting(formula: f.Formula, wanted: bool) -> Iterator[f.Formula]:
