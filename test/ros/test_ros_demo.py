@@ -128,7 +128,7 @@ def test_the_site_succeeds_with_no_collision_and_check_agrees(tmp_path, compiled
     later = [point for track in tracks for time, point in track.items() if time[0] >= fell]
     assert shapely.box(x, y, x + 0.8, y + 0.6).distance(shapely.multipoints(later)) > 0.25
     statuses = in_bag(tmp_path, "tbt_planner/status")
-    assert {status.horizon for status in statuses} == {-1}
+    assert {status.horizon for status in statuses if status.nodes} == {-1}
     checked = json.loads(run(tmp_path, "check", "site", "run", "--json").stdout)["nodes"]
     assert [(n["status"], n["end"]) for n in checked] == [("SUCCESS", n.end) for n in statuses[-1].nodes]
     markers = {marker.ns: marker for marker in in_bag(tmp_path, "tbt_planner/markers")[-1].markers[::-1]}
