@@ -198,6 +198,6 @@ def _when(status: TreeStatus, batteries: dict[str, float]) -> str:
 def _route(nodes: Sequence[NodeStatus]) -> str:
     """The tasks that the plan expects to succeed, in the order of their ends."""
     parents = {node.parent for node in nodes}
-    tasks = [n for n in nodes if n.id not in parents and n.kind not in GUARD_KINDS]
+    tasks = [n for n in nodes if n.id not in parents and n.kind not in (*GUARD_KINDS, "constant")]
     expected = [n for n in tasks if n.planned_status == NodeStatus.SUCCESS and n.planned_end >= 0]
     return " > ".join(node.name for node in sorted(expected, key=lambda node: node.planned_end))

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -15,6 +16,12 @@ from rclpy.signals import SignalHandlerOptions
 
 from tbt_planner.errors import InputError
 from tbt_planner.files import printable
+from tbt_planner.ros import qos
+
+try:
+    from rclpy import event_handler
+except ImportError:  # Humble
+    from rclpy import qos_event as event_handler
 
 _PARTING_SECONDS = 0.3
 """How long a node with last messages stays. A subscriber may drop what it has not read when they go."""
@@ -40,6 +47,23 @@ class BaseNode(Node):
     def now(self) -> float:
         """Return the time on the node's clock."""
         return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def create_subscription(
+        self, msg_type: type, topic: str, callback: Any, qos_profile: Any, **options: Any
+    ) -> Any:
+        """Subscribe as rclpy does, but watch for no mismatch of a QoS that matches every publisher.
+
+        rclpy polls each such watch at each message. For a fleet, that costs more than all the callbacks.
+        """
+        if qos_profile is qos.SENSOR:
+            options["event_callbacks"] = event_handler.SubscriptionEventCallbacks(use_default_callbacks=False)
+        return super().create_subscription(msg_type, topic, callback, qos_profile, **options)
+
+    def create_publisher(self, msg_type: type, topic: str, qos_profile: Any, **options: Any) -> Any:
+        """Do the same for a publisher whose QoS matches every subscriber."""
+        if qos_profile is qos.LATCHED:
+            options["event_callbacks"] = event_handler.PublisherEventCallbacks(use_default_callbacks=False)
+        return super().create_publisher(msg_type, topic, qos_profile, **options)
 
     def every(self, seconds: float, callback: Callable[[], None], *, steady: bool = False) -> None:
         """Call back periodically, on the node's clock or on a steady one that never pauses.

@@ -28,7 +28,7 @@ class ShiftStory:
             if outcome.status == NodeStatus.FAILURE:
                 self._failures += 1
                 lines.append(f"{outcome.task or 'the tree'}: an action failed: {outcome.reason}")
-        for task in fleet.tasks:
+        for task in sorted(fleet.tasks, key=lambda task: task.state == EXECUTING):
             if task.state != self._tasks.get(task.id, QUEUED):
                 lines.append(_news(task))
                 self._ends[task.state] += task.state != EXECUTING

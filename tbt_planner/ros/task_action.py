@@ -7,6 +7,7 @@ from functools import partial
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
 from tbt_planner.action import ExecuteTask
@@ -69,6 +70,7 @@ class TaskAction:
             ExecuteTask,
             "~/execute_task",
             callback_group=ReentrantCallbackGroup(),
+            feedback_pub_qos_profile=QoSProfile(depth=1000),  # all tasks have news at the same step
             goal_callback=self._read,
             handle_accepted_callback=self._begin,
             cancel_callback=self._stop,

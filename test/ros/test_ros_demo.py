@@ -197,3 +197,11 @@ def test_no_process_outlives_the_demo(tmp_path, compiled, how):
     while any(map(is_running, children(output))):
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def test_the_shift_takes_orders_until_it_is_stopped(tmp_path, compiled):
+    done = run(tmp_path, "demo", "shift", "--bag", "run", "--speed", "3", "--seconds", "12")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert re.search(r"-1 goes to r\d: rack_\w to bench_\d", done.stdout)
+    assert "r1 is charging" in done.stdout and (tmp_path / "demo.png").exists()
+    assert {task.state for task in in_bag(tmp_path, "tbt_planner/fleet")[-1].tasks} <= {"queued", "executing"}
