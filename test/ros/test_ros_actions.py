@@ -62,6 +62,13 @@ def launch(rig, tree, actions=ACTIONS, **simulator):
     return file
 
 
+def outcomes(rig, fleet):
+    """Each status and reason in turn, once the fleet's topic has caught up with the status."""
+    rig.wait_for(lambda step=rig.status.step: fleet and fleet[-1].step >= step)
+    told = sorted({(one.step, one.status, one.reason) for message in fleet for one in message.outcomes})
+    return [(status, reason.replace(rig.namespace, "")) for _, status, reason in told]
+
+
 def test_each_way_for_an_action_to_end_gives_its_status_and_reason(rig):
     server, fleet = Server(rig), rig.record(FleetStatus, "tbt_planner/fleet")
     tries = [
@@ -75,8 +82,7 @@ def test_each_way_for_an_action_to_end_gives_its_status_and_reason(rig):
     rig.wait_for_state("executing", "'x' waits, as there is no server")
     assert rig.wait_for_end().state == "succeeded"
     assert (server.items, server.cancelled) == (["abort", "reject", "hang", "succeed"], ["hang"])
-    told = sorted({(o.step, o.status, o.reason) for message in fleet for o in message.outcomes})
-    assert [(status, reason.replace(rig.namespace, "")) for _, status, reason in told] == [
+    assert outcomes(rig, fleet) == [
         (-1, "/rover/pick aborted the goal (the gripper is empty)"),
         (-1, "/rover/pick rejected the goal"),
         (-1, "it timed out after 2 s"),
@@ -91,7 +97,7 @@ def test_the_simulator_stands_in_for_the_servers_that_are_missing(rig):
     tree = {"sequence": [{"reach": "A"}, {"retry": do("pick", "7"), "times": "forever"}, {"reach": "B"}]}
     launch(rig, tree, action_failure_rate=0.7, seed=0)
     assert rig.wait_for_end().state == "succeeded"
-    statuses = [status for _, status in sorted({(o.step, o.status) for m in fleet for o in m.outcomes})]
+    statuses = [status for status, _ in outcomes(rig, fleet)]
     assert statuses[-1] == 1 and set(statuses[:-1]) == {-1}
     rig.wait_for_log("rover/absent has a server of its own", "simulator")
 
