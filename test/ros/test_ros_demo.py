@@ -132,7 +132,9 @@ def test_the_site_succeeds_with_no_collision_and_check_agrees(tmp_path, compiled
     checked = json.loads(run(tmp_path, "check", "site", "run", "--json").stdout)["nodes"]
     assert [(n["status"], n["end"]) for n in checked] == [("SUCCESS", n.end) for n in statuses[-1].nodes]
     markers = {marker.ns: marker for marker in in_bag(tmp_path, "tbt_planner/markers")[-1].markers[::-1]}
-    assert markers["walls"].points and markers["keepout"].points
+    assert markers["live_obstacles"].points and markers["keepout"].points
+    first, last = (np.count_nonzero(in_bag(tmp_path, "tbt_planner/map")[end].data) for end in (0, -1))
+    assert last - first == 16 * 12  # the pallet
     assert markers["r1/robot"].scale.x == pytest.approx(0.5)
     with Image.open(tmp_path / "demo.png") as picture:
         pixels = np.asarray(picture.convert("RGB")) / 255
