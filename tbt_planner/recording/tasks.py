@@ -89,7 +89,8 @@ def recorded_tasks(fleets: Iterable[Any], origin: float | None, time_step: float
                 since_end = fleet.step - shown.end if 0 <= shown.end <= fleet.step else 0
                 _note(task, shown, time - since_end * time_step, time_step)
         for one in fleet.outcomes:
-            if (task := tasks.get(one.task)) is not None and one.step == fleet.step:
+            if one.task in tasks and one.step == fleet.step:
+                task = tasks[one.task]
                 outcome = Outcome(one.node, one.robot or None, one.status > 0, one.reason, one.in_doubt)
                 task.outcomes[len(task.times) - 1][one.node] = outcome
     return list(tasks.values())
