@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from shift_rig import ShiftRig, delivery, shift, stop_at
+from shift_rig import SHIFT, ShiftRig, delivery, shift, stop_at
 
 from tbt_planner.errors import InputError
 from tbt_planner.execution.snapshot import State
@@ -102,6 +102,29 @@ def test_a_round_for_any_robot_leaves_the_other_one_to_tasks():
     rig.send("task", delivery("C", "D"))
     assert (rig.until_task("task").state, rig.tasks["task"].robots) == ("succeeded", ("r2",))
     assert "own" in rig.picks
+
+
+def test_a_task_waits_for_a_signal_with_the_usual_hysteresis():
+    rig = ShiftRig(shift(signals={"heat": 60}))
+    rig.send("task", {"sequence": [{"wait_for": "heat <= 50"}, stop_at("A")]})
+    rig.wait(1)
+    for heat in (60.5, 49.5):
+        rig.executive.on_signal("heat", heat, rig.now)
+        rig.wait(1)
+    assert rig.tasks["task"].nodes[1].active
+    rig.executive.on_signal("heat", 47.5, rig.now)
+    assert rig.until_task("task").state == "succeeded"
+
+
+def test_a_task_goes_to_a_robot_whose_battery_lasts_and_fails_if_none_could():
+    robots = {name: SHIFT["robots"][name] | {"battery": level} for name, level in (("r1", 0.2), ("r2", 0.9))}
+    rig = ShiftRig(shift(robots=robots, energy={"per_metre": "2%", "reserve": "10%"}))
+    rig.wait(2)
+    rig.send("near r1", stop_at("B"))
+    rig.send("endless", {"repeat": {"sequence": [stop_at("A"), stop_at("D")]}, "times": 20})
+    assert (rig.until_task("near r1").state, rig.tasks["near r1"].robots) == ("succeeded", ("r2",))
+    assert rig.until_task("endless", seconds=5).reason.startswith("no robot can do it")
+    assert "%" in rig.tasks["endless"].reason
 
 
 def test_a_silent_robot_gets_no_task():
