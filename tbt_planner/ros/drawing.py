@@ -45,8 +45,16 @@ class Drawing:
             return
         if watched or self._drawn is None or snapshot.state is not self._drawn.state:
             self._drawn, began = snapshot, time.thread_time()
-            self._markers.publish(self._scene.markers(snapshot) if self._scene else no_markers(self._frame))
+            self._markers.publish(self._markers_of(snapshot))
             self._rested = time.monotonic() + (time.thread_time() - began) * (1 / _SHARE - 1)
+
+    def _markers_of(self, snapshot: Snapshot) -> MarkerArray:
+        try:
+            return self._scene.markers(snapshot) if self._scene else no_markers(self._frame)
+        except Exception as error:  # A picture is no reason to stop the robots.
+            self._scene = None
+            self._node.warn(f"this mission is no longer drawn for RViz: internal error: {error!r}")
+            return no_markers(self._frame)
 
     def _anchor(self) -> None:
         """Make the mission's frame known to RViz, which warns of a frame that no transform names.

@@ -11,7 +11,7 @@ from tbt_planner.model.grid import Grid
 from tbt_planner.model.world import World
 from tbt_planner.ros.scene.floor import obstacle_markers, region_markers
 from tbt_planner.ros.scene.labels import Labels
-from tbt_planner.ros.scene.panel import NOTES, panel_markers
+from tbt_planner.ros.scene.panel import NOTES, TASKS, panel_markers
 from tbt_planner.ros.scene.pen import WHITE, Layer, Pen
 from tbt_planner.ros.scene.robots import Robots
 from tbt_planner.viz.canvas import AWAITS_MAP, HAS_MAP, NO_MAP, VIEW, canvas_of
@@ -39,7 +39,7 @@ class Scene:
         """Return the whole scene. It begins by deleting all, so it needs no earlier message."""
         world = snapshot.world or self._mission.world
         if self._backdrop is None or self._backdrop.map is not world.map:
-            lines = len(snapshot.nodes) + 1 + NOTES
+            lines = len(snapshot.nodes) + 1 + NOTES + TASKS * self._mission.accepts_tasks
             self._backdrop = _Backdrop(self._mission, world, lines, self._frame)
         backdrop = self._backdrop
         markers = [

@@ -62,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(yaml.safe_dump(config), encoding="utf-8")
-        os.execv(program, [program, "--display-config", file, *arguments])
+        os.execv(program, [str(program), "--display-config", str(file), *arguments])
     except PackageNotFoundError:
         print("error: RViz is not installed; install the ROS package rviz2", file=sys.stderr)
     except (InputError, OSError) as error:

@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from ros_rig import mission_text, node_named
 from visualization_msgs.msg import Marker, MarkerArray
 
-from tbt_planner.execution.fleet import Fleet, RobotState
+from tbt_planner.execution.fleet import Fleet, RobotState, TaskState
 from tbt_planner.execution.inputs.readings import signals_at
 from tbt_planner.execution.snapshot import NodeOutlook, Snapshot, State
 from tbt_planner.execution.trajectory import Motion, Trajectory
@@ -260,6 +260,15 @@ def test_a_blocked_and_a_silent_robot_stand_out_in_a_large_fleet():
         assert colour(ring) == TROUBLE[state] and ring.scale.x > 0.6
         assert f"{name} {state}" in texts(markers)
     assert "r44 blocked: an obstacle is in its way" in texts(markers)
+
+
+def test_the_panel_names_the_leaf_of_each_running_task_and_counts_the_rest():
+    first = snapshot_of(mission_of())
+    tasks = [TaskState(id=f"q{n}", tree="", state="queued") for n in range(99)]
+    tasks.append(TaskState(id="soup", tree="", state="executing", robots=("rover",), nodes=first.nodes))
+    lines = texts(drawn(replace(first, fleet=Fleet(tasks=tuple(tasks)))))
+    assert {"task soup by rover: Reach A", "task q0: queued"} <= lines.keys()
+    assert f"and {100 - sum(line.startswith('task ') for line in lines)} more tasks" in lines
 
 
 def test_a_label_lies_on_a_plate_above_the_paths():

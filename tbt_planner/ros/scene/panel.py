@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from visualization_msgs.msg import Marker
 
+from tbt_planner.execution.fleet import TaskState
 from tbt_planner.execution.snapshot import Snapshot
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.ros.scene.pen import WHITE, Layer, Pen, box_corners, plain, text_pixels
@@ -14,12 +15,13 @@ from tbt_planner.viz.colours import INK, TROUBLE, Colour, status_colour
 from tbt_planner.viz.outline import outline
 from tbt_planner.viz.rows import rows_of
 
-NOTES = 6
-"""The lines to set aside for all that is not the tree."""
+NOTES, TASKS = 6, 8
+"""The lines to set aside for the reasons, and for the tasks of a mission that takes them."""
 
 _EDGE, _INDENT, _DEEPEST = 14, 16, 10
 _COLUMNS = 50
-_MOST_LISTED = 4
+_MOST_TROUBLED = 4
+_LONGEST_ID = 14
 _ACTIVE = " <- active"
 
 Note = tuple[str, Colour]
@@ -38,8 +40,8 @@ def panel_markers(pen: Pen, canvas: Canvas, snapshot: Snapshot) -> Iterator[Mark
 
     yield pen.area("state", [box_corners(canvas.panel)], WHITE, Layer.PANEL)
     yield write("state", _heading(snapshot), 0, 0, INK)
-    rows, notes = rows_of(snapshot.nodes), _notes(snapshot)
-    notes = notes[: canvas.lines - 1 - min(len(rows), canvas.lines // 2)]
+    rows = rows_of(snapshot.nodes)
+    notes = _notes(snapshot, canvas.lines - 1 - min(len(rows), canvas.lines // 2))
     lines = outline(rows, canvas.lines - 1 - len(notes))
     for number, line in enumerate(lines, start=1):
         across = 8 + _INDENT * min(line.depth, _DEEPEST)
@@ -59,7 +61,7 @@ def _heading(snapshot: Snapshot) -> str:
     return snapshot.state.value + steps
 
 
-def _notes(snapshot: Snapshot) -> list[Note]:
+def _notes(snapshot: Snapshot, most: int) -> list[Note]:
     robots, notes = snapshot.fleet.robots, list[Note]()
     if len(robots) > 1:
         counts = Counter(robot.state for robot in robots)
@@ -67,20 +69,30 @@ def _notes(snapshot: Snapshot) -> list[Note]:
         notes += _wrapped("robots: " + ", ".join(f"{counts[state]} {state}" for state in order), INK, 2)
     notes += _wrapped(snapshot.reason, INK, 5)
     troubled = [robot for robot in robots if robot.state in TROUBLE and robot.reason not in snapshot.reason]
-    notes += _listed([(f"{r.name} {r.state}: {r.reason}", TROUBLE[r.state]) for r in troubled], "robots")
-    tasks = sorted(snapshot.fleet.tasks, key=lambda task: task.state != "executing")
-    told = [f"task {t.id}: {t.state}" + f" by {', '.join(t.robots)}" * bool(t.robots) for t in tasks]
-    return notes + _listed([(text, INK) for text in told], "tasks")
+    reasons = [(f"{r.name} {r.state}: {r.reason}", TROUBLE[r.state]) for r in troubled]
+    notes += _listed(reasons, "robots", _MOST_TROUBLED)
+    tasks = sorted(snapshot.fleet.tasks, key=lambda task: task.state == "queued")
+    return (notes + _listed([(_task_text(task), INK) for task in tasks], "tasks", most - len(notes)))[:most]
+
+
+def _task_text(task: TaskState) -> str:
+    """Name a task, and the leaf that it is at or else its state."""
+    parents = {node.parent for node in task.nodes}
+    at = [node.name for node in task.nodes if node.active and node.id not in parents]
+    name = task.id if len(task.id) <= _LONGEST_ID else f"{task.id[: _LONGEST_ID - 3]}..."
+    name += f" by {', '.join(task.robots)}" * bool(task.robots)
+    return f"task {name}: {at[0] if at and task.state == 'executing' else task.state}"
 
 
 def _wrapped(text: str, colour: Colour, most: int) -> list[Note]:
     return [(line, colour) for line in textwrap.wrap(text[:1000], _COLUMNS, max_lines=most)]
 
 
-def _listed(notes: Sequence[Note], noun: str) -> list[Note]:
-    if len(notes) <= _MOST_LISTED:
+def _listed(notes: Sequence[Note], noun: str, most: int) -> list[Note]:
+    if len(notes) <= max(most, 1):
         return list(notes)
-    return [*notes[: _MOST_LISTED - 1], (f"and {len(notes) - _MOST_LISTED + 1} more {noun}", INK)]
+    shown = notes[: max(most - 1, 0)]
+    return [*shown, (f"and {len(notes) - len(shown)} more {noun}", INK)]
 
 
 def _cut(text: str, pixels: float) -> str:

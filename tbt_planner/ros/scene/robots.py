@@ -23,7 +23,8 @@ _DOT, _LEAST, _RING, _DASH = 8, 6, 7, 9
 """In pixels: the radius of a robot that has none, the least that shows well, a ring's width, and a dash."""
 _ALWAYS_NAMED = 12
 """With more robots than this, those that have no room for a label go without, unless they are in trouble."""
-_ARROW = np.array([0.95, cmath.rect(0.7, 2.3), cmath.rect(0.7, -2.3)])
+_ARROW = np.array([0.95, cmath.rect(0.8, 2.45), -0.25, cmath.rect(0.8, -2.45)])
+"""A dart, from its tip. A plain triangle could point three ways."""
 _SAID = ("acting", "charging", "planning", *TROUBLE)
 
 
