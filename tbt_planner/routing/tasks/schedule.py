@@ -39,8 +39,8 @@ class Schedule:
         penalty: it is greater the more options of ordered choices were passed over.
         seems_late: whether the estimates miss a deadline.
         levels: the conditions on the batteries.
-        precedences: the formula's edges from an earlier event to a later one, as rows (tail, head, steps).
-        deadlines: its other edges.
+        precedences: the edges that order the events and place the rules, as rows (tail, head, steps).
+        deadlines: the formula's edges back to an earlier event.
         audit: it is set in a world with energy.
         is_corrected: whether the audit has found better stops, which come with the next schedule.
     """
@@ -73,6 +73,7 @@ class Schedule:
     def extended(
         self,
         order: Sequence[Visit],
+        precedences: Sequence[Edge],
         edges: Sequence[Edge],
         rules: Sequence[Rule],
         times: Floats,
@@ -85,7 +86,9 @@ class Schedule:
         new.visits = defaultdict(list)
         new.rules = defaultdict(list, {robot: list(own) for robot, own in self.rules.items()})
         new._add(order, rules)
-        new._link(np.vstack([self._edges, np.array(edges, dtype=np.int64).reshape(-1, 3)]), times)
+        more = np.array([*precedences, *edges], dtype=np.int64).reshape(-1, 3)
+        new.precedences = np.vstack([self.precedences, more[: len(precedences)]])
+        new._link(np.vstack([self._edges, more]), times)
         return new
 
     def _add(self, order: Iterable[Visit], rules: Iterable[Rule]) -> None:

@@ -8,21 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from itertools import pairwise
-
-import numpy as np
 
 from tbt_planner.model.energy import Caution
 from tbt_planner.routing.tasks.charging.demands import Lack, at_first_stop, lacks_of, refusal
 from tbt_planner.routing.tasks.charging.estimate import Drains, Estimate, Item, Stop
+from tbt_planner.routing.tasks.charging.queues import Queues
 from tbt_planner.routing.tasks.list_scheduling import HERE
-from tbt_planner.routing.tasks.network import Edge, Moment, Rule, Visit
+from tbt_planner.routing.tasks.network import Visit
 from tbt_planner.routing.tasks.schedule import Schedule
 
 _LEAST_GAIN = 1e-3
 _TOO_LATE, _TOO_LOW = 1e9, 1e12
 """What a stop costs if it seems to miss a deadline, and if the robot could not wait for its turn."""
+
+_HASTE = 0.25
+"""The share by which real routes are taken to outlast their estimate, where a deadline counts."""
 
 _MOST_ROUNDS = 2_000
 
@@ -215,9 +215,8 @@ class Insertion:
             return math.inf
         follows, times = self._base.steps_after(visit.event) >= 0, self.estimate.times
         tail, head, steps = self._base.deadlines.T
-        return float(
-            (times[head] - times[tail] - steps)[follows[tail] & ~follows[head]].min(initial=math.inf)
-        )
+        slacks = (1 + _HASTE) * (times[head] - times[tail]) - steps
+        return float(slacks[follows[tail] & ~follows[head]].min(initial=math.inf))
 
     def _prune(self) -> None:
         """Drop each stop that later changes have left with nothing to do."""
@@ -232,46 +231,5 @@ class Insertion:
 
     def schedule(self) -> tuple[Schedule, dict[Visit, int]]:
         """Return the schedule with the stops as visits, and the place of each of its visits."""
-        estimate, times = self.estimate, self.estimate.times.tolist()
-        visits: dict[Item, Visit] = {}
-        edges: list[Edge] = []
-        for stop in self.stops:
-            stay = estimate.stay_of(stop)
-            visits[stop] = visit = replace(stop.stand, event=len(times), hold=estimate.hold_of(stop))
-            times.append(stay.begin)
-            edges += [Edge(visit.event, event, visit.hold + 1) for event in stop.before]
-            booked = [last for _, last in self._drains.chargers.bookings[stop.charger] if last <= stay.begin]
-            edges.append(Edge(0, visit.event, int(max([self._cleared(stop), *booked]))))
-        for queue in estimate.queues:
-            edges += [Edge(visits[a].event, visits[b].event, visits[a].hold + 1) for a, b in pairwise(queue)]
-        items = [item for own in self.lists.values() for item in own]
-        order = [visits[item] if isinstance(item, Stop) else item for item in items]
-        places = [stay.place for robot in self.lists for stay in estimate.stays[robot][1:]]
-        rules = [rule for stop in self.stops for rule in self._keep_out(stop, visits[stop])]
-        schedule = self._base.extended(order, edges, rules, np.array(times), seems_late=estimate.is_late)
-        return schedule, dict(zip(order, places, strict=True))
-
-    def _rivals(self, stop: Stop) -> list[int]:
-        """Return the other robots that could stand in a stop's charger beside its own."""
-        robot, chargers = stop.stand.robot, self._drains.chargers
-        return [
-            other for other in self.lists if other != robot and chargers.fits_two(stop.charger, robot, other)
-        ]
-
-    def _cleared(self, stop: Stop) -> int:
-        """Return the step by which the robots that start in a stop's charger can have left it."""
-        drains = self._drains
-        there = (
-            r
-            for r in self._rivals(stop)
-            if drains.chargers.at(np.array(drains.world.robots[r].position)) == stop.charger
-        )
-        return max((self._to_leave(robot, stop.charger) for robot in there), default=0)
-
-    def _to_leave(self, robot: int, charger: int) -> int:
-        metres = self._drains.chargers.width(charger) + 4 * self._drains.world.robots[robot].radius
-        return 2 + math.ceil(1.5 * self._drains.travel.steps(robot, metres))
-
-    def _keep_out(self, stop: Stop, visit: Visit) -> list[Rule]:
-        outside, begin = self._drains.chargers.outside, Moment(visit.event)
-        return [Rule(outside(r, stop.charger), begin, begin.after(visit.hold)) for r in self._rivals(stop)]
+        queues = Queues(self.lists, self.estimate, self._drains)
+        return queues.schedule(self._base), queues.places
