@@ -29,6 +29,7 @@ class Battery:
         energy: its model as it was learnt, with no errand.
         position: where it was last seen.
         charger: the one that it stands in, if any.
+        stays: whether its plan has it stay there.
         way_back: the metres from there to the nearest charger.
         errand: the charging that it is to do before all else.
         is_optional: whether that errand gives way to any work.
@@ -45,6 +46,7 @@ class Battery:
     estimator: DrainEstimator
     position: Array
     charger: str | None = None
+    stays: bool = False
     way_back: float = 0.0
     errand: Errand | None = None
     is_optional: bool = False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +12,13 @@ from tbt_planner.execution.batteries import errands
 from tbt_planner.execution.batteries.admission import Admission
 from tbt_planner.execution.batteries.battery import Battery
 from tbt_planner.execution.batteries.caution import learnt
+from tbt_planner.execution.batteries.review import Calls, Review
 from tbt_planner.execution.options import Options
 from tbt_planner.execution.progress import Progress
 from tbt_planner.logic import formula as f
 from tbt_planner.logic.k3 import Trit
 from tbt_planner.mission.mission import Mission
-from tbt_planner.model.energy import Errand, percent
-from tbt_planner.model.forecast import forecast, plugged_in
+from tbt_planner.model.energy import percent
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.timetable import Timetable
 from tbt_planner.model.ways import Ways
@@ -28,40 +28,10 @@ from tbt_planner.semantics.node import Node
 from tbt_planner.semantics.nodes import Charge
 from tbt_planner.semantics.reserve import RESERVE
 
-_HYSTERESIS = 0.015
-"""By how much more than when it was made a plan must lack of its caution, before it is made again."""
-
-_RELIEF = 0.88
-"""Stops that were planned for a drain are planned again once the drain to fear is down to this share."""
-
-_ROUNDING, _NEARLY, _SURPLUS_SECONDS = 0.002, 0.03, 10.0
+__all__ = ["BatteryManager", "Calls"]
 
 _CHANGE, _LONGEST_PAUSE = 0.002, 4
 """The plans are judged when a level may have changed by so much, and after so many steps at the latest."""
-
-
-@dataclass
-class Calls:
-    """What the batteries ask of the replan policy. Robots are given by their indices.
-
-    Attributes:
-        wished: those that should get a new route.
-        short: those whose routes must not stay.
-        released: those that need their place in a charger no longer.
-        turned_back: those of them that are still on their way there.
-    """
-
-    wished: set[int] = field(default_factory=set)
-    short: set[int] = field(default_factory=set)
-    released: set[int] = field(default_factory=set)
-    turned_back: set[int] = field(default_factory=set)
-
-    def release(self, battery: Battery) -> None:
-        """Note that a robot's errand is over."""
-        battery.errand = None
-        self.released.add(battery.robot.index)
-        if battery.charger is None:
-            self.turned_back.add(battery.robot.index)
 
 
 class BatteryManager:
@@ -138,103 +108,27 @@ class BatteryManager:
             busy: the robots that have work.
             held: those that cannot be moved for now.
         """
-        calls, known = Calls(), [b for i, b in self._batteries.items() if world.robots[i].battery is not None]
+        calls, now = Calls(), self._now
+        known = [b for i, b in self._batteries.items() if world.robots[i].battery is not None]
         known = [battery for battery in known if not math.isnan(battery.level)]
         working = [b for b in known if b.robot.index in held or (b.robot.index in busy and not b.leaving)]
         for battery in working:
-            battery.idle_since = self._now
+            battery.idle_since = now
             if battery.errand and battery.is_optional:
                 calls.release(battery)
         if self._step < self._due or not known:
             return calls
         fastest = max(battery.drain(battery.robot.speed or 1.0) for battery in known) * world.time_step
         self._due = self._step + int(np.clip(_CHANGE / (fastest or _CHANGE), 1, _LONGEST_PAUSE))
-        levels, plugs = (
-            forecast(world, table.position, table.velocity),
-            plugged_in(world, table.position, table.velocity),
-        )
-        used = [own[: max(finish, 0)] for own, finish in zip(plugs, table.finish.tolist(), strict=True)]
+        review = Review(world, self._ways, table, calls, now)
+        # A robot whose work has no plan may be blocked for hours, so it charges as one with no work does.
+        under_way = [b for b in working if b.robot.index in held or table.finish[b.robot.index] > 0]
         for battery in known:
-            index = battery.robot.index
-            self._follow_errand(battery, levels[index], used[index], calls, is_working=battery in working)
-            if index not in held:
-                self._judge(
-                    battery, world.robots[index], table, levels[index], calls, is_working=battery in working
-                )
+            review.follow_errand(battery, is_working=battery in under_way)
+            review.judge(battery, may_replan=battery in under_way and battery.robot.index not in held)
         if world.chargers:
-            self._hand_out([b for b in known if b not in working], used, calls)
+            self._free = review.hand_out(known, [b for b in known if b not in under_way], working)
         return self._paced(calls)
-
-    def _follow_errand(
-        self, battery: Battery, levels: np.ndarray, plugs: np.ndarray, calls: Calls, *, is_working: bool
-    ) -> None:
-        """End an errand that is done. A stop that has begun becomes one, so that no replan cuts it short."""
-        index, errand, fill = battery.robot.index, battery.errand, battery.energy.caution.fill
-        stay = int(np.argmin(np.append(plugs >= 0, False))) if battery.charger else 0
-        if errand is None:
-            if is_working and battery.charger and battery.level + _NEARLY < fill <= levels[stay] + _NEARLY:
-                battery.errand, battery.is_optional = Errand(battery.charger, fill), False
-        elif battery.level >= errand.level - _ROUNDING:
-            battery.errand, battery.refused_at = None, -math.inf
-            if not is_working:
-                calls.release(battery)
-                crowded = len(self._world.robots) > len(self._world.chargers)
-                battery.leaving = (errand.charger, self._now) if crowded else None
-            elif stay * self._world.time_step > _SURPLUS_SECONDS:
-                calls.wished.add(index)
-        elif is_working and not (plugs >= 0).any():
-            battery.errand = None
-
-    def _judge(
-        self,
-        battery: Battery,
-        robot: Robot,
-        table: Timetable,
-        levels: np.ndarray,
-        calls: Calls,
-        *,
-        is_working: bool,
-    ) -> None:
-        """Note the level at the end of a robot's plan, and call for a new one if that lacks too much."""
-        assert robot.energy is not None
-        moving = np.flatnonzero(table.velocity[robot.index].any(axis=1))
-        end = min(max(int(table.finish[robot.index]), int(moving[-1]) + 1 if len(moving) else 0), table.steps)
-        battery.forecast = float(levels[end].clip(0.0))
-        if not is_working:
-            return
-        place = table.position[robot.index, end]
-        left = levels[end] - battery.drain(self._ways.way_back(robot, place) if self._world.chargers else 0.0)
-        lowest, caution = float(levels[: end + 1].min()), robot.energy.caution
-        lack = max(caution.floor - lowest, caution.floor + caution.spare * bool(len(moving)) - left, 0.0)
-        feared, charges = caution.stretch * battery.drain(1.0), (np.diff(levels[: end + 1]) > 0).any()
-        if battery.accepted is None:
-            battery.accepted, battery.feared = lack, feared
-        is_relieved = charges and not caution.fill and feared < _RELIEF * battery.feared
-        if len(moving) and lowest < robot.energy.least - _ROUNDING - 2 * battery.estimator.error:
-            calls.short.add(robot.index)
-        elif is_relieved or (self._world.chargers and lack > battery.accepted + _HYSTERESIS):
-            calls.wished.add(robot.index)
-
-    def _hand_out(self, idle: list[Battery], used: list[np.ndarray], calls: Calls) -> None:
-        names, everyone = list(self._world.chargers), self._batteries.values()
-        booked = {names[plug] for own in used for plug in np.unique(own[own >= 0]).tolist()}
-        booked -= {b.charger for b in idle if b.robot.index in calls.released}
-        self._free = [n for n in names if n not in booked | {b.errand.charger for b in everyone if b.errand}]
-        for battery in errands.assign(self._world, self._ways, idle, self._free, self._now):
-            calls.release(battery)
-        wanted = {b.errand.charger for b in everyone if b.errand}
-        is_tight = any(
-            b.slack < b.energy.caution.spare + errands.LEAST_GAIN for b in everyone if b not in idle
-        )
-        for battery in idle:
-            if battery.errand and names.index(battery.errand.charger) not in used[battery.robot.index]:
-                calls.wished.add(battery.robot.index)
-            elif (
-                not (battery.errand or battery.leaving)
-                and battery.charger
-                and (is_tight or battery.charger in wanted)
-            ):
-                battery.leaving = battery.charger, self._now
 
     def _paced(self, calls: Calls) -> Calls:
         """Repeat a call that has brought no plan after longer and longer pauses, and then as a demand."""
@@ -273,7 +167,7 @@ class BatteryManager:
         for battery in self._batteries.values():
             errand, name = battery.errand, battery.robot.name
             goal = f" to {percent(errand.level)}" if errand else ""
-            if battery.charger and (errand or battery.level < battery.forecast or battery.level < 0.98):
+            if battery.charger and (errand or battery.stays):
                 states[name] = ("charging", f"at {battery.charger}{goal}")
             elif errand:
                 states[name] = (

@@ -80,6 +80,20 @@ def test_two_robots_share_a_charger_between_their_tasks():
     assert any("charges first: the task" in task.reason for shot in rig.history for task in shot.fleet.tasks)
 
 
+def test_a_robot_whose_goal_is_blocked_charges_meanwhile():
+    energy = {"per_metre": "0.5%", "per_second": "0.3%", "reserve": "10%"}
+    rig = ShiftRig(
+        shift(**DOCK | {"energy": energy}, robots=with_levels(0.3, 1)), simulator={"odometry_rate": 10.0}
+    )
+    rig.pallets.drop("pallet", (3, 0), size=(1.4, 1.4))
+    rig.wait(1)
+    rig.send("blocked", stop_at("A", robot="r1"))
+    rig.until(lambda shot: shot.fleet.robots[0].state == "charging", 40)
+    rig.pallets.lift("pallet")
+    assert rig.until_task("blocked").state == "succeeded"
+    assert min(readings(rig)) > 0.1
+
+
 def test_a_task_that_no_battery_lasts_for_fails_with_its_numbers():
     energy = {"per_metre": "4%", "reserve": "10%"}
     rig = ShiftRig(shift(energy=energy, robots=with_levels(0.2, 0.2)))
@@ -92,6 +106,7 @@ def test_a_battery_below_the_reserve_fails_the_guard_and_is_charged_while_the_sh
     rig = ShiftRig(shift(**DOCK, robots=with_levels(0.8, 0.8)))
     rig.wait(2)
     rig.simulator.set_battery("r1", 0.08)
+    rig.wait(2)
     rig.until(lambda shot: shot.fleet.robots[0].battery > 0.5)
     assert rig.node("Reserve").status.status == "FAILURE"
     assert "r1's battery was at 8%" in rig.snapshot.reason
