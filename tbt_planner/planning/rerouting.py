@@ -19,7 +19,7 @@ from tbt_planner.model.limits import broken_limit
 from tbt_planner.model.timetable import Leg, Timetable
 from tbt_planner.model.world import World
 from tbt_planner.planning.margins import deepened, with_longer_stops
-from tbt_planner.planning.site_margins import gaps, stricter
+from tbt_planner.planning.site_margins import LEVELS, WHOLE, Level, gaps, stricter
 
 _HEADWAY_SECONDS = 0.8
 """With its whole margin, a robot passes no place within this time of another. So it can stop if that does."""
@@ -40,7 +40,7 @@ class Rerouting:
         extents: by robot, how much larger than its disc the room is that it may take up.
         steps: the most that a route may take. Unless it is to be ``quickest``, it takes them all.
         margin: the whole tracking margin, in metres.
-        shares: the shares of it that are kept in the tasks and from the guards.
+        level: how much of it is kept.
     """
 
     world: World
@@ -53,7 +53,7 @@ class Rerouting:
     steps: int
     quickest: bool = True
     margin: float = 0.0
-    shares: tuple[float, float] = (1.0, 1.0)
+    level: Level = LEVELS[WHOLE]
 
     @property
     def occupied(self) -> World:
@@ -65,9 +65,9 @@ class Rerouting:
 
     def deep_tasks(self) -> f.Formula:
         """Return the tasks with their margin."""
-        whole = self.margin and self.shares[0] == 1
+        whole = self.margin and self.level.tasks == 1
         tasks = with_longer_stops(self.tasks, self.world) if whole else self.tasks
-        return deepened(tasks, self.shares[0] * self.margin, self.world)
+        return deepened(tasks, self.level.tasks * self.margin, self.world)
 
     def passes(self, legs: Sequence[Leg]) -> bool:
         """Return whether the robots can drive these legs, touch nothing, and make the formulas True."""
@@ -79,7 +79,7 @@ class Rerouting:
             return False
         if first_conflicts(self.occupied, table.position, table.velocity, changed):
             return False
-        if world.obstacles and self.shares[1] < _FROM_LIVE_OBSTACLES and self._squeezes(table, changed):
+        if world.obstacles and self.level.walls < _FROM_LIVE_OBSTACLES and self._squeezes(table, changed):
             return False
         if world.has_energy and not all(self._lasts(table, leg) for leg in legs if not leg.start):
             return False
@@ -138,12 +138,12 @@ def reroute(
     from tbt_planner.routing.fleet.others import Others
     from tbt_planner.routing.workers import Workers
 
-    world, share = request.world, request.shares[1]
+    world, share = request.world, request.level.robots
     apart, sizes = gaps(request.occupied, share * request.margin), gaps(request.occupied, 0.0)
     has_headway = share == 1 and request.margin and "separation" in world.guards
     headway = math.ceil(_HEADWAY_SECONDS / world.time_step) if has_headway else 0
     job = Job(
-        world=stricter(world, request.margin, share, request.movers | request.spare),
+        world=stricter(world, request.margin, request.level, request.movers | request.spare),
         formula=_of_these_alone(request.deep_tasks(), world, request.movers | request.spare),
         steps=request.steps,
         quickest=request.quickest,

@@ -4,12 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from tbt_planner.model.robot import Robot
 from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
+
+
+class Level(NamedTuple):
+    """The shares of the margin that a route keeps: in its ``tasks``, from ``robots`` and from ``walls``."""
+
+    tasks: float
+    robots: float
+    walls: float
+
+
+LEVELS = (
+    Level(1.0, 1.0, 2.0),
+    Level(1.0, 1.0, 1.0),
+    Level(0.3, 1.0, 1.0),
+    Level(0.3, 0.3, 0.3),
+    Level(0.0, 0.3, 0.3),
+    Level(0.0, 0.0, 0.0),
+)
+"""From the best to the last resort. The first has room to spare, as two wheels mend an error slowly."""
+
+WHOLE = 1
+"""The last level that keeps the whole margin."""
 
 _SPEED_RESERVE, _ACCEL_RESERVE = 0.1, 0.2
 """The shares of the limits that a plan with its whole margin leaves to the tracker."""
@@ -21,11 +44,12 @@ _SLACK = 0.002
 """The metres by which a start must be clear, as the route planner reads the floor on a lattice."""
 
 
-def stricter(world: World, margin: float, share: float, movers: Collection[int]) -> World:
-    """Return the world that keeps a share of the margin from the obstacles, and of the tracker's reserve.
+def stricter(world: World, margin: float, level: Level, movers: Collection[int]) -> World:
+    """Return the world that keeps a level's margin from the obstacles, and its share of the reserve.
 
     Its ``separation`` grows too, as far as the ``movers`` have that much where they start.
     """
+    share = level.robots
     if not (metres := share * margin):
         return world
     grows = "avoid" in world.guards or world.workspace or world.has_shapes
@@ -35,7 +59,7 @@ def stricter(world: World, margin: float, share: float, movers: Collection[int])
         if speed is not None:
             speed = min(max(speed * (1 - share * _SPEED_RESERVE), robot.size_of(robot.velocity)), speed)
         spare = 1 - share * _ACCEL_RESERVE
-        radius = robot.radius + metres * bool(grows)
+        radius = robot.radius + level.walls * margin * bool(grows)
         return replace(robot, accel=robot.accel * spare, turn=robot.turn * spare, speed=speed, radius=radius)
 
     separation = world.separation

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from tbt_planner.execution.replanning.replan import SHARES
 from tbt_planner.execution.replanning.site.goals import Goal, Goals, Key
 from tbt_planner.execution.replanning.site.request import SiteAnswer
 from tbt_planner.execution.replanning.site.standing import Group, Standing
@@ -15,7 +14,7 @@ from tbt_planner.logic.evaluate import Evaluator
 from tbt_planner.model.collision import first_obstructed
 from tbt_planner.model.world import World
 from tbt_planner.planning.rerouting import Rerouted, Rerouting, evaluator_of, reroute
-from tbt_planner.planning.site_margins import stricter, without_region_margins
+from tbt_planner.planning.site_margins import LEVELS, WHOLE, stricter, without_region_margins
 from tbt_planner.semantics.monitor import Monitor
 
 _WIDENINGS = 2
@@ -66,18 +65,17 @@ class Draft:
         """Whether a robot has a trajectory that must be replaced if it is planned."""
         return bool(self.table.finish[robot] > 0 or robot in self.stale)
 
-    def route(self, group: Group, *, wished: bool = False) -> Rerouted | None:
-        """Find legs for a group with as much margin as there is, and take them. Otherwise say why not.
-
-        Legs that are only ``wished`` keep the whole margin, and disturb no other robot's task.
-        """
+    def route(self, group: Group) -> Rerouted | None:
+        """Find legs for a group with as much margin as there is, and take them. Otherwise say why not."""
+        if self.improve(group, WHOLE):
+            return None
         failure = None
-        for level, world in self._levels(group) if self._last and not wished else [(0, self._request.world)]:
+        for level, world in self._levels(group) if self._last else [(WHOLE, self._request.world)]:
             wider = group
-            for _ in range(1 + _WIDENINGS * (not wished)):
-                found = self._try(wider, world, SHARES[level])
+            for _ in range(1 + _WIDENINGS):
+                found = self._try(wider, world, level)
                 if found.legs is not None:
-                    self._take(wider, found, relaxed=level > 0 or world is not self._request.world)
+                    self._take(wider, found, level if world is self._request.world else len(LEVELS) - 1)
                     return None
                 failure = found if failure is None or found.in_the_way else failure
                 busy = {robot for robot in found.in_the_way if self.is_under_way(robot)}
@@ -88,27 +86,35 @@ class Draft:
                 break
         return failure
 
+    def improve(self, group: Group, levels: int) -> bool:
+        """Take legs at one of the first so many levels, if there are any that disturb no other task."""
+        for level in range(0 if self._margin else WHOLE, levels):
+            if (found := self._try(group, self._request.world, level)).legs is not None:
+                self._take(group, found, level)
+                return True
+        return False
+
     def _levels(self, group: Group) -> Iterator[tuple[int, World]]:
         """Yield the relaxation levels to try, each with the world that its legs must be clear in.
 
         No margin at all is for a robot that has none where it is, or that stands and has no other way.
         """
-        world, robots, last = self._request.world, sorted(group.robots), len(SHARES) - 1
-        yield from ((level, world) for level in range(last if self._margin else 1))
+        world, robots, last = self._request.world, sorted(group.robots), len(LEVELS) - 1
+        yield from ((level, world) for level in range(WHOLE, last if self._margin else WHOLE + 1))
         start = self.table.over(0)
 
         def is_cramped(within: World) -> bool:
             return bool(robots and first_obstructed(within, start.position, start.velocity, robots))
 
         if any(world.regions[name].margin for name in world.avoid) and is_cramped(world):
-            yield from ((level, without_region_margins(world)) for level in (0, last))
+            yield from ((level, without_region_margins(world)) for level in (WHOLE, last))
         elif self._margin and (
-            is_cramped(stricter(world, self._margin, 1.0, robots))
+            is_cramped(stricter(world, self._margin, LEVELS[WHOLE], robots))
             or not (world.obstacles or start.velocity[robots].any())
         ):
             yield last, world
 
-    def _try(self, group: Group, world: World, shares: tuple[float, float]) -> Rerouted:
+    def _try(self, group: Group, world: World, level: int) -> Rerouted:
         request, whole, met = self._request, self._whole, self.standing.met
         movers = frozenset(filter(self.is_under_way, group.robots))
 
@@ -126,24 +132,24 @@ class Draft:
             steps=self._steps,
             quickest=request.quickest,
             margin=self._margin,
-            shares=shares,
+            level=LEVELS[level],
         )
         if whole.is_first_choice and (found := whole.plan(rerouting)).legs is not None:
             return found
-        thorough, improving = request.thorough, request.improving
+        thorough, improving = request.thorough and level >= WHOLE, request.improving
         found = reroute(rerouting, whole.deadline, whole.stop, thorough=thorough, improving=improving)
         if found.legs is None and thorough and not whole.is_first_choice:
             return replace(found, legs=whole.plan(rerouting).legs)
         return found
 
-    def _take(self, group: Group, found: Rerouted, *, relaxed: bool) -> None:
+    def _take(self, group: Group, found: Rerouted, level: int) -> None:
         assert found.legs is not None
         answer, standing, own = self.answer, self.standing, {leg.robot for leg in found.legs if not leg.start}
         self.table = self.table.with_legs(found.legs)
         self.stale -= own
         answer.legs += found.legs
         answer.halted -= own
-        answer.relaxed = answer.relaxed | own if relaxed else answer.relaxed - own
+        answer.levels |= dict.fromkeys(own, level * bool(self._margin))
         for goal in group.goals:
             answer.stuck.pop(goal.key, None)
             standing.met[goal] = goal.robots & own if len(goal.robots) > 1 else goal.robots

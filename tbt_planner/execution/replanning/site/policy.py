@@ -96,7 +96,7 @@ class SitePolicy:
 
     @property
     def relaxed(self) -> bool:
-        return bool(self._wishes.relaxed)
+        return self._wishes.lacks_margin
 
     @property
     def reason(self) -> str:
@@ -135,7 +135,7 @@ class SitePolicy:
             )
         self._needs.finish[:], self._halted, self._must_review, self.last_step = 0, True, True, None
         self._brakes.renewed(self._names)
-        self._wishes.relaxed.clear()
+        self._wishes.forget(self._needs.finish == 0)
         self._giving_up = None
 
     def renew(self) -> None:
@@ -188,7 +188,7 @@ class SitePolicy:
         elif not pending.is_outlook:
             if isinstance(answer, TooLate) or answer.late:
                 budget.came_late(self._progress.longest - step)
-                self._wishes.robots -= pending.request.wished if budget.exhausted else set()
+                self._wishes.robots -= pending.request.wished.keys() if budget.exhausted else set()
             else:
                 budget.reset()
             if isinstance(answer, SiteAnswer):
@@ -304,7 +304,7 @@ class SitePolicy:
             request,
             world=self._strays.slowed(request.world, now),
             stale=frozenset(map(self._names.index, [*crossed, *bridges])) | self._short,
-            wished=frozenset(() if pressing else self._wishes.due(self._progress.monitor.step)),
+            wished={} if pressing else self._wishes.due(self._progress.monitor.step),
             retry=retry,
             thorough=origin == 0 or (retry and needs.failures > 0),
             lead=self._budgets[pressing].lead,

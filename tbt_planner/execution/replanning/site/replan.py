@@ -56,9 +56,9 @@ class _Replan:
                 if not count and self._has_had_its_time(group):
                     self._leave(group, _OUT_OF_TIME)
                 return answer
-        for robot in sorted(request.wished - tried - request.fixed.keys()):
+        for robot in sorted(request.wished.keys() - tried - request.fixed.keys()):
             if not self._is_late():
-                draft.route(draft.group([], [robot]), wished=True)
+                draft.improve(draft.group([], [robot]), request.wished[robot])
         return answer
 
     def _groups(self, tried: set[object]) -> Iterator[Group]:

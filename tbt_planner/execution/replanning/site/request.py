@@ -47,7 +47,7 @@ class SiteRequest:
         world: the robots at the plan's first step, and the signals as they are now.
         timetable: what the robots have been told to do from that step on.
         stale: the robots whose trajectories cannot stay.
-        wished: those that take a new one if it has the whole margin.
+        wished: those that take a new one if it is at one of the first so many ``LEVELS``.
         fixed: those that cannot be given tasks, each with the reason.
         extents: by robot, how much larger than its disc the room is that it may take up.
         errands: further formulas to make True.
@@ -65,7 +65,7 @@ class SiteRequest:
     world: World
     timetable: Timetable
     stale: frozenset[int] = frozenset()
-    wished: frozenset[int] = frozenset()
+    wished: Mapping[int, int] = field(default_factory=dict)
     fixed: Mapping[int, str] = field(default_factory=dict)
     extents: dict[int, float] = field(default_factory=dict)
     errands: tuple[Formula, ...] = ()
@@ -100,7 +100,7 @@ class SiteAnswer:
     Attributes:
         horizon: the one of the request's that was taken.
         legs: in the order in which they apply. Their steps count from the request's origin.
-        relaxed: the robots whose new legs keep less than the whole margin.
+        levels: by robot, its new leg's place among the ``LEVELS``.
         halted: the robots that must not go on as they were told, and have no new leg.
         stuck: all goals that are now known to have no plan.
         split: as in the request.
@@ -110,7 +110,7 @@ class SiteAnswer:
 
     horizon: int
     legs: list[Leg] = field(default_factory=list)
-    relaxed: set[int] = field(default_factory=set)
+    levels: dict[int, int] = field(default_factory=dict)
     halted: set[int] = field(default_factory=set)
     stuck: dict[Key, Stuck] = field(default_factory=dict)
     split: set[Key] = field(default_factory=set)

@@ -53,7 +53,7 @@ class Whole:
         may_help = self.is_first_choice or (world.map is None and len(everyone) <= _FEW)
         if len(everyone) < len(world.robots) or not may_help:
             return Rerouted(None)
-        cautious = replace(stricter(world, rerouting.margin, rerouting.shares[1], everyone), end_at_rest=True)
+        cautious = replace(stricter(world, rerouting.margin, rerouting.level, everyone), end_at_rest=True)
         plan = self._first_plan(
             cautious, rerouting.deep_tasks(), rerouting.steps, quickest=rerouting.quickest
         )

@@ -2,41 +2,56 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tbt_planner.execution.replanning.site.request import SiteAnswer, SiteRequest
+from tbt_planner.planning.site_margins import WHOLE
 
 _LONGEST_PAUSE = 20
-"""The most steps between two tries for the whole margin. The pauses double up to this."""
+"""The most steps between two tries for more margin. The pauses double up to this."""
+
+
+class _Lack(NamedTuple):
+    """A route's level, the step of the next try for a better one, and the pause before that."""
+
+    level: int
+    due: int
+    pause: int
 
 
 class Wishes:
     """Robots are given by their indices.
 
     Attributes:
-        robots: those for which a route is wished now.
-        relaxed: by robot that lacks some of its margin, the step of the next try and the pause before that.
+        robots: those for which any route with the whole margin is wished now.
     """
 
     def __init__(self) -> None:
         self.robots: set[int] = set()
-        self.relaxed: dict[int, tuple[int, int]] = {}
+        self._lacks: dict[int, _Lack] = {}
 
-    def due(self, step: int) -> set[int]:
-        """Return the robots that are to be planned when there is nothing more pressing."""
-        return self.robots | {robot for robot, (due, _) in self.relaxed.items() if due <= step}
+    @property
+    def lacks_margin(self) -> bool:
+        """Whether a robot's route keeps less than the whole margin."""
+        return any(lack.level > WHOLE for lack in self._lacks.values())
+
+    def due(self, step: int) -> dict[int, int]:
+        """Return who is to be planned when nothing is more pressing, each with how many levels would do."""
+        due = {robot: min(lack.level, WHOLE + 1) for robot, lack in self._lacks.items() if lack.due <= step}
+        return due | dict.fromkeys(self.robots, WHOLE + 1)
 
     def forget(self, finished: NDArray[np.bool_]) -> None:
         """Stop trying for more margin for the robots that have finished."""
-        self.relaxed = {robot: own for robot, own in self.relaxed.items() if not finished[robot]}
+        self._lacks = {robot: lack for robot, lack in self._lacks.items() if not finished[robot]}
 
     def take(self, answer: SiteAnswer, request: SiteRequest) -> None:
-        """Note which robots have had their turn, and which lack some of their margin now."""
-        self.robots -= request.wished
-        for robot in answer.planned | (request.wished & self.relaxed.keys()):
-            pause = min(2 * self.relaxed.pop(robot, (0, 1))[1], _LONGEST_PAUSE)
-            if robot in answer.relaxed or robot not in answer.planned:
-                self.relaxed[robot] = request.origin + pause, pause
-        if answer.late:
-            self.robots |= request.wished - answer.planned - self.relaxed.keys()
+        """Note which robots have had their turn, and how much margin each has now."""
+        self.robots -= answer.planned if answer.late else request.wished.keys()
+        for robot in answer.planned | (request.wished.keys() & self._lacks):
+            before = self._lacks.pop(robot, _Lack(0, 0, 1))
+            level, pause = answer.levels.get(robot, before.level), min(2 * before.pause, _LONGEST_PAUSE)
+            if level:
+                self._lacks[robot] = _Lack(level, request.origin + pause, pause)
