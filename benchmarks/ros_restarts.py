@@ -18,6 +18,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -89,7 +90,7 @@ def run(
     from tbt_planner.ros.runtime import BaseNode
 
     world, random, tally = load_mission(file).world, np.random.default_rng(seed), Tally()
-    orders, picks, states = demo_orders(world, seed), list[tuple[float, Future]](), list[str]()
+    orders, picks, statuses = demo_orders(world, seed), list[tuple[float, Future]](), list[Any]()
     (action,) = world.actions.values()
     names = ["-r", f"__ns:=/restarts_{os.getpid()}", "-r", "/clock:=clock", "--log-level", "error"]
 
@@ -117,15 +118,17 @@ def run(
                 client.send(*(order := next(orders)))
                 tally.sent.append(order[0])
 
+    def has_worked(seconds: float) -> bool:
+        steps = {status.step for status in statuses if status.state == "executing"}
+        return len(steps) * world.time_step > seconds
+
     rclpy.init(args=["--ros-args", *names], domain_id=domain)
     own = {"real_time_factor": speed, "odometry_rate": 20.0, "serve_actions": False}
     children = {"simulator": launch("simulator", **own)}
     node, executor = BaseNode("warehouse"), SingleThreadedExecutor()
     try:
         executor.add_node(node)
-        node.create_subscription(
-            TreeStatus, "tbt_planner/status", lambda s: states.append(s.state), qos.LATCHED
-        )
+        node.create_subscription(TreeStatus, "tbt_planner/status", statuses.append, qos.LATCHED)
         client = OrderClient(node, lambda order, *end: tally.ends.update({order: end}), patience=2.0)
         for robot in world.robots:
             name = action.server_of(robot.name)
@@ -137,9 +140,9 @@ def run(
                     spin(random.uniform(0.0, 3.0))
                 else:
                     spin(0.2)  # the last planner's statuses
-                    states.clear()
-                    spin(_PATIENCE, lambda: "executing" in states)
-                    spin(random.uniform(0.0, longest) / speed)
+                    statuses.clear()
+                    spin(_PATIENCE, partial(has_worked, random.uniform(0.0, longest)))
+                    spin(random.uniform(0.0, world.time_step) / speed)
                 children["planner"].kill()
                 children.pop("planner").wait()
         spin(_PATIENCE * math.sqrt(kills or 1), lambda: not client.open, ordering=False)

@@ -70,7 +70,7 @@ def test_no_order_is_lost_when_the_planner_is_killed(tmp_path, compiled):
         return ForkedNode(name, ["--ros-args", *arguments], environment(tmp_path), tmp_path / f"{name}.log")
 
     (file := tmp_path / "shift.yaml").write_text(json.dumps(SHIFT))
-    tally = ros_restarts.run(file, tmp_path, kills=2, speed=4.0, longest=12.0, start=start, domain=domain())
+    tally = ros_restarts.run(file, tmp_path, kills=2, speed=4.0, longest=8.0, start=start, domain=domain())
     counts = tally.counts()
     assert counts["succeeded"] >= 2, tally
     assert (counts["lost"], counts["picked twice"], counts["succeeded with no pick"]) == (0, 0, 0), tally
