@@ -33,6 +33,7 @@ class Battery:
         way_back: the metres from there to the nearest charger.
         errand: the charging that it is to do before all else.
         is_optional: whether that errand gives way to any work.
+        has_begun: whether it is only the rest of a plan's stop, which ends when the robot leaves.
         idle_since: when it last had work.
         refused_at: when it was last refused a task.
         leaving: the charger that it is to leave, and since when.
@@ -50,6 +51,7 @@ class Battery:
     way_back: float = 0.0
     errand: Errand | None = None
     is_optional: bool = False
+    has_begun: bool = False
     idle_since: float = 0.0
     refused_at: float = -math.inf
     leaving: tuple[str, float] | None = None
@@ -95,6 +97,8 @@ class Battery:
             metres = speed * seconds  # the positions' noise is no way
         inside = (name for name in world.chargers if name not in taken and is_in(world, name, position))
         self.charger = next(inside, None) if stands else None
+        if self.has_begun and self.charger is None:
+            self.errand, self.has_begun = None, False
         share = ((before is not None) + (self.charger is not None)) / 2
         rate = world.chargers.get(self.charger or before or "", 0.0)
         self.estimator.update(reading, metres, seconds, share * rate * seconds)

@@ -67,9 +67,11 @@ class Review:
         stay = int(np.argmin(np.append(is_plugged, False))) if battery.charger else 0
         battery.stays = not battery.leaving and bool((self._all_plugs[index, :3] >= 0).all())
         if errand is None:
+            battery.has_begun = False
             fills = battery.level + _NEARLY < fill <= self._levels[index, stay] + _NEARLY
             if is_working and battery.charger and fills:
                 battery.errand, battery.is_optional = Errand(battery.charger, fill), False
+                battery.has_begun = True
         elif battery.level >= errand.level - _ROUNDING:
             battery.errand, battery.refused_at, battery.stays = None, -math.inf, False
             if not is_working:

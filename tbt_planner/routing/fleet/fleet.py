@@ -119,7 +119,8 @@ class Fleet:
         """Return the robots with no visits, which only make way, then the rest by their time to spare."""
         spare = self.schedule.latest - self.schedule.estimates
         visits = self.schedule.visits
-        return sorted(self.movers, key=lambda r: spare[visits[r][-1].event] if visits[r] else -NEVER)
+        order = sorted(self.movers, key=lambda r: spare[visits[r][-1].event] if visits[r] else -NEVER)
+        return sorted(order, key=lambda robot: self.schedule.turns.get(robot, -1))  # as they queue to charge
 
     def copy(self) -> Fleet:
         """Return a fleet that changes apart from this one."""

@@ -42,6 +42,7 @@ class Schedule:
         precedences: the edges that order the events and place the rules, as rows (tail, head, steps).
         deadlines: the formula's edges back to an earlier event.
         audit: it is set in a world with energy.
+        turns: for each robot that charges, the step of its first stop. Those are routed in that order.
         is_corrected: whether the audit has found better stops, which come with the next schedule.
     """
 
@@ -63,6 +64,7 @@ class Schedule:
         self.levels = [level for option in taken for level in option.levels]
         self.audit: Audit | None = None
         self.is_corrected = False
+        self.turns: Mapping[int, int] = {}
         stated = np.array(sorted(edge for option in taken for edge in option.edges)).reshape(-1, 3)
         self.precedences, self.deadlines = (
             stated[stated[:, 0] < stated[:, 1]],

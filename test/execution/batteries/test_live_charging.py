@@ -53,8 +53,8 @@ def test_charge_lasts_until_the_readings_have_the_level_however_slow_the_charger
     tree = {"sequence": [{"charge": "70%"}, {"reach": "A"}]}
     rig = Rig(make_mission(FLOOR | {"tree": tree}), simulator={"charge_factor": 0.5, "odometry_rate": 10.0})
     assert rig.finish().state is State.SUCCEEDED
-    ((_, last),) = charges(rig)
-    assert 0.7 <= last < 0.82
+    assert rig.route(rig.path["r"], "DA") == "DA"
+    assert 0.7 <= max(readings(rig)) < 0.82
 
 
 def test_a_robot_that_is_planned_again_goes_on_charging():

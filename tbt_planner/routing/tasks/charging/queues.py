@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from tbt_planner.routing.tasks.charging.estimate import Drains, Estimate, Item, Stop
+from tbt_planner.routing.tasks.conditions import half_planes
 from tbt_planner.routing.tasks.network import Edge, Moment, Rule, Visit
 from tbt_planner.routing.tasks.schedule import Schedule
 
@@ -41,14 +42,24 @@ class Queues:
         for stop, visit in self._stands.items():
             begin, last = Moment(visit.event), self._last[stop]
             edges += [Edge(visit.event, event, visit.hold + 1) for event in stop.before]
-            edges.append(Edge(0, visit.event, self._opens(stop)))
+            edges.append(Edge(0, visit.event, opens := self._opens(stop)))
+            edges += [Edge(visit.event, 0, 0)] * (not opens and self._has_begun(stop))
             outside = (chargers.outside(robot, stop.charger) for robot in self._rivals(stop))
             rules += [Rule(condition, begin, begin.after(visit.hold)) for condition in outside]
             turns += [Edge(visit.event, last.event, visit.hold + 1)] * (last is not visit)
             if stop in self._next:
                 turns.append(Edge(last.event, self._stands[self._next[stop]].event, last.hold + 1))
         times, is_late = np.array(self._times), self._estimate.is_late
-        return base.extended(list(self.places), turns, edges, rules, times, seems_late=is_late)
+        schedule = base.extended(list(self.places), turns, edges, rules, times, seems_late=is_late)
+        schedule.turns = {visit.robot: int(times[visit.event]) for visit in reversed(self._stands.values())}
+        return schedule
+
+    def _has_begun(self, stop: Stop) -> bool:
+        """Whether the robot stands there already. Its stop is then due at once, and nobody pushes it out."""
+        robot, stand = self._drains.world.robots[stop.stand.robot], stop.stand.condition
+        is_inside = all(np.dot(robot.position, (nx, ny)) >= offset for nx, ny, offset in half_planes(stand))
+        is_first = self._estimate.stay_of(stop).begin == 0
+        return is_first and is_inside and not any(robot.velocity)
 
     def _add(self, robot: int, items: list[Item]) -> None:
         stays, stop = self._estimate.stays[robot][1:], None
