@@ -15,8 +15,8 @@ from tbt_planner.model.system import Array
 from tbt_planner.model.world import World
 from tbt_planner.planning.budget import Budget
 from tbt_planner.planning.planner import PlanRequest, SolveOptions
-from tbt_planner.planning.problem_planner import ProblemPlanner, problem_of
-from tbt_planner.solvers.api import solve_with, warm_up
+from tbt_planner.planning.problem_planner import ProblemPlanner, planned
+from tbt_planner.solvers.api import warm_up
 from tbt_planner.solvers.ordered import first_ordered
 
 _LARGE = 10_000
@@ -27,6 +27,11 @@ _BUILD_SECONDS = 2e-5
 
 _ROUTING_SECONDS, _ROUTING_PER_SIZE = 2.0, 2e-4
 """What routes get with no time limit. They can take long to fail, and the search may do without them."""
+
+_MOST_NODES = 1_000_000
+"""Clearances that could take more of the graph are stated only once a plan has broken them."""
+
+_MOST_BYTES = 550e6
 
 _CORNER = 0.4
 """A robot that keeps this share of its longest step from a box has each whole step beyond one facet."""
@@ -62,15 +67,22 @@ class _Guided:
 
     def plan(self) -> Plan:
         budget, guess = self._budget, self._budget.options.guess
-        if self._size >= _LARGE and guess is None:
+        is_lazy = _clearance_nodes(self._request) > _MOST_NODES and first_ordered(self._request.tasks) is None
+        if (self._size >= _LARGE or is_lazy) and guess is None:
             first = self._route(0.0)
             if first.status is Status.INFEASIBLE or budget.left <= first.found * _BUILD_SECONDS * self._size:
                 return first
             guess = first.trace or None
+        # With a plan in hand, a better one is not worth gigabytes.
+        most_bytes = _MOST_BYTES if 0.0 in self._routes and self._routes[0.0].found else math.inf
+        hints = partial(self._hints, guess)
+        settings = replace(budget.settings(), warm_start=guess, hints=hints, most_bytes=most_bytes)
         try:
-            problem = problem_of(self._request)
-            settings = replace(budget.settings(), warm_start=guess, hints=partial(self._hints, guess))
-            return self._better(solve_with(problem, "search", settings))
+            if is_lazy:
+                from tbt_planner.planning.lazy_clearances import LazyClearances  # slow to import
+
+                return self._better(LazyClearances(self._request, budget, settings).plan())
+            return self._better(planned(self._request, "search", settings))
         except _NoPlanExistsError:
             return self._routes[0.0]
         except InputError:  # the problem is too large for the search
@@ -126,6 +138,14 @@ class _Guided:
         # The search's bound does not cover a plan that cuts a corner.
         covered = 0 < bound <= routed.cost and self._request.world.allows(routed.trace)
         return replace(routed, lower_bound=bound) if covered else routed
+
+
+def _clearance_nodes(request: PlanRequest) -> int:
+    """Return how many nodes the clearances could add to the search's graph."""
+    world, robots = request.world, len(request.world.robots)
+    facets = sum(len(part) for name in world.avoid for part in world.region(name).parts)
+    planes = robots * facets + (2 * robots * (robots - 1) if world.separation else 0)
+    return planes * request.steps * (4 if world.safety == "continuous" else 1)
 
 
 def _padded(world: World, radius: float) -> World:

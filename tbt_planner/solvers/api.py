@@ -19,6 +19,7 @@ from tbt_planner.solvers.outcome import Outcome, Progress, Settings, smallest_pr
 
 SOLVERS = ("search", "gurobi", "scip")
 ENCODINGS = ("compact", "ternary")
+NO_TRAJECTORY = "no trajectory within the limits satisfies the formula"
 
 
 def solve(
@@ -134,7 +135,7 @@ def checked_plan(problem: Problem, outcome: Outcome, solver: str, began: float) 
             solver=solver,
             solve_seconds=time.perf_counter() - began,
             stats=outcome.stats,
-            reason="no trajectory within the limits satisfies the formula" if proved else unproved,
+            reason=NO_TRAJECTORY if proved else unproved,
         )
     controls = outcome.controls
     states, outputs = problem.system.roll_out(problem.initial_state, controls)

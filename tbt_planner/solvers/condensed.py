@@ -4,11 +4,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
 from tbt_planner.solvers.blocks import find_blocks
 from tbt_planner.solvers.compiled import Masks, entry
+from tbt_planner.solvers.memory import require
+
+SHORT = 200
+"""Up to this many steps, the maps of constant matrices are written out too, which is quicker."""
 
 
 class Maps(NamedTuple):
@@ -49,19 +54,66 @@ class CondensedDynamics(NamedTuple):
 
 def condense(problem: Problem) -> CondensedDynamics:
     """Return the problem's dynamics, condensed from its initial state."""
-    a, b, c, d = problem.system.cut_to(problem.steps)
+    steps, (a, b, c, d) = problem.steps, problem.system.cut_to(problem.steps)
     origin = problem.system.origin_for(problem.initial_state)
-    free_states, free = _coast(a, c, problem.initial_state, origin, problem.steps)
+    free_states, free = _coast(a, c, problem.initial_state, origin, steps)
     least, most = problem.controls.bounding_box()
     low, high = free.copy(), free.copy()
+    members = problem.cached("blocks", lambda: _members(problem))
+    is_sliding = steps > SHORT and problem.system.is_constant
+    if not is_sliding:
+        distinct = [own.lists for index, own in enumerate(members) if own.twin == index]
+        require(8 * steps**2 * sum(len(u) * (len(x) + len(y)) for x, u, y in distinct), steps, power=2)
     blocks: list[Block] = []
-    for twin, (x, u, y), lists in problem.cached("blocks", lambda: _members(problem)):
-        maps = (
-            blocks[twin].maps if twin < len(blocks) else Maps(*_propagate(a, b, c, d, x, u, y, problem.steps))
-        )
+    for twin, (x, u, y), lists in members:
+        if twin < len(blocks):
+            maps = blocks[twin].maps
+        elif is_sliding:
+            maps = _sliding_maps(problem, x, u, y)
+        else:
+            maps = Maps(*_propagate(a, b, c, d, x, u, y, steps))
         blocks.append(Block(lists[0], lists[1], lists[2], maps))
-        _widen(maps.outputs, least, most, u, y, low, high)
+        (_widen_sliding if is_sliding else _widen)(maps.outputs, least, most, u, y, low, high)
     return CondensedDynamics(tuple(blocks), free_states, free, low, high, least, most)
+
+
+def powers(matrix: Array, last: int) -> Array:
+    """Return a square matrix's powers from 0 to ``last``."""
+    found = np.eye(len(matrix))[None]
+    while len(found) <= last:
+        found = np.concatenate((found, found[: last + 1 - len(found)] @ (found[-1] @ matrix)))
+    return found
+
+
+def _sliding_maps(problem: Problem, x: Masks, u: Masks, y: Masks) -> Maps:
+    """Return the maps of constant matrices. Each step's is a view of the same impulse response, shifted."""
+    system, steps = problem.system, problem.steps
+    states = np.zeros((steps + 1, len(x), len(u)))
+    states[1:] = powers(system.A[np.ix_(x, x)], steps - 1) @ system.B[np.ix_(x, u)]
+    outputs = system.C[np.ix_(y, x)] @ states
+    outputs[0] = system.D[np.ix_(y, u)]
+
+    def sliding(response: Array) -> Array:
+        padded = np.zeros((response.shape[1], 2 * steps + 1, len(u)))
+        padded[:, : steps + 1] = response[::-1].swapaxes(0, 1)
+        strides = padded.strides[0], -padded.strides[1], padded.itemsize
+        return as_strided(
+            padded[:, steps], (len(padded), steps + 1, steps * len(u)), strides, writeable=False
+        )
+
+    return Maps(sliding(states).swapaxes(0, 1), sliding(outputs))
+
+
+def _widen_sliding(
+    gains: Array, least: Array, most: Array, u: Masks, y: Masks, low: Array, high: Array
+) -> None:
+    """Do what ``_widen`` does, by running sums over the first step's gains."""
+    first = gains[:, :, : len(u)]
+    for reach, upper, lower in ((high, most[u], least[u]), (low, least[u], most[u])):
+        moves = (first * np.where(first > 0, upper, np.where(first < 0, lower, 0.0))).sum(axis=2).T
+        total = moves.cumsum(axis=0)
+        total[-1] = moves[1:].sum(axis=0)  # no control acts at the last step
+        reach[:, y] += total
 
 
 class _Members(NamedTuple):

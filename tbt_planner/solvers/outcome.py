@@ -43,6 +43,7 @@ class Settings:
 
     The search takes one more warm start from ``hints()`` whenever some counted work has brought no plan.
     ``paused()`` gives the seconds that loading code for them has taken, which put the deadline off.
+    The search may take ``most_bytes`` of memory, if that much is free.
     """
 
     deadline: float = math.inf
@@ -53,6 +54,7 @@ class Settings:
     warm_start: Mapping[str, Array] | None = None
     hints: Callable[[], Iterator[Mapping[str, Array]]] = lambda: iter(())
     paused: Callable[[], float] = lambda: 0.0
+    most_bytes: float = math.inf
     cancel: threading.Event | None = None
     progress: Callable[[Progress], None] | None = None
 

@@ -13,10 +13,10 @@ from tbt_planner.solvers.search.branching import (
     violations,
 )
 from tbt_planner.solvers.search.heuristics import warm_start
-from tbt_planner.solvers.search.qp import active_set, cholesky
+from tbt_planner.solvers.search.qp import active_set, cholesky, gram
 
 MODULES = (choices, frontier, loop, strong_branching, time_windows, violations)
-MODULES += (robot_bounds, surrogate, warm_start, active_set, cholesky)
+MODULES += (robot_bounds, surrogate, warm_start, active_set, cholesky, gram)
 
 
 def interpret(monkeypatch):

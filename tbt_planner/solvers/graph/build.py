@@ -1,17 +1,21 @@
 """The graph of a problem."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tbt_planner.errors import InputError
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Flags, Floats, Ints
 from tbt_planner.solvers.condensed import CondensedDynamics
 from tbt_planner.solvers.graph.expansion import TRUE, HalfSpaces, Nodes, compact, expand, mark_wanted
-from tbt_planner.solvers.graph.template import template_of
+from tbt_planner.solvers.graph.template import Template, template_of
+from tbt_planner.solvers.memory import BYTES_PER_NODE, TooLargeError, require, what_fits
 
 MOST_INPUTS = 1_000_000_000
+
+_BYTES_PER_CELL, _MOST_TO_TRY = 70, 400e6
+"""What expanding a cell takes, and how much is spent on that in the hope that most cells will fold away."""
 
 
 class Graph(NamedTuple):
@@ -53,7 +57,14 @@ def build_graph(problem: Problem, dynamics: CondensedDynamics, *, with_events: b
 
     If it is built ``with_events``, that statement takes each indicator to be true.
     """
-    program, spaces, tops = template_of(problem, with_events=with_events)
+    return expanded(template_of(problem, with_events=with_events), problem, dynamics)
+
+
+def expanded(
+    template: Template, problem: Problem, dynamics: CondensedDynamics, most: float = math.inf
+) -> Graph:
+    """Return the graph of a problem's template, if the search could hold it in ``most`` bytes."""
+    program, spaces, tops = template
     outputs = dynamics.low.shape[1]
     first_indicator = outputs + len(problem.signals)
     low, high = limits = np.empty((2, problem.steps + 1, first_indicator + len(tops) - 1))
@@ -65,9 +76,12 @@ def build_graph(problem: Problem, dynamics: CondensedDynamics, *, with_events: b
     cells = np.empty((len(program.operation), problem.steps + 2), dtype=np.int32)
     count, most_inputs = mark_wanted(program, cells, tops, problem.start)
     if most_inputs > MOST_INPUTS:
-        raise InputError(
-            f"the formula is too large for {problem.steps} steps; use fewer steps or shorter windows"
+        advice = what_fits(problem.steps, MOST_INPUTS / most_inputs)
+        raise TooLargeError(
+            f"the formula is too large for {problem.steps} steps; {advice}, or shorter windows"
         )
+    to_expand = cells.nbytes + count * _BYTES_PER_CELL
+    require(to_expand if to_expand < _MOST_TO_TRY else count * BYTES_PER_NODE, problem.steps, most)
     nodes = _new_nodes(count + TRUE + 3, most_inputs)
     expand(program, spaces, low, high, cells, nodes)
     roots = cells[:, problem.start].take(tops)

@@ -9,11 +9,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tbt_planner.errors import InputError
+from tbt_planner.solvers.memory import BYTES_PER_NODE, TooLargeError, usable_bytes, what_fits
 
 AND, OR, LITERAL, UP_TO, AFTER, AT, DIAGONAL = range(7)
 
 MOST_CELLS = 30_000_000
+
+_MOST_TO_COUNT = 250_000
+"""A formula that is too large is still lowered up to this many layers, so as to say what would fit."""
 
 Layer = int
 Operand = tuple[Layer, int, int]
@@ -35,13 +38,11 @@ class HalfSpace(NamedTuple):
         return HalfSpace(terms, -self.bound, not self.strict, not self.unread)
 
 
-def check_size(layers: int, steps: int) -> None:
-    """Raise InputError if that many layers are too many for the steps."""
-    if layers * steps > MOST_CELLS:
-        raise InputError(
-            f"the formula is too large for {steps} steps: it needs over {MOST_CELLS:,} gates. "
-            "Use fewer steps, or fewer deadlines and negations around sequences"
-        )
+def check_size(layers: int, steps: int, *, power: int = 1) -> None:
+    """Raise TooLargeError if that many layers are too many. Their cells grow as this power of the steps."""
+    if (cells := layers * steps) > MOST_CELLS:
+        advice = what_fits(steps, min(MOST_CELLS, usable_bytes() / BYTES_PER_NODE) / cells, power)
+        raise TooLargeError(f"the formula is too large for {steps} steps: it needs {cells:,} gates; {advice}")
 
 
 class Layers:
@@ -64,7 +65,11 @@ class Layers:
         key = (operation, argument, operands)
         layer = self._known.setdefault(key, len(self.entries))
         if layer == len(self.entries):
-            check_size(layer, self._width)
+            if layer > _MOST_TO_COUNT and layer * self._width > MOST_CELLS:
+                raise TooLargeError(
+                    f"the formula is too large for {self._width} steps: it needs over {MOST_CELLS:,} gates. "
+                    "Use fewer steps, or fewer deadlines and negations around sequences"
+                )
             self.entries.append(key)
         return layer
 

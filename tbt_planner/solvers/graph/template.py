@@ -55,7 +55,9 @@ def template_of(problem: Problem, *, with_events: bool) -> Template:
             break
     else:
         if (fewest := fewest_steps(goal)) > steps:
-            return _lowered(problem, problem.goal, setting, steps)
+            template = _lowered(problem, problem.goal, setting, steps)
+            check_size(len(template.program.operation), steps, power=2)
+            return template
         cached = _Cached(setting, goal, fewest, _lowered(problem, goal, setting, FAR))
     problem.system.cache["templates"] = (cached, *[other for other in recent if other is not cached])[:CACHED]
     (operation, argument, start, operands), spaces, tops = cached.template

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from tbt_planner.errors import SolverError
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.miqp.compact import Compact
-from tbt_planner.solvers.miqp.program import Program, StoppedError
+from tbt_planner.solvers.miqp.program import Program
 from tbt_planner.solvers.miqp.rounds import Backend, solve_in_rounds
 from tbt_planner.solvers.miqp.ternary import Ternary
 from tbt_planner.solvers.outcome import Outcome, Settings
+from tbt_planner.solvers.stopping import StoppedError, unless_stopped
 
 _PACKAGES = {"gurobi": "gurobipy", "scip": "pyscipopt"}
 
@@ -42,7 +43,7 @@ def solve(solver: str, problem: Problem, settings: Settings) -> Outcome:
 
     began = time.perf_counter()
     try:
-        encoded = _encode(problem, settings.encoding, check)
+        encoded = unless_stopped(lambda: _encode(problem, settings.encoding, check), settings.must_stop)
     except StoppedError:
         return Outcome(None, 0.0, reason="the solve was stopped while its model was being built")
     size, built = encoded.dynamics.program.size(), time.perf_counter()

@@ -23,10 +23,6 @@ MAX_VARIABLES = 1_000_000
 """The largest program that is built."""
 
 
-class StoppedError(Exception):
-    """The time ran out, or the caller cancelled, before a solver had the program."""
-
-
 def refuse_if_too_large(variables: int, encoding: str, way_out: str) -> None:
     """Raise InputError if a program with an estimated number of variables is past the limit."""
     if variables > MAX_VARIABLES:

@@ -11,8 +11,9 @@ from tbt_planner.model.system import Array
 from tbt_planner.solvers.miqp.backend import PRUNING, Answer, Report
 from tbt_planner.solvers.miqp.dynamics import Dynamics
 from tbt_planner.solvers.miqp.polish import polish
-from tbt_planner.solvers.miqp.program import Program, StoppedError
+from tbt_planner.solvers.miqp.program import Program
 from tbt_planner.solvers.outcome import Reporter, Settings
+from tbt_planner.solvers.stopping import StoppedError
 
 Backend = Callable[[Program, float, Settings, Report], Answer]
 

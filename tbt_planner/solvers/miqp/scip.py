@@ -9,8 +9,9 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from tbt_planner.errors import InputError, SolverError
 from tbt_planner.solvers.miqp.backend import Answer, Report, Watch, is_within_gap
-from tbt_planner.solvers.miqp.program import Program, StoppedError, Terms
+from tbt_planner.solvers.miqp.program import Program, Terms
 from tbt_planner.solvers.outcome import Settings
+from tbt_planner.solvers.stopping import StoppedError
 
 SOLVED = ("optimal", "gaplimit")
 # The objective is a sum of squares, so "infeasible or unbounded" is infeasible.

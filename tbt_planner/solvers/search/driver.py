@@ -3,7 +3,10 @@
 import math
 import os
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +16,9 @@ from tbt_planner.model.problem import Problem
 from tbt_planner.model.system import Array
 from tbt_planner.solvers.condensed import condense
 from tbt_planner.solvers.graph import FALSE, build_graph
+from tbt_planner.solvers.graph.build import expanded
+from tbt_planner.solvers.graph.template import template_of
+from tbt_planner.solvers.memory import BYTES_PER_NODE, require
 from tbt_planner.solvers.outcome import Outcome, Reporter, Settings, smallest_problem
 from tbt_planner.solvers.search.bounds.chains.shortest_path import cheapest
 from tbt_planner.solvers.search.branching.tree import Tree
@@ -22,6 +28,12 @@ from tbt_planner.solvers.search.prepared import MILLISECOND, Prepared, Tuning, p
 from tbt_planner.solvers.search.qp.samples import controls_of, samples_of
 from tbt_planner.solvers.search.reference_search import ILL_CONDITIONED, solve_by_reference_search
 from tbt_planner.solvers.second_core import compiling_meanwhile
+from tbt_planner.solvers.stopping import Halt, StoppedError, unless_stopped
+
+Result = TypeVar("Result")
+
+_BYTES_PER_VARIABLE = 600
+"""What one control at one step takes, with its limits and its samples."""
 
 _CORES = os.cpu_count() or 1
 _USUAL = Tuning()
@@ -58,19 +70,38 @@ def _smallest() -> Prepared:
 
 def solve(problem: Problem, settings: Settings, tuning: Tuning = _USUAL) -> Outcome:
     """Return the best plan that the search finds within the settings, and what it has proved."""
-    began = time.perf_counter()
-    dynamics = condense(problem)
-    graph = build_graph(problem, dynamics, with_events=True)
+    try:
+        return _solve(problem, settings, tuning)
+    except StoppedError:
+        return Outcome(None, 0.0, {"qps": 0, "branches": 0})
+
+
+def _solve(problem: Problem, settings: Settings, tuning: Tuning) -> Outcome:
+    began, steps = time.perf_counter(), problem.steps
+    variables = steps * problem.system.control_size
+    is_large = max(steps * len(f.all_parts(problem.goal)) / 100, variables, 10 * steps) > tuning.large
+
+    def stage(work: Callable[[], Result]) -> Result:
+        return unless_stopped(work, settings.must_stop) if is_large else work()
+
+    beside_graph = _BYTES_PER_VARIABLE * variables
+    require(beside_graph, steps, settings.most_bytes)
+    template = stage(lambda: template_of(problem, with_events=True))
+    dynamics = stage(lambda: condense(problem))
+    graph = stage(lambda: expanded(template, problem, dynamics, settings.most_bytes))
     if graph.root == FALSE:
         return Outcome(None, math.inf, {"qps": 0, "branches": 0})
+    require(beside_graph + BYTES_PER_NODE * len(graph.is_and), steps, settings.most_bytes)
     if settings.deadline < math.inf:
         settings = settings.sooner(_time_to_check(problem.goal, time.perf_counter() - began))
     if settings.must_stop():
-        return Outcome(None, 0.0, {"qps": 0, "branches": 0})
-    prepared = prepare(problem, dynamics, graph, tuning)
+        raise StoppedError
+    prepared = stage(lambda: prepare(problem, dynamics, graph, tuning))
     if prepared is None:
         return solve_by_reference_search(problem, settings, tuning.most_dense_entries)
-    outcome = run_portfolio(prepared, settings)
+    outcome = run_portfolio(
+        replace(prepared, halt=Halt(settings.must_stop)) if is_large else prepared, settings
+    )
     if outcome.reason is not None and not settings.must_stop():
         return solve_by_reference_search(problem, settings, tuning.most_dense_entries, outcome)
     return outcome

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tbt_planner.solvers.graph import Graph
 from tbt_planner.solvers.search.branching.outline import Outline, outline_of
 from tbt_planner.solvers.search.qp.least_distance import LeastDistanceForm, least_distance_form
 from tbt_planner.solvers.search.qp.rows import Rows, tabulate
+from tbt_planner.solvers.stopping import Halt
 
 MILLISECOND = 1_000_000
 """About a millisecond of work. Work is counted and not timed, so that the same input gives the same plan."""
@@ -30,9 +31,11 @@ class Tuning:
     chains_after: tuple[float, ...] = (10 * MILLISECOND, 120 * MILLISECOND, 250 * MILLISECOND)
     """The work before chains are sought, which takes 15 ms or more: with many goals, few, and no plan."""
     patience: float = 120 * MILLISECOND  # the work with no plan after which the search asks for a hint
+    large: int = 2500  # variables, or a tenth as many steps; one branch may then outlast a time limit
     small_fleet: int = 8  # with more robots, the exact search is unlikely to finish
     fewest_to_split: int = 64  # open branches
     most_bytes: float = 60e6  # of one tree's branches; it then carries on depth first
+    largest_table: float = 9e6  # of inner products; its factors then take its place
     most_dense_entries: float = 15e6  # of the reference search's rows
 
 
@@ -48,11 +51,12 @@ class Prepared:
     form: LeastDistanceForm
     ceiling: float
     tuning: Tuning
+    halt: Halt = field(default_factory=Halt)
 
 
 def prepare(problem: Problem, dynamics: CondensedDynamics, graph: Graph, tuning: Tuning) -> Prepared | None:
     """Return None if the cost is singular."""
-    form = least_distance_form(problem, dynamics, set(graph.spaces.signal.tolist()))
+    form = least_distance_form(problem, dynamics, set(graph.spaces.signal.tolist()), tuning.largest_table)
     if form is None:
         return None
     rows = tabulate(problem, graph, form)

@@ -52,7 +52,7 @@ def advance_kernel(state: State, frontier: Frontier, work: int) -> int:
         _begin(state, frontier)
     scalars, stop = state.scalars, state.qp.work[0] + work
     bases = len(state.current.active) + len(state.windows.ends)
-    while state.qp.work[0] < stop:
+    while state.qp.work[0] < stop and not state.qp.halted[0]:
         if not has_room(frontier, len(state.evaluated.options), bases):
             return FULL
         branch, scalars["next"] = scalars["next"], NONE
@@ -61,6 +61,8 @@ def advance_kernel(state: State, frontier: Frontier, work: int) -> int:
             if branch == NONE:
                 return FINISHED
         _visit(state, frontier, branch)
+        if state.qp.halted[0]:  # the visit may have dropped options
+            scalars["unproved"] = min(scalars["unproved"], frontier.branches[branch]["bound"])
     return PAUSED
 
 

@@ -9,7 +9,7 @@ from tbt_planner.solvers.graph import Graph
 from tbt_planner.solvers.search.bounds.chains.shortest_path import NO_CHAINS, Chains
 from tbt_planner.solvers.search.branching.outline import Outline
 from tbt_planner.solvers.search.qp.active_set import Solution, Workspace, new_solution, new_workspace
-from tbt_planner.solvers.search.qp.least_distance import Gram
+from tbt_planner.solvers.search.qp.gram import Gram
 from tbt_planner.solvers.search.qp.rows import Rows
 
 MOST_CANDIDATES = 64
@@ -185,7 +185,7 @@ def _new_windows(nodes: int, outline: Outline) -> Windows:
     return Windows(ends, initial, applied, np.ones(nodes, np.int32), implied, known)
 
 
-def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
+def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram, halted: Masks) -> State:
     """Return a state with nothing assumed."""
     nodes = len(graph.is_and)
     gates, evaluated, chosen = np.zeros((3, nodes), np.int32)
@@ -194,7 +194,7 @@ def new_state(graph: Graph, outline: Outline, rows: Rows, gram: Gram) -> State:
     return State(
         graph,
         outline,
-        new_workspace(rows._replace(rhs=rows.rhs.copy()), gram),
+        new_workspace(rows._replace(rhs=rows.rhs.copy()), gram, halted),
         _new_choices(nodes, len(rows.rhs) + len(graph.inputs) + nodes),
         _new_windows(nodes, outline),
         _NO_ROBOT_BOUNDS,

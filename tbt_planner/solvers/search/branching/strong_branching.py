@@ -96,6 +96,8 @@ def _evaluate(state: State, gate: int, kind: int, slot: int) -> int:
     first, last = state.outline.indicators.shape[1], -1
     overshot = max(cost + _OVERSHOOT * (cutoff - cost), cutoff)
     for place in range(listed):
+        if state.qp.halted[0]:
+            break
         option = choices.options[place]
         if cost + miss(state, option, True) >= cutoff:
             continue

@@ -26,7 +26,8 @@ class Tree:
     """A branch and bound. Its costs are |w|², and its trajectories are the samples y."""
 
     def __init__(self, prepared: Prepared) -> None:
-        self.state = new_state(prepared.graph, prepared.outline, prepared.rows, prepared.form.gram)
+        self._halt = halt = prepared.halt
+        self.state = new_state(prepared.graph, prepared.outline, prepared.rows, prepared.form.gram, halt.flag)
         self.finished = False
         self._tuning = prepared.tuning
         self._favoured = math.inf
@@ -78,7 +79,7 @@ class Tree:
     def advance(self, work: float = MILLISECOND) -> None:
         """Search on for about that much work."""
         state = self.state
-        while (ending := advance(state, self.frontier, int(work))) == FULL:
+        while (ending := self._halt.during(advance, state, self.frontier, int(work))) == FULL:
             bases = len(state.current.active) + len(state.windows.ends)
             self.frontier = enlarged(
                 self.frontier, len(state.evaluated.options), bases, self._tuning.most_bytes

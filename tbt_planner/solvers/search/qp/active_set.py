@@ -20,7 +20,7 @@ from tbt_planner.solvers.search.qp.cholesky import (
     solve_backward,
     solve_forward,
 )
-from tbt_planner.solvers.search.qp.least_distance import Gram
+from tbt_planner.solvers.search.qp.gram import Gram, add_products
 from tbt_planner.solvers.search.qp.rows import Rows, block_bit, product, shortfall
 
 SOLVED, CUT_OFF, FAILED = range(3)
@@ -57,7 +57,10 @@ class Solution(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The QP's data, and room to work in. ``work[0]`` is a repeatable clock that counts about nanoseconds."""
+    """The QP's data, and room to work in. ``work[0]`` is a repeatable clock that counts about nanoseconds.
+
+    Another thread may set ``halted[0]``. Every solve then fails, which proves nothing.
+    """
 
     rows: Rows
     gram: Gram
@@ -65,16 +68,19 @@ class Workspace(NamedTuple):
     direction: Floats
     w: Floats
     work: Masks
+    halted: Masks
 
 
 def _capacity(gram: Gram) -> int:
     return min(int(gram.variables[-1]), MOST_ACTIVE) + 1
 
 
-def new_workspace(rows: Rows, gram: Gram) -> Workspace:
+def new_workspace(rows: Rows, gram: Gram, halted: Masks) -> Workspace:
     """Return a space for these rows."""
     column, direction = np.empty((2, _capacity(gram)))
-    return Workspace(rows, gram, column, direction, np.empty(gram.variables[-1]), np.zeros(1, np.int64))
+    return Workspace(
+        rows, gram, column, direction, np.empty(gram.variables[-1]), np.zeros(1, np.int64), halted
+    )
 
 
 def new_solution(gram: Gram) -> Solution:
@@ -115,7 +121,7 @@ def take_in(qp: Workspace, solution: Solution, new: Ints, y: Floats, cutoff: flo
             for i in range(solution.totals["size"]):
                 missing -= solution.multipliers[i] * product(rows, qp.gram, row, solution.active[i])
         if missing > _ROUNDING and not _is_active(solution, row):
-            outcome = _enforce(qp, solution, row, missing, cutoff)
+            outcome = FAILED if qp.halted[0] else _enforce(qp, solution, row, missing, cutoff)
             if outcome != SOLVED:
                 return outcome
     return SOLVED
@@ -155,6 +161,8 @@ def minimise(qp: Workspace, solution: Solution, held: Ints, met: int, cutoff: fl
                 worst, worst_gain = row, missing * missing / rows.length[row]
         if worst < 0:
             return SOLVED
+        if qp.halted[0]:
+            break
         outcome = _activate(qp, solution, worst, cutoff)
         if outcome != SOLVED:
             return outcome
@@ -290,10 +298,7 @@ def _add_samples(qp: Workspace, solution: Solution, multipliers: Floats, y: Floa
             sample = rows.sample[term]
             block = gram.block[sample]
             if blocks & block_bit(block) and multipliers[i] != 0:
-                first, stop = gram.samples[block], gram.samples[block + 1]
-                products = gram.products[gram.product_row[sample] + first :]
-                add_scaled(y[first:], multipliers[i] * rows.weight[term], products, stop - first)
-                qp.work[0] += 10 + (stop - first) // 5
+                qp.work[0] += add_products(gram, y, multipliers[i] * rows.weight[term], sample)
 
 
 @kernel
@@ -336,6 +341,8 @@ def restart(qp: Workspace, solution: Solution, active: Ints) -> None:
     solution.totals["size"], solution.totals["cost"] = 0, 0.0
     update_samples(qp, solution, solution.y, ALL_BLOCKS)
     for row in active:
+        if qp.halted[0]:
+            break
         size = solution.totals["size"]
         free = _project(qp, solution, size, row)
         if free > 1e-3 * _SUSPECT * qp.rows.length[row]:

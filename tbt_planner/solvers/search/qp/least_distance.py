@@ -10,32 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbt_planner.errors import InputError
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry
 from tbt_planner.solvers.condensed import Block, CondensedDynamics
+from tbt_planner.solvers.memory import require
+from tbt_planner.solvers.search.qp.gram import Gram, factors
 
 WORST_CONDITION = 3e3
 """A cost counts as singular when its root's condition passes this. Its square would spoil the samples."""
 
-MOST_GRAM_ENTRIES = 40_000_000
-
-
-class Gram(NamedTuple):
-    """Samples are numbered block by block, then by signal, then by step. Equal blocks share their storage.
-
-    Block b has the samples from ``samples[b]`` and the variables from ``variables[b]``, up to those of b + 1.
-    For samples i and j of one block, gain_i · gain_j is ``products[product_row[i] + j]``, and entry k of
-    gain_i is ``gains[gain_row[i] + k]``.
-    """
-
-    block: Ints
-    samples: Ints
-    variables: Ints
-    product_row: Masks
-    gain_row: Masks
-    products: Floats
-    gains: Floats
+MOST_TABLE_BYTES = 320e6
+"""Of a table of inner products that has no factors."""
 
 
 class LeastDistanceForm(NamedTuple):
@@ -64,13 +49,36 @@ class _BlockCost(NamedTuple):
 
 
 def least_distance_form(
-    problem: Problem, dynamics: CondensedDynamics, read: Set[int]
+    problem: Problem, dynamics: CondensedDynamics, read: Set[int], largest_table: float
 ) -> LeastDistanceForm | None:
-    """Return the problem in w, for the outputs in ``read``. Return None if the cost is singular."""
+    """Return the problem in w, for the outputs in ``read``. Return None if the cost is singular.
+
+    Where the table of inner products would have more entries than ``largest_table``, its factors are used if
+    it has them.
+    """
     steps, outputs = problem.steps, len(problem.system.outputs)
     costs, ranks = _block_costs(problem, dynamics, read)
     nominal = np.zeros((steps + 1, len(ranks)))
     controls = nominal[:steps, outputs:]
+    signals = {own.twin: len(own.read_outputs) + len(own.r) for own in costs}
+    entries = (steps + 1) ** 2 * sum(count**2 for count in signals.values())
+    if entries > largest_table and problem.Q is None and problem.system.is_constant:
+        gram = _factored(problem, dynamics, costs)
+    else:
+        require(8 * entries, steps, MOST_TABLE_BYTES, power=2)
+        gram = _tabulated(dynamics, costs, controls)
+    if gram is None:
+        return None
+    if problem.Q is None:
+        nominal[:, :outputs], base_cost = dynamics.free, 0.0
+    else:
+        states, nominal[:, :outputs] = problem.system.roll_out(problem.initial_state, controls)
+        base_cost = problem.cost(states, controls)
+    return LeastDistanceForm(gram, ranks * (steps + 1), nominal, base_cost)
+
+
+def _tabulated(dynamics: CondensedDynamics, costs: list[_BlockCost], controls: Floats) -> Gram | None:
+    """Return the inner products as a table, and put u₀ into ``controls``."""
     distinct: dict[int, tuple[Floats, Floats, int, int]] = {}
     layout, products_end, gains_end = [], 0, 0
     for index, read_outputs, r, q, twin in costs:
@@ -78,31 +86,57 @@ def least_distance_form(
         if twin not in distinct:
             if (mix := _inverse_root(block, r, q)) is None:
                 return None
-            gains = _gains(block.maps.outputs, read_outputs, mix, len(block.controls))
+            maps = block.maps.outputs
+            gains = _gains(maps if maps.flags.writeable else maps.copy(), read_outputs, mix, len(r))
             distinct[twin] = mix, gains, products_end, gains_end
             products_end, gains_end = products_end + len(gains) ** 2, gains_end + gains.size
         mix, gains, products_begin, gains_begin = distinct[twin]
         if q is not None:
             slope = np.einsum("tn,tnk->k", dynamics.free_states[:, block.states] @ q, block.maps.states)
-            controls[:, block.controls] = -(mix @ (slope @ mix)).reshape(steps, -1)
+            controls[:, block.controls] = -(mix @ (slope @ mix)).reshape(len(controls), -1)
         layout.append((*gains.shape, products_begin, gains_begin))
-    if products_end > MOST_GRAM_ENTRIES:
-        raise InputError(
-            f"the search would need {products_end * 8 / 1e6:,.0f} MB for this system's coupled signals; "
-            "use fewer steps or outputs, or the solver scip or gurobi"
-        )
     all_gains = [gains for _, gains, _, _ in distinct.values()]
-    gram = Gram(
-        *_index(np.array(layout, dtype=np.int64)),
-        _joined([gains.dot(gains.T) for gains in all_gains]),
-        _joined(all_gains),
+    products = _joined([gains.dot(gains.T) for gains in all_gains])
+    return Gram(*_index(np.array(layout, dtype=np.int64)), products, _joined(all_gains), 0, len(controls) + 1)
+
+
+def _factored(problem: Problem, dynamics: CondensedDynamics, costs: list[_BlockCost]) -> Gram | None:
+    """Return the inner products as their factors."""
+    system, steps, length = problem.system, problem.steps, problem.steps + 1
+    rank = max(len(dynamics.blocks[own.block].states) + len(own.r) for own in costs)
+    require(8 * 6 * rank**2 * steps, steps)
+    begins: dict[int, tuple[int, int]] = {}
+    planes: list[Floats] = []
+    all_gains: list[Floats] = []
+    samples, variables, product_rows, gain_rows = [0], [0], [], []
+    for index, read_outputs, r, _, twin in costs:
+        (x, u, outputs, _), m = dynamics.blocks[index], len(r)
+        if twin not in begins:
+            if (mix := _inverse_of_root(r)) is None:
+                return None
+            y = [outputs[i] for i in read_outputs]
+            signals = np.block([[system.C[y][:, x], system.D[y][:, u]], [np.zeros((m, len(x))), np.eye(m)]])
+            ahead, spread, gains = factors(system.A[x][:, x], system.B[x][:, u], signals, mix, steps)
+            begins[twin] = sum(own.shape[2] for own in planes), sum(own.size for own in all_gains)
+            planes.append(np.zeros((2, rank, len(signals) * length)))
+            planes[-1][:, : len(ahead)] = np.reshape((ahead, spread), (2, len(ahead), -1))
+            all_gains.append(gains)
+        signal, step = np.divmod(np.arange((len(read_outputs) + m) * length), length)
+        product_rows.append(np.full(len(step), begins[twin][0] - samples[-1]))
+        gain_rows.append(begins[twin][1] + ((2 * signal + 1) * steps - step) * m - variables[-1])
+        samples.append(samples[-1] + len(step))
+        variables.append(variables[-1] + steps * m)
+    return Gram(
+        block=np.repeat(np.arange(len(costs), dtype=np.int32), np.diff(samples)),
+        samples=np.array(samples, np.int32),
+        variables=np.array(variables, np.int32),
+        product_row=np.concatenate(product_rows),
+        gain_row=np.concatenate(gain_rows),
+        products=np.concatenate(planes, axis=2).ravel(),
+        gains=_joined(all_gains),
+        rank=rank,
+        length=length,
     )
-    if problem.Q is None:
-        nominal[:, :outputs], base_cost = dynamics.free, 0.0
-    else:
-        states, nominal[:, :outputs] = problem.system.roll_out(problem.initial_state, controls)
-        base_cost = problem.cost(states, controls)
-    return LeastDistanceForm(gram, ranks * (steps + 1), nominal, base_cost)
 
 
 def _block_costs(
@@ -183,8 +217,12 @@ def _inverse_root(block: Block, r: Floats, q: Floats | None) -> Floats | None:
         mix = np.zeros((block.maps.states.shape[2],) * 2)
         mix.ravel()[:: len(mix) + 1] = r.item() ** -0.5
         return mix
+    return _inverse_of_root(_hessian(block, r, q))
+
+
+def _inverse_of_root(hessian: Floats) -> Floats | None:
     try:
-        root = np.linalg.cholesky(_hessian(block, r, q)[::-1, ::-1]).T[::-1, ::-1]
+        root = np.linalg.cholesky(hessian[::-1, ::-1]).T[::-1, ::-1]
     except np.linalg.LinAlgError:
         return None
     inverse = np.tril(np.linalg.inv(root))

@@ -6,9 +6,10 @@ import numpy as np
 
 from tbt_planner.model.problem import Problem
 from tbt_planner.solvers.by_reference import by_reference
-from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, inlined, of_one_type
+from tbt_planner.solvers.compiled import Floats, Ints, Masks, entry, inlined, kernel, of_one_type
 from tbt_planner.solvers.graph import TRUE, Graph
-from tbt_planner.solvers.search.qp.least_distance import Gram, LeastDistanceForm
+from tbt_planner.solvers.search.qp.gram import Gram, factored_product
+from tbt_planner.solvers.search.qp.least_distance import LeastDistanceForm
 
 ALWAYS, NEVER = -1e30, 1e30
 """The right-hand sides of a row that every trajectory meets, and of one that none does."""
@@ -104,6 +105,8 @@ def product(rows: Rows, gram: Gram, one: int, other: int) -> float:
     """Return the inner product of two rows' normals in w."""
     total = 0.0
     if rows.blocks[one] & rows.blocks[other]:
+        if gram.rank:
+            return _factored_product(rows, gram, one, other)
         sample, weight, block, products = rows.sample, rows.weight, gram.block, gram.products
         for i in range(rows.start[one], rows.stop[one]):
             own, offset = block[sample[i]], gram.product_row[sample[i]]
@@ -115,6 +118,18 @@ def product(rows: Rows, gram: Gram, one: int, other: int) -> float:
                 if j >= rows.stop[other]:
                     break
             total += weight[i] * inner
+    return total
+
+
+@kernel
+def _factored_product(rows: Rows, gram: Gram, one: int, other: int) -> float:
+    total = 0.0
+    for i in range(rows.start[one], rows.stop[one]):
+        for j in range(rows.start[other], rows.stop[other]):
+            if gram.block[rows.sample[i]] == gram.block[rows.sample[j]]:
+                total += (
+                    rows.weight[i] * rows.weight[j] * factored_product(gram, rows.sample[i], rows.sample[j])
+                )
     return total
 
 
