@@ -189,7 +189,8 @@ def main() -> None:
                 gc.collect()
                 print(
                     f"  hour {hour + 1}: {shift.ends['succeeded']} delivered; {resident_megabytes():.0f} MB, "
-                    f"{sys.getallocatedblocks():,} blocks; {median(shift.intakes or [0]) * 1e3:.2f} ms an order",
+                    f"{sys.getallocatedblocks():,} blocks; "
+                    f"{median(shift.intakes or [0]) * 1e3:.2f} ms an order",
                     flush=True,
                 )
                 shift.intakes.clear()

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from tbt_planner.execution.replanning.site.goals import Goal, Goals, Key
+from tbt_planner.execution.replanning.site.holds import FOR_EVER
 from tbt_planner.execution.replanning.site.request import SiteAnswer
 from tbt_planner.execution.replanning.site.standing import Group, Standing
 from tbt_planner.execution.replanning.site.whole import Whole
@@ -41,6 +42,11 @@ class Draft:
         )
         self._steps = max(horizon - request.origin, 1)
         self.reader, self.table, self.stale = Goals(request.world), request.timetable, set(request.stale)
+        if request.world.obstacles:  # a robot that one has fallen on cannot make way
+            start = self.table.over(0)
+            self.table = self.table.over(self.table.steps)
+            for robot in first_obstructed(request.world, start.position, start.velocity):
+                self.table.finish[robot] = FOR_EVER
         self.answer = SiteAnswer(horizon, split=set() if request.retry else set(request.split))
         self.standing = self.judged(request.monitors, request.met if request.quickest else ())
 

@@ -11,7 +11,7 @@ from tbt_planner.execution.replanning.site.request import SiteAnswer, SiteReques
 from tbt_planner.planning.site_margins import WHOLE
 
 _LONGEST_PAUSE = 20
-"""The most steps between two tries for more margin. The pauses double up to this."""
+"""The most steps between two tries for more margin. The pauses grow by one up to this."""
 
 
 class _Lack(NamedTuple):
@@ -51,7 +51,7 @@ class Wishes:
         """Note which robots have had their turn, and how much margin each has now."""
         self.robots -= answer.planned if answer.late else request.wished.keys()
         for robot in answer.planned | (request.wished.keys() & self._lacks):
-            before = self._lacks.pop(robot, _Lack(0, 0, 1))
-            level, pause = answer.levels.get(robot, before.level), min(2 * before.pause, _LONGEST_PAUSE)
+            before = self._lacks.pop(robot, _Lack(0, 0, 0))
+            level, pause = answer.levels.get(robot, before.level), min(before.pause + 1, _LONGEST_PAUSE)
             if level:
                 self._lacks[robot] = _Lack(level, request.origin + pause, pause)
