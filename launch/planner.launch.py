@@ -87,7 +87,10 @@ def nodes(context):
             **options,
         )
 
-    actions = [node("planner", texts("mission", "solver", "run_id"), **RESPAWN)]
+    planner = texts("mission", "solver", "run_id")
+    if is_on("tbt_planner_simulator") and is_on("orders") and not given["params_file"]:
+        planner["progress_file"] = demo_progress_file(given["namespace"])
+    actions = [node("planner", planner, **RESPAWN)]
     if is_on("trackers"):
         actions.append(node("tracker", texts("mission")))
     if is_on("rviz") and given["rviz_config"]:
@@ -103,6 +106,12 @@ def nodes(context):
             actions.append(node("orders", texts("mission")))
         actions.append(node("simulator", own | ({"drop_pallet": True} if is_on("drop_pallet") else {})))
     return [RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: folder.cleanup())), *actions]
+
+
+def demo_progress_file(namespace):
+    """Return a file apart from the planner's usual one, so that no real robot takes up a demo's orders."""
+    name = f"demo.domain{os.environ.get('ROS_DOMAIN_ID') or 0}.{namespace.replace('/', '.')}.json"
+    return str(Path(os.environ.get("ROS_HOME") or "~/.ros", "tbt_planner", name))
 
 
 def parameter_file(parameters):
