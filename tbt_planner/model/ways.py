@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbt_planner.model import polygon
+from tbt_planner.model.arcs import as_points
 from tbt_planner.model.forecast import is_in, straight_way
 from tbt_planner.model.grid import Grid
 from tbt_planner.model.robot import Robot
@@ -73,7 +74,7 @@ class Ways:
 
     def _nodes(self, points: Array) -> NDArray[np.intp]:
         """Return the free cell that is nearest to each point."""
-        cells, shape = self._lattice.in_cells(points @ (1, 1j)), self._lattice.blocked.shape
+        cells, shape = self._lattice.in_cells(as_points(points)), self._lattice.blocked.shape
         index = np.ravel_multi_index((cells.imag.astype(int), cells.real.astype(int)), shape, mode="clip")
         return np.asarray(self._nearest_free[index])
 
@@ -90,10 +91,10 @@ class Ways:
         """A cell is blocked if any part of an obstacle lies in it."""
         world, grid = self._world, self._blank()
         rows, columns = np.indices(grid.blocked.shape)
-        centres = grid.in_world(columns + 0.5 + 1j * (rows + 0.5))
+        centres = grid.in_world(np.asarray(columns + 0.5 + 1j * (rows + 0.5)))
         for source in (world.map.grid, *world.map.masks) if world.map else ():
             grid.blocked[source.holds(centres)] = True
-            cells = grid.read(rows * columns.shape[1] + columns, source.centres(), -1)
+            cells = grid.read(np.arange(centres.size).reshape(centres.shape), source.centres(), -1)
             grid.blocked.ravel()[cells[cells >= 0]] = True
         points = np.stack([centres.real, centres.imag], axis=-1)
         for part in (part for name in world.avoid for part in world.region(name).grown()):

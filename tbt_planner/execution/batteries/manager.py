@@ -187,7 +187,7 @@ class BatteryManager:
     def never(self, robot: str, formula: f.Formula) -> str | None:
         """Return why no charging would let a robot do a task, or None."""
         battery = self._known(robot)
-        return battery and self._admission.never(battery, formula)
+        return None if battery is None else self._admission.never(battery, formula)
 
     def _known(self, robot: str) -> Battery | None:
         battery = self._batteries.get(self._world.robot(robot).index)

@@ -244,9 +244,9 @@ class Earliest:
         nodes, steps, metres = self._walk(robot, last, shape, straight, stops)
         steps = np.maximum(steps, step) + hold
         stays = stop or not hold
-        near = (nodes, steps) if stays else (None, None)
+        near, at = (nodes, steps) if stays else (None, None)
         metres = last.metres + max(metres, float(last.shape.distance(shape)))
-        return _Sighting(shape, steps.min(initial=math.inf), stop, *near, metres)
+        return _Sighting(shape, steps.min(initial=math.inf), stop, near, at, metres)
 
     def _walk(
         self, robot: Robot, last: _Sighting, shape: shapely.Geometry, straight: float, stops: int

@@ -48,7 +48,7 @@ def schedules(
     world = atlas.world
     free = range(len(world.robots)) if others is None else others.movers | others.spare
     options = _options(network, steps)
-    chargers = Chargers(world, free, others and others.timetable)
+    chargers = Chargers(world, free, None if others is None else others.timetable)
     visits = [visit for option in options for visit in option.visits]
     travel = Travel([*visits, *(stand for own in chargers.stands.values() for stand in own)], atlas, workers)
     tasks = _flatten(network, options, atlas, travel, chargers)
@@ -61,7 +61,7 @@ def schedules(
         if not chargers.robots:
             yield schedule
             continue
-        stops = Stops(schedule, atlas, travel, chargers, others and others.movers, steps, quickest=quickest)
+        stops = Stops(schedule, atlas, travel, chargers, None if others is None else others.movers, steps, quickest=quickest)
         for mended in stops:
             has_yielded = True
             yield mended

@@ -146,9 +146,8 @@ class Estimate:
 
     def _run(self, least: np.ndarray) -> None:
         world, self.times = self._drains.world, least.copy()
-        self.stays = {
-            robot: [Stay(robot, 0, 0, 0, *[world.robots[robot].battery or 0.0] * 3)] for robot in self._lists
-        }
+        starts = {robot: world.robots[robot].battery or 0.0 for robot in self._lists}
+        self.stays = {robot: [Stay(robot, 0, 0, 0, level, level, level)] for robot, level in starts.items()}
         self.queues: list[list[Stop]] = [[] for _ in world.chargers]
         self._bookings = [list(bookings) for bookings in self._drains.chargers.bookings]
         waiting: dict[Node, int] = defaultdict(int)

@@ -157,7 +157,7 @@ class Stops:
 
 def _errand(atlas: Atlas, robot: int) -> Errand | None:
     energy = atlas.world.robots[robot].energy
-    return energy and energy.errand
+    return None if energy is None else energy.errand
 
 
 def way_back(travel: Travel, chargers: Chargers, robot: Robot, point: Array) -> float:
