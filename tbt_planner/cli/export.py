@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tbt_planner.mission import Mission
     from tbt_planner.model.problem import Problem
 
-_BEYOND_ONE_MODEL = ("map", "objective: time", "drive: differential", "heading")
+_BEYOND_ONE_MODEL = ("energy", "map", "objective: time", "drive: differential", "heading")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -87,6 +87,12 @@ def _facts(mission: Mission) -> Iterator[tuple[str, str]]:
         rules = ["no discs overlap"] if any(robot.radius for robot in world.robots) else []
         rules += [f"{world.separation.distance:g} m in {world.separation.norm}"] if world.separation else []
         yield "Separation", f"{', '.join(rules)}, {when}"
+    for energy in dict.fromkeys(robot.energy for robot in world.robots if robot.energy):
+        facts = [f"{100 * energy.per_metre:g}% a metre", f"{100 * energy.per_second:g}% a second"]
+        facts += [] if energy.reserve is None else [f"a reserve of {100 * energy.reserve:g}%"]
+        yield f"Energy of {', '.join(r.name for r in world.robots if r.energy == energy)}", ", ".join(facts)
+    for name, rate in world.chargers.items():
+        yield f"Charger {name}", f"{100 * rate:g}% a second"
 
 
 def _robots(world: World) -> str:

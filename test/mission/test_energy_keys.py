@@ -2,6 +2,7 @@ import pytest
 from battery_oracle import FLOOR, box
 
 from tbt_planner import InputError, load_mission, make_mission
+from tbt_planner.cli import main
 from tbt_planner.model.energy import Energy
 from tbt_planner.trees import Charge
 
@@ -60,3 +61,11 @@ def test_charge_means_the_same_in_yaml_python_and_xml(tmp_path):
 def test_a_wrong_key_is_refused_with_its_cause(changes, words):
     with pytest.raises(InputError, match=words):
         make_mission(FLOOR | changes)
+
+
+def test_show_lists_the_rates_and_export_refuses_a_model_without_them(tmp_path, capsys):
+    (mission := tmp_path / "mission.yaml").write_text(str(FLOOR | {"objective": "effort", "steps": 20}))
+    assert main(["show", str(mission)]) == 0
+    assert "Energy of r: 2% a metre, 0.05% a second, a reserve of 10%" in capsys.readouterr().out
+    assert main(["export", str(mission)]) == 2
+    assert "cannot state 'energy'" in capsys.readouterr().err
