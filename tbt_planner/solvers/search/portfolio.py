@@ -71,8 +71,9 @@ class Portfolio:
                 decomposition.read_incumbent(exact)
                 if not large_fleet:
                     self._split()
+                shares = _shares(tuning, len(robots), exact, lns.stale, decomposition.is_urgent)
                 wait = self._start(pool, second_core)
-                _run_round(tuning.round, jobs, _shares(tuning, len(robots), exact, lns.stale), exact)
+                _run_round(tuning.round, jobs, shares, exact)
                 wait()
                 decomposition.share_bounds(exact)
                 if self._peer is not None:
@@ -143,7 +144,7 @@ def _run_round(left: float, jobs: list[_Job], shares: tuple[float, ...], exact: 
         left -= job.run_slice(share)
 
 
-def _shares(tuning: Tuning, robots: int, exact: Tree, stale: float) -> tuple[float, float, float]:
+def _shares(tuning: Tuning, robots: int, exact: Tree, stale: float, is_urgent: bool) -> tuple[float, ...]:
     """Return the shares of the exact search, the large neighbourhood search and the decomposition."""
     if exact.incumbent_cost == math.inf:
         improving = 5.0
@@ -152,4 +153,6 @@ def _shares(tuning: Tuning, robots: int, exact: Tree, stale: float) -> tuple[flo
     else:  # near a proof, the exact search finds the better plans itself
         gap = 1 - exact.lower_bound / exact.incumbent_cost if exact.incumbent_cost > 0 else 0.0
         improving = max(8 * gap * gap, 0.5 if robots > 1 else 0.02)
-    return tuning.exact_share / (10 if robots > tuning.small_fleet else 1), improving / (1 + stale) ** 2, 0.5
+    bounding = tuning.table_share if is_urgent and exact.incumbent_cost < math.inf else 0.5
+    proving = tuning.exact_share / (10 if robots > tuning.small_fleet else 1)
+    return proving, improving / (1 + stale) ** 2, bounding

@@ -28,6 +28,7 @@ class Tuning:
     round: int = 3 * MILLISECOND  # between two exchanges of the cores
     head_start: float = 5 * MILLISECOND  # most searches end within this, and need no help
     exact_share: float = 1.0  # of the first core; the other shares are relative to 1
+    table_share: float = 16.0  # while a small table of the robots' bounds is filled
     chains_after: tuple[float, ...] = (10 * MILLISECOND, 120 * MILLISECOND, 250 * MILLISECOND)
     """The work before chains are sought, which takes 15 ms or more: with many goals, few, and no plan."""
     patience: float = 120 * MILLISECOND  # the work with no plan after which the search asks for a hint

@@ -14,6 +14,8 @@ from tbt_planner.solvers.search.prepared import MILLISECOND, Prepared, union
 
 _GAP = 1e-3
 _LARGEST_GROUP = 6
+_SMALL_TABLE = 400
+"""Events times steps."""
 
 
 class DecompositionBound:
@@ -22,6 +24,8 @@ class DecompositionBound:
     def __init__(self, prepared: Prepared, robots: list[int]) -> None:
         self.tree = Tree(prepared)
         self.lower_bound = 0.0
+        self.is_urgent = False
+        """Whether it is filling a small table. That prunes every later branch, so it should come soon."""
         self._prepared, self._robots = prepared, robots
         self._bounds = new_robot_bounds(robots, prepared.outline.indicators.shape)
         self._incumbent_cost, self._cutoff, self._has_bounds = math.inf, prepared.ceiling, False
@@ -48,13 +52,16 @@ class DecompositionBound:
         yield from self._try_goals_alone()
         if count == 1:
             return
+        is_small = count <= self._prepared.tuning.small_fleet
+        self.is_urgent = is_small and self._prepared.outline.indicators.size <= _SMALL_TABLE
         for robot in range(count):
             alone[robot] = yield from self._least([robot], 50)
             self.lower_bound = max(self.lower_bound, float(alone.sum()))
             yield
         self._has_bounds = True
-        if count <= self._prepared.tuning.small_fleet:
+        if is_small:
             yield from self._tabulate()
+            self.is_urgent = False
         if count > 3:
             yield from self._groups()
 
