@@ -26,21 +26,25 @@ _CRITICAL, _SWAP_SECONDS = 0.01, 60.0
 _LEAVING_SECONDS, _BERTH, _NEARBY = 60.0, 0.3, 3.0
 
 
-def assign(world: World, ways: Ways, idle: Collection[Battery], free: list[str], now: float) -> list[Battery]:
+def assign(
+    world: World, ways: Ways, idle: Collection[Battery], free: list[str], claimed: Collection[str], now: float
+) -> list[Battery]:
     """Give errands to the ``idle`` robots that want one. Return those that have lost theirs to another.
 
     ``free`` has the chargers that no robot uses or is going to. It loses those that are given out.
+    Robots at work are queueing at the ``claimed`` ones, which nobody takes over.
     """
     waiting = sorted((b for b in idle if b.errand is None and _wants(b, now)), key=lambda b: b.slack)
     displaced = []
     for battery in waiting:
         is_optional = not _needs(battery, now)
         users = [b for b in idle if b.errand is not None]
+        open_users = [b for b in users if b.errand and b.errand.charger not in claimed]
         reachable = [name for name in free if _can_reach(battery, ways, name)]
         is_critical = _is_critical(battery, world, len(waiting))
         yielding = [
             b
-            for b in users
+            for b in open_users
             if (b.is_optional and not is_optional) or (is_critical and b.level > battery.level + LEAST_GAIN)
         ]
         yielding = [b for b in yielding if b.errand and _can_reach(battery, ways, b.errand.charger)]

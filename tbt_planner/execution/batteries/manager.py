@@ -41,7 +41,8 @@ class BatteryManager:
         self._world, self._options, self._ways = mission.world, options, Ways(mission.world)
         self._batteries = {robot.index: Battery.of(robot) for robot in mission.world.robots if robot.energy}
         self._read = {name for node in mission.tree.every() for name in f.signals_of(node.reads)}
-        self._is_shift = mission.accepts_tasks or _has_unknown_future(mission.tree)
+        self._has_rounds = _has_unknown_future(mission.tree)
+        self._is_shift = mission.accepts_tasks or self._has_rounds
         self._step, self._due = -1, 0
         self._free: list[str] = []
         self._asked: dict[int, tuple[int, int]] = {}
@@ -89,6 +90,8 @@ class BatteryManager:
         elif level is not None or robot.battery_signal not in self._read:  # or else the tree waits for it
             level = battery.level - battery.energy.per_metre * math.dist(robot.position, battery.position)
         energy = replace(battery.energy, errand=battery.errand)
+        if not self._has_rounds:  # a robot queues between its tasks, and takes none without enough for that
+            energy = replace(energy, caution=replace(energy.caution, spare=0.0))
         spent = level is None or level - battery.drain(1.2 * battery.way_back + 1) < energy.least
         if spent and (level is None or self._world.chargers):
             energy = replace(energy, reserve=None)

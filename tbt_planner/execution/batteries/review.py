@@ -113,7 +113,9 @@ class Review:
         plugs = (own for index, own in enumerate(self._plugs) if index not in calls.released)
         taken = {names[plug] for own in plugs for plug in np.unique(own[own >= 0]).tolist()}
         free = [name for name in names if name not in taken | _errands_of(everyone)]
-        for battery in errands.assign(self._world, self._ways, idle, free, self._now):
+        queueing = (self._plugs[battery.robot.index] for battery in everyone if battery not in idle)
+        claimed = {names[plug] for own in queueing for plug in np.unique(own[own >= 0]).tolist()}
+        for battery in errands.assign(self._world, self._ways, idle, free, claimed, self._now):
             calls.release(battery)
         is_tight = any(b.slack < b.energy.caution.spare + errands.LEAST_GAIN for b in working)
         wanted = set(names) if is_tight else _errands_of(everyone)
