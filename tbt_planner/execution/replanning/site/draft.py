@@ -101,24 +101,29 @@ class Draft:
         return False
 
     def _levels(self, group: Group) -> Iterator[tuple[int, World]]:
-        """Yield the relaxation levels to try, each with the world that its legs must be clear in.
+        """Yield the levels to try, each with the world that its legs must be clear in.
 
-        No margin at all is for a robot that has none where it is, or that stands and has no other way.
+        Less than the whole margin is for a robot that has no more where it is, or for a floor that has no
+        more. If only live obstacles narrow it, the robot had better wait for those to go.
         """
         world, robots, last = self._request.world, sorted(group.robots), len(LEVELS) - 1
-        yield from ((level, world) for level in range(WHOLE, last if self._margin else WHOLE + 1))
         start = self.table.over(0)
 
         def is_cramped(within: World) -> bool:
             return bool(robots and first_obstructed(within, start.position, start.velocity, robots))
 
+        yield WHOLE, world
+        if self._margin:
+            lacks_room = is_cramped(stricter(world, self._margin, LEVELS[WHOLE], robots))
+            if world.obstacles and not lacks_room:
+                bare = self._try(group, world.with_floor(world.map, ()), WHOLE)
+                if bare.legs is not None or bare.in_the_way:
+                    return
+            yield from ((level, world) for level in range(WHOLE + 1, last))
+            if lacks_room or not start.velocity[robots].any():
+                yield last, world
         if any(world.regions[name].margin for name in world.avoid) and is_cramped(world):
             yield from ((level, without_region_margins(world)) for level in (WHOLE, last))
-        elif self._margin and (
-            is_cramped(stricter(world, self._margin, LEVELS[WHOLE], robots))
-            or not (world.obstacles or start.velocity[robots].any())
-        ):
-            yield last, world
 
     def _try(self, group: Group, world: World, level: int) -> Rerouted:
         request, whole, met = self._request, self._whole, self.standing.met
