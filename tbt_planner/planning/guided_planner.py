@@ -135,8 +135,9 @@ class _Guided:
         is_ordered = first_ordered(self._request.tasks) is not None
         if searched.cost is not None and (searched.cost <= routed.cost or is_ordered):
             return searched
-        # The search's bound does not cover a plan that cuts a corner.
-        covered = 0 < bound <= routed.cost and self._request.world.allows(routed.trace)
+        # The search's bound does not cover a plan that cuts a corner. To tell, all clearances are stated.
+        can_tell = _clearance_nodes(self._request) <= _MOST_NODES
+        covered = 0 < bound <= routed.cost and can_tell and self._request.world.allows(routed.trace)
         return replace(routed, lower_bound=bound) if covered else routed
 
 

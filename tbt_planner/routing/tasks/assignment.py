@@ -61,7 +61,15 @@ def schedules(
         if not chargers.robots:
             yield schedule
             continue
-        stops = Stops(schedule, atlas, travel, chargers, None if others is None else others.movers, steps, quickest=quickest)
+        stops = Stops(
+            schedule,
+            atlas,
+            travel,
+            chargers,
+            None if others is None else others.movers,
+            steps,
+            quickest=quickest,
+        )
         for mended in stops:
             has_yielded = True
             yield mended
