@@ -81,7 +81,7 @@ class _Falling(Watched):
 
     def tick(self) -> None:
         super().tick()
-        if self._falls and self.now >= self._falls[0] and self.snapshot.trajectories:
+        if self._falls and self.now >= self._falls[0] and self.snapshot.plans:
             self._drop(f"pallet {self._falls.pop(0)}")
         for name, (until, shape, could_stop) in list(self._lying.items()):
             self.from_pallets = min(self.from_pallets, self._gaps(shape)[could_stop].min(initial=math.inf))

@@ -88,6 +88,15 @@ def test_a_blocked_robot_waits_with_the_reason_while_the_other_finishes_and_then
     succeeds(rig)
 
 
+def test_a_robot_that_is_blocked_from_the_start_holds_up_no_other():
+    rig = live(site(LANES, BOTH))
+    rig.pallets.drop("pallet", IN_LANE_A)
+    assert rig.wait(4).state is State.EXECUTING and rig.snapshot.diagnostics.solves < 12
+    assert (state_of(rig, "a"), state_of(rig, "b")) == ("blocked", "driving")
+    rig.pallets.lift("pallet")
+    succeeds(rig)
+
+
 def test_a_robot_right_behind_one_that_brakes_for_a_pallet_brakes_too():
     rig = live(site("ba.........BA", BOTH))
     rig.to_step(10)

@@ -116,7 +116,7 @@ class Draft:
         if self._margin:
             lacks_room = is_cramped(stricter(world, self._margin, LEVELS[WHOLE], robots))
             if world.obstacles and not lacks_room:
-                bare = self._try(group, world.with_floor(world.map, ()), WHOLE)
+                bare = self._try(group, world.with_floor(world.map, ()), WHOLE, in_earnest=False)
                 if bare.legs is not None or bare.in_the_way:
                     return
             yield from ((level, world) for level in range(WHOLE + 1, last))
@@ -125,7 +125,7 @@ class Draft:
         if any(world.regions[name].margin for name in world.avoid) and is_cramped(world):
             yield from ((level, without_region_margins(world)) for level in (WHOLE, last))
 
-    def _try(self, group: Group, world: World, level: int) -> Rerouted:
+    def _try(self, group: Group, world: World, level: int, *, in_earnest: bool = True) -> Rerouted:
         request, whole, met = self._request, self._whole, self.standing.met
         movers = frozenset(filter(self.is_under_way, group.robots))
 
@@ -147,7 +147,10 @@ class Draft:
         )
         if whole.is_first_choice and (found := whole.plan(rerouting)).legs is not None:
             return found
-        thorough, improving = request.thorough and level >= WHOLE, request.improving
+        thorough, improving = (
+            in_earnest and request.thorough and level >= WHOLE,
+            in_earnest * request.improving,
+        )
         found = reroute(rerouting, whole.deadline, whole.stop, thorough=thorough, improving=improving)
         if found.legs is None and thorough and not whole.is_first_choice:
             return replace(found, legs=whole.plan(rerouting).legs)

@@ -76,7 +76,7 @@ class SitePolicy:
         self._must_review = self._halted = True
         self._astray_since: dict[str, float] = {}
         self._status, self._wishes = Status(progress, self._needs, self._holds), Wishes()
-        self._has_just_sent = False
+        self._has_just_sent, self._misses = False, 0
         self._giving_up: tuple[int, list[tuple[str, int, bool]]] | None = None
         self._not_before = -math.inf
         self._outlook_step: float = math.inf
@@ -306,9 +306,12 @@ class SitePolicy:
             stale=frozenset(map(self._names.index, [*crossed, *bridges])) | self._short,
             wished={} if pressing else self._wishes.due(self._progress.monitor.step),
             retry=retry,
+            misses=self._misses * (origin == 0),
             thorough=origin == 0 or (retry and needs.failures > 0),
             lead=self._budgets[pressing].lead,
         )
+        if origin == 0 and not request.is_for_all:
+            request = replace(request, thorough=False, improving=0.0)
         self._pending = _Pending(request, start, bridges, pressing)
         self._solver.ask(request, now, start)
 
@@ -349,7 +352,7 @@ class SitePolicy:
         ):
             return
         if is_first and answer.late and not answer.legs:
-            self._status.error = "the time ran out before a plan was found"
+            self._status.error, self._misses = "the time ran out before a plan was found", self._misses + 1
             return
         progress.start_time = now if is_first else progress.start_time
         needs.take(answer, progress.monitor.step, retried=request.retry and not answer.late)

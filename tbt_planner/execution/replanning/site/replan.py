@@ -70,10 +70,10 @@ class _Replan:
                 g for g in draft.standing.open if g.key not in tried and (g.key in request.stuck) == stuck
             ]
 
-        if request.origin == 0:
+        if request.is_for_all:
             yield draft.group(draft.standing.open, draft.stale)
         while goals := untried(stuck=False):
-            yield draft.group(goals[:1], [], goals)
+            yield draft.group([goals[request.misses // 2 % len(goals)]], [], goals)
         for robot in sorted(draft.stale):
             if robot in draft.stale and robot not in tried:
                 yield draft.group([], [robot])

@@ -56,6 +56,7 @@ class SiteRequest:
         split: the goals of which only the front is planned, as the whole is stuck.
         retry: whether to try those again.
         thorough: whether a plain try has failed before.
+        misses: for the first plan, how often the time has run out.
         lead: how many steps' time the replan has.
         horizons: the mission steps by which the plan may end, to be tried in turn.
         improving: the seconds for a better plan than the first.
@@ -74,6 +75,7 @@ class SiteRequest:
     split: frozenset[Key] = frozenset()
     retry: bool = False
     thorough: bool = False
+    misses: int = 0
     lead: int = 1
     horizons: tuple[int, ...]
     quickest: bool = True
@@ -83,6 +85,11 @@ class SiteRequest:
     def origin(self) -> int:
         """The mission step at which the plan starts."""
         return self.monitors[""].step + 1
+
+    @property
+    def is_for_all(self) -> bool:
+        """Whether all goals are planned together, as for the first plan. Every other try of that is not."""
+        return self.origin == 0 and self.misses % 2 == 0
 
     def answer(
         self, choose: Chooser, options: Options, parameters: Mapping[str, object] | None, stop: Event
