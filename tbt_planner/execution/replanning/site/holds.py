@@ -59,13 +59,13 @@ class Holds:
         larger = (replace(r, radius=r.radius + self.extents.get(r.name, 0.0)) for r in world.robots)
         return replace(world, robots=tuple(larger))
 
-    def take_waits(self, waits: Iterable[Waiting]) -> bool:
-        """Take the waits that are under way. Return whether a robot has become free."""
+    def take_waits(self, waits: Iterable[Waiting]) -> set[str]:
+        """Take the waits that are under way. Return the robots that have become free."""
         before, self.waits = self.waits, {wait.robot: wait for wait in waits if wait.robot is not None}
         for robot in self.extents.keys() - self.silent:
             if robot not in self.waits or self.waits[robot].key != before[robot].key:
                 del self.extents[robot], self.places[robot]
-        return not before.keys() <= self.waits.keys()
+        return before.keys() - self.waits.keys()
 
     def steps_held(self, robot: str, world: World) -> int:
         """Return for how many steps after the last sample the others must count on a robot to stay."""

@@ -222,10 +222,10 @@ class SitePolicy:
             if progress.monitor.step + 1 < self._giving_up[0]:
                 return
             self._give_up(self._giving_up[1])
-        if holds.take_waits(
-            wait for monitor in self._situation.monitors.values() for wait in monitor.waits()
-        ):
+        waits = [wait for monitor in self._situation.monitors.values() for wait in monitor.waits()]
+        if freed := holds.take_waits(waits):
             needs.retry_soon()
+            self._wishes.robots |= self._situation.queued_behind(world, freed, now)
         self._stop(holds.about_to_leave(world, self._dispatcher.paths, now), now, motions)
         if opened := holds.open_rooms(world, self._dispatcher.paths, now):
             self._drop()

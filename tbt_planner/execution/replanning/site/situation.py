@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -112,6 +112,19 @@ class Situation:
             quickest=self._quickest,
             improving=_FIRST_SECONDS if origin == 0 else later,
         )
+
+    def queued_behind(self, world: World, robots: Collection[str], now: float) -> set[int]:
+        """Return the robots that are bound for where one of these stands, and have planned to wait for it."""
+        progress, paths = self._progress, self._dispatcher.paths
+        return {
+            other.index
+            for robot in map(world.robot, robots)
+            for other in world.robots
+            if other is not robot
+            and (finish := int(self._needs.finish[other.index])) > progress.monitor.step
+            and paths[other.name].at(progress.time_of(finish)).distance(paths[robot.name].at(now))
+            < 2 * (robot.radius + other.radius)
+        }
 
     def _paths(self, now: float, motions: Motions, until: float) -> dict[str, Trajectory]:
         """Return the trajectories, with a stand where it is for each robot that is still ``until`` then."""
