@@ -86,6 +86,11 @@ class Fleet:
         for index, route in enumerate(self._stand_ins):
             self.put(index, route)
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether the robots have trajectories already, as in a live run."""
+        return self._others is not None
+
     def anew(self) -> Fleet:
         """Return this fleet as it was before any robot was planned."""
         return Fleet(self.atlas, self.schedule, self.horizon, self._others)

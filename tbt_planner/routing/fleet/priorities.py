@@ -141,8 +141,10 @@ class Planning:
         return None
 
     def search(self, robot: int, traffic: Traffic) -> Route | None:
-        """Return a route for a robot's visits."""
-        return self._route(robot, traffic, onward=False, due=self.due.get(robot, NEVER))
+        """Return a route for a robot's visits. One that is under way with none stops where its disc fits."""
+        agenda = self.fleet.agendas[robot]
+        room = agenda.robot.radius if self.fleet.is_under_way and not agenda.visits else 0.0
+        return self._route(robot, traffic, onward=False, due=self.due.get(robot, NEVER), room=float(room))
 
     def _aside(self, robot: int, traffic: Traffic, path: Floats) -> Route | None:
         """Return a route from a robot's finish to a stand clear of a path, in the open if possible."""

@@ -58,6 +58,16 @@ def test_a_pushed_robot_is_planned_again_alone(drive, offset):
     succeeds(rig)
 
 
+def test_an_idle_robot_that_is_nudged_towards_a_wall_moves_away_from_it():
+    robots = {"b": {"drive": "differential", "position": [1.0, 0.34]}}
+    rig = live(site(LANES, go("a", "A"), robots=robots))
+    rig.to_step(2)
+    rig.simulator.push("b", offset=(0, -0.09))
+    rig.wait(7)
+    assert rig.position("b")[1] > 0.22 + 0.07
+    succeeds(rig)
+
+
 def test_a_robot_that_cannot_keep_up_is_planned_at_its_own_speed():
     rig = live(site(LANES, BOTH))
     command = rig.simulator.command

@@ -67,9 +67,9 @@ class SitePolicy:
         self._names = [robot.name for robot in world.robots]
         self._holds, self._needs = Holds(options), Needs(world)
         self._brakes = Brakes(dispatcher, self._holds, options.tracking_margin)
-        self._strays = Strays(dispatcher, options.replan_distance)
+        self._strays = Strays(dispatcher, options.replan_distance, options.tracking_margin)
         self._situation = Situation(progress, dispatcher, self._holds, self._needs, batteries)
-        self._batteries, self._short = batteries, set[int]()
+        self._batteries, self._stale = batteries, set[int]()
         self._budgets = {pressing: Budget(world.time_step, options.time_limit) for pressing in (True, False)}
         self._pending: _Pending | None = None
         self._checked_on = world
@@ -232,15 +232,24 @@ class SitePolicy:
             self._brakes.watch(world, opened, now)
         self._mind_batteries(self._situation.review(world, now, motions, signals), now, motions)
         self._stop([self._names[robot] for robot in needs.let_go], now, motions)
+        self._mind_idle_robots(now, motions)
         astray = (self._names[robot] for robot in needs.astray)
         self._astray_since = {robot: self._astray_since.get(robot, now) for robot in astray}
         self._wishes.forget(needs.finish <= progress.monitor.step)
         self._must_review = False
 
+    def _mind_idle_robots(self, now: float, motions: Motions) -> None:
+        idle = self._needs.finish <= self._progress.monitor.step
+        free = {
+            r: own for r, own in motions.items() if idle[self._names.index(r)] and r not in self._holds.waits
+        }
+        blocked = {self._names[robot] for _, robots in self._needs.stuck for robot in robots}
+        self._stale.update(map(self._names.index, self._strays.cramped(self._world, now, free, blocked)))
+
     def _mind_batteries(self, calls: Calls, now: float, motions: Motions) -> None:
         """A robot that needs its charger no longer may be asked to make way, or stops on its way there."""
         self._wishes.robots |= calls.wished
-        self._short |= calls.short
+        self._stale |= calls.short
         self._needs.finish[list(calls.released)] = 0
         self._stop([self._names[robot] for robot in calls.turned_back], now, motions)
 
@@ -259,7 +268,7 @@ class SitePolicy:
     ) -> None:
         progress, needs, step = self._progress, self._needs, self._progress.monitor.step
         pressing = bool(
-            needs.unplanned or self._short or self._brakes.due or self._strays.since or self._halted
+            needs.unplanned or self._stale or self._brakes.due or self._strays.since or self._halted
         )
         wanted = pressing or needs.is_retry_due(step) or bool(self._wishes.due(step))
         if self._pending is not None:
@@ -303,7 +312,7 @@ class SitePolicy:
         request = replace(
             request,
             world=self._strays.slowed(request.world, now),
-            stale=frozenset(map(self._names.index, [*crossed, *bridges])) | self._short,
+            stale=frozenset(map(self._names.index, [*crossed, *bridges])) | self._stale,
             wished={} if pressing else self._wishes.due(self._progress.monitor.step),
             retry=retry,
             misses=self._misses * (origin == 0),
@@ -357,7 +366,7 @@ class SitePolicy:
         progress.start_time = now if is_first else progress.start_time
         needs.take(answer, progress.monitor.step, retried=request.retry and not answer.late)
         self._giving_up = (request.origin, answer.given_up) if answer.given_up else None
-        self._short -= set() if answer.late else request.stale
+        self._stale -= set() if answer.late else request.stale
         self._halted = False
         if any(stuck.cause is Cause.IMPOSSIBLE for stuck in answer.stuck.values()) and self.impossible:
             self.halt(now, motions)

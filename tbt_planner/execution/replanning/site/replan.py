@@ -187,8 +187,8 @@ class _Replan:
         known = [request.stuck[goal.key] for goal in group.goals if goal.key in request.stuck]
         if not self._last:
             return Stuck(Cause.NOT_FOUND, failure.reason)
-        if known and known[0].cause is Cause.BLOCKED and request.world.obstacles and not request.thorough:
-            return known[0]
+        if known and known[0].cause is Cause.BLOCKED and request.world.obstacles and request.thorough:
+            return known[0]  # nothing has changed since the last try
         found = self._whole.diagnosis(group.goals)
         if found.cause is Cause.NOT_FOUND and (held := sorted(read & request.fixed.keys())):
             return Stuck(Cause.BLOCKED, f"{names[held[0]]} {request.fixed[held[0]]}")

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
+
+import numpy as np
 
 from tbt_planner.execution.dispatcher import Dispatcher, Motions
 from tbt_planner.execution.replanning.site.sampling import is_still
 from tbt_planner.logic.progression import STANDING
+from tbt_planner.model.collision import first_obstructed
 from tbt_planner.model.world import World
 
 STRAYED = 3
@@ -30,8 +34,8 @@ class Strays:
         since: by robot, when it was found off its trajectory. It still follows that.
     """
 
-    def __init__(self, dispatcher: Dispatcher, tolerance: float) -> None:
-        self._dispatcher, self._tolerance = dispatcher, tolerance
+    def __init__(self, dispatcher: Dispatcher, tolerance: float, margin: float) -> None:
+        self._dispatcher, self._tolerance, self._margin = dispatcher, tolerance, margin
         self._mended: dict[str, float] = {}
         self._slow: dict[str, tuple[float, float]] = {}
         self.since: dict[str, float] = {}
@@ -53,6 +57,28 @@ class Strays:
         for robot in stopping:
             self.mend(robot, now)
         return stopping
+
+    def cramped(self, world: World, now: float, motions: Motions, blocked: Collection[str]) -> list[str]:
+        """Return those of these idle robots that stand within the margin of an obstacle, and should leave it.
+
+        Pushes move a standing robot bit by bit, and two wheels cannot go back sideways. One that was sent
+        to so narrow a place stays there, unless it is only ``blocked`` on its way.
+        """
+        paths, position = self._dispatcher.paths, np.full((2, len(world.robots), 1, 2), np.nan)
+        for name, motion in motions.items():
+            path, is_due = paths[name], now - self._mended.get(name, -math.inf) >= _AGAIN_SECONDS
+            drifted = path.at(now).distance(motion) > self._margin / 2
+            if is_due and path.end <= now and (drifted or name in blocked):
+                position[:, world.robot(name).index, 0] = motion.position, path.positions[-1]
+        if not self._margin or np.isnan(position).all():
+            return []
+        wider = replace(world, robots=tuple(replace(r, radius=r.radius + self._margin) for r in world.robots))
+        measured, planned = (first_obstructed(wider, own, 0 * own) for own in position)
+        names = [
+            world.robots[r].name for r in measured if r not in planned or world.robots[r].name in blocked
+        ]
+        self._mended |= dict.fromkeys(names, now)
+        return names
 
     def mend(self, robot: str, now: float) -> None:
         """Note that a robot has been given a trajectory from where it is."""
