@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="each robot's grids, below its name (obstacles)",
     )
     add("--obstacle-tolerance", type=float, default=0.1, metavar="METRES", help="as the planner had it (0.1)")
-    add("--obstacle-delay", type=float, default=1.0, metavar="SECONDS", help="as the planner had it (1)")
+    add("--obstacle-delay", type=float, default=0.5, metavar="SECONDS", help="as the planner had it (0.5)")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -63,7 +63,7 @@ class ObstacleOptions(OdometryOptions):
         0.1, 0.0, 2.0, "Metres from a wall or a robot within which an occupied cell is taken to show it."
     )
     obstacle_delay: float = number(
-        1.0, 0.0, 10.0, "Seconds by which what a grid shows may be older than its stamp."
+        0.5, 0.0, 10.0, "Seconds by which what a grid shows may be older than its stamp."
     )
 
 

@@ -150,6 +150,15 @@ def test_a_small_obstacle_blocks_where_a_robot_was_a_while_ago():
     assert floor.blocks((1.2, 4)) == [True]
 
 
+def test_a_pallet_that_falls_right_behind_a_moving_robot_blocks_with_its_first_grid():
+    floor = rig()
+    floor.velocities["r2"] = 0.8
+    floor.wait(3)
+    behind = floor.positions["r2"] - 0.6
+    floor.send(grid(disc(behind, 0.3), stamp=floor.now))
+    assert floor.blocks((behind.real, behind.imag)) == [True]
+
+
 def test_a_known_obstacle_stays_whole_when_a_robot_comes_up_to_it():
     floor = rig()
     floor.send(grid(box((3, 3.2), (3.9, 4.1))))
