@@ -154,7 +154,7 @@ def test_a_pallet_that_falls_right_behind_a_moving_robot_blocks_with_its_first_g
     floor = rig()
     floor.velocities["r2"] = 0.8
     floor.wait(3)
-    behind = floor.positions["r2"] - 0.6
+    behind = floor.positions["r2"] - 0.8
     floor.send(grid(disc(behind, 0.3), stamp=floor.now))
     assert floor.blocks((behind.real, behind.imag)) == [True]
 
