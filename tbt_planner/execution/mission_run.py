@@ -191,7 +191,6 @@ class MissionRun:
                 states[robot.name] = ("driving" if moving else "idle", "")
         if self.outcome is None:
             states |= self.policy.robots()
-        if self.outcome is None:
             states |= {
                 name: ("blocked", why) for name, why in self._following.reasons().items() if name in motions
             }

@@ -29,9 +29,13 @@ def replan(
 ) -> SiteAnswer:
     """Take the first horizon at which each goal gets a plan with its whole margin, or else the last."""
     whole = Whole(request, choose, options, parameters, stop, time.perf_counter() + options.time_limit)
-    for horizon in request.horizons[:-1]:
-        answer = _Replan(whole, horizon, last=False).answer()
-        if answer.late or not answer.stuck.keys() - (() if request.retry else request.stuck):
+    for tried, horizon in enumerate(request.horizons[:-1]):
+        # A horizon that is too short can use up any time, so each gets only its share.
+        now = time.perf_counter()
+        part = replace(whole, deadline=now + (whole.deadline - now) / (len(request.horizons) - tried))
+        answer = _Replan(part, horizon, last=False).answer()
+        lacks_a_plan = answer.late or answer.stuck.keys() - (() if request.retry else request.stuck)
+        if whole.is_over() or not lacks_a_plan:
             return answer
     return _Replan(whole, request.horizons[-1], last=True).answer()
 
