@@ -27,6 +27,9 @@ REACTION_SECONDS = 1.0
 _CLEAR = 0.05
 """The metres by which a robot must be clear, or noise would end its excuse while it still touches."""
 
+_HOLE = 0.3
+"""The cells at a robot are passed over, so under an obstacle it stands in a hole, up to this much wider."""
+
 _EXTENT = 2.0
 """Cells that appear together with those that are too near are excused too, up to this much farther away."""
 
@@ -71,8 +74,11 @@ class FloorGuard:
         for index in filter(seen.__getitem__, excused):
             world = self._as_it_counts(index, points[index], float(speeds[index]))
             found.append(first_hit(world, position, velocity, [index], first_step=step - 1))
+        amid = {index for index in excused if self._is_amid(index, complex(points[index, 1]))}
         self._excuses = tuple(
-            e for e in self._excuses if self._lasts(e, points[e.robot, 1], speeds[e.robot], step)
+            e
+            for e in self._excuses
+            if e.robot in amid or self._lasts(e, points[e.robot, 1], speeds[e.robot], step)
         )
         return next(filter(None, found), None)
 
@@ -113,6 +119,15 @@ class FloorGuard:
                 if gone.any() and number < len(grids) - len(world.obstacles):
                     site = None  # or the map would count as it is, and keep its name in a breach's text
         return world.with_floor(site, tuple(counted))
+
+    def _is_amid(self, index: int, point: complex) -> bool:
+        """Whether a robot touches cells that it is excused from, or has such cells on all sides."""
+        radius = self._world.robots[index].radius
+        parts = [part for excuse in self._excuses if excuse.robot == index for part in excuse.cells]
+        ways = np.concatenate([part.centres() for part in parts]) - point
+        angles = np.sort(np.angle(ways[np.abs(ways) <= radius + _HOLE]))
+        is_ringed = len(angles) > 2 and np.diff(angles, append=angles[0] + math.tau).max() < math.pi
+        return bool(is_ringed or any(part.distance(point) <= radius for part in parts))
 
     def _lasts(self, excuse: _Excuse, point: complex, speed: float, step: int) -> bool:
         """Whether the robot has still to react, or is not yet clear of the cells and able to keep so."""

@@ -69,6 +69,16 @@ def test_a_pallet_on_top_of_a_robot_or_just_ahead_does_not_fail_the_mission(ahea
     assert rig.finish().state is State.SUCCEEDED
 
 
+def test_a_robot_that_is_nudged_while_it_stands_under_a_pallet_does_not_fail_the_mission():
+    rig = under_way()
+    rig.pallets.drop("wall", (6, 3), (0.5, 20.0))
+    rig.wait(5)
+    rig.pallets.drop("one", rig.position(), (1.4, 1.4))
+    rig.wait(4)
+    rig.simulator.push("rover", offset=(0, 0.2))
+    assert rig.wait(2).state is State.EXECUTING
+
+
 def test_a_robot_that_drives_on_into_a_known_pallet_fails_the_mission():
     rig = under_way()
     rig.pallets.drop("one", (6, 3), (1.0, 2.0))
