@@ -71,10 +71,12 @@ class FloorGuard:
         excused = sorted({excuse.robot for excuse in self._excuses})
         others = [index for index in range(len(points)) if index not in excused]
         found = [first_hit(self._world, position, velocity, others, first_step=step - 1)]
+        amid = {index for index in excused if self._is_amid(index, complex(points[index, 1]))}
         for index in filter(seen.__getitem__, excused):
             world = self._as_it_counts(index, points[index], float(speeds[index]))
+            if index in amid and world.map is self._world.map:  # it cannot get away from any other either
+                world = world.with_floor(world.map, ())
             found.append(first_hit(world, position, velocity, [index], first_step=step - 1))
-        amid = {index for index in excused if self._is_amid(index, complex(points[index, 1]))}
         self._excuses = tuple(
             e
             for e in self._excuses
